@@ -1,0 +1,1 @@
+"""A module per corpus: files as distributed in, Lhotse manifests out."""

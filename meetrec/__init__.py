@@ -1,0 +1,1 @@
+"""Meeting speech recognition: a toolkit and its recipes."""

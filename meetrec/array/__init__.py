@@ -1,0 +1,1 @@
+"""Microphone array processing, on arrays of samples."""

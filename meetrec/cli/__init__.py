@@ -1,0 +1,1 @@
+"""The `meetrec` command."""

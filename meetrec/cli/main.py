@@ -1,0 +1,64 @@
+"""Dispatch to one command, importing only that command's module.
+
+A command is a module of this package with `add_arguments(parser)` and `run(args)`.
+"""
+
+import argparse
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+
+from meetrec.errors import MeetrecError
+
+COMMANDS = {
+    "run": "run a recipe: train, decode and score",
+    "prepare": "turn a corpus into Lhotse manifests and references",
+    "beamform": "combine the channels of a microphone array into one",
+    "segment": "find speech in a recording, or each wearer's speech in headsets",
+    "diarize": "find who spoke when",
+    "lm": "train, prune, mix and evaluate language models",
+    "lexicon": "make pronunciations for a vocabulary",
+    "combine": "combine the outputs of several recognisers",
+    "score": "word or diarisation error rate against a reference",
+    "import": "bring in a Kaldi model, data folder or lattices",
+    "export": "write a model, data, graph or lattices for Kaldi, OpenFst or k2",
+}
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="meetrec", description="Meeting speech recognition.")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"meetrec.cli.{name}_command")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    handler = logging.StreamHandler()
+    logger = logging.getLogger("meetrec")
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        args.run(args)
+    except MeetrecError as error:
+        print(f"meetrec: error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"meetrec: error: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("meetrec: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        logger.removeHandler(handler)
+    return 0

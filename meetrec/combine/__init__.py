@@ -1,0 +1,1 @@
+"""Combination of the outputs of several systems."""

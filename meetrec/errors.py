@@ -1,0 +1,12 @@
+"""Errors that the command line prints as one line, with no traceback."""
+
+from pathlib import Path
+
+
+class MeetrecError(Exception):
+    """A fault that the user can mend: bad input, a bad option, a missing tool."""
+
+
+def error_at(path: str | Path, line: int, cause: str) -> MeetrecError:
+    """An error that names file, line and cause."""
+    return MeetrecError(f"{path}:{line}: {cause}")

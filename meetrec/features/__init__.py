@@ -1,0 +1,1 @@
+"""Acoustic features. Shapes are [frames, dimensions], in float32."""

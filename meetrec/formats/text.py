@@ -1,0 +1,111 @@
+"""The one reader behind every text format: it takes files as people really save them."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import math
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from meetrec.errors import MeetrecError, error_at
+
+MAX_LINE_CHARACTERS = 1 << 24
+_BLOCK_CHARACTERS = 1 << 22
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ODD_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_INVISIBLE = re.compile(r"[\ufeff\u200b]")
+
+
+def _western_fallback(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are taken as Windows-1252, which covers Latin-1's letters."""
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("meetrec-western", _western_fallback)
+
+
+def open_binary(path: str | Path) -> io.BufferedReader:
+    """Open a file for reading, through gzip, xz or bzip2 where its first bytes say so."""
+    try:
+        file = Path(path).open("rb")  # noqa: SIM115 - the caller closes it
+    except OSError as error:
+        raise MeetrecError(f"{path}: {error.strerror}") from None
+    for magic, opener in _OPENERS.items():
+        if file.peek(8).startswith(magic):
+            file.close()
+            return io.BufferedReader(opener(path, "rb"))
+    return file
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:256:2].count(0), start[1:256:2].count(0)
+    if max(even, odd) > len(start[:256]) / 4 and min(even, odd) == 0:
+        return "utf-16-le" if odd else "utf-16-be"
+    return "utf-8"
+
+
+def _clean(block: str) -> str:
+    if not block.isascii():
+        block = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", block)))
+    return block.replace("\x1a", "")  # the end-of-file mark of DOS
+
+
+def read_blocks(path: str | Path) -> Iterator[tuple[int, str]]:
+    """Yield (number of the first line, some megabytes of whole lines), for readers of big files.
+
+    The text is in NFC, every line ends in a line feed, and unusual spaces are plain ones.
+    """
+    number = 1
+    try:
+        with open_binary(path) as binary:
+            encoding = _encoding(binary.peek(256))
+            errors = "meetrec-western" if encoding == "utf-8" else "strict"
+            text = io.TextIOWrapper(binary, encoding, errors)
+            while block := text.read(_BLOCK_CHARACTERS):
+                if (nul := block.find("\0")) >= 0:
+                    raise error_at(path, number + block.count("\n", 0, nul), "not a text file")
+                rest = text.readline(MAX_LINE_CHARACTERS)
+                if len(rest) == MAX_LINE_CHARACTERS:
+                    cause = f"the line is longer than {MAX_LINE_CHARACTERS:,} characters"
+                    raise error_at(path, number + block.count("\n"), cause)
+                block = _clean(block + rest)
+                yield number, block if block.endswith("\n") else block + "\n"
+                number += block.count("\n")
+    except (OSError, EOFError, UnicodeError, lzma.LZMAError, zlib.error) as error:
+        raise MeetrecError(f"{path}: the file is damaged or cut short ({error})") from None
+
+
+def read_lines(path: str | Path, comment: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
+    """Yield (line number, stripped line), but not blank lines or those that start a `comment`."""
+    for first, block in read_blocks(path):
+        for number, line in enumerate(block.split("\n"), first):
+            if (line := line.strip()) and not line.startswith(comment):
+                yield number, line
+
+
+def parse_number(field: str, what: str, path: str | Path, line: int) -> float:
+    """A finite number, or an error that names the place and `what` was expected."""
+    try:
+        value = float(field)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise error_at(path, line, f"{what} must be a number, not {field[:40]!r}")
+    return value

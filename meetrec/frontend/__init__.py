@@ -1,0 +1,1 @@
+"""From the audio files of one meeting to enhanced audio and labelled segments."""

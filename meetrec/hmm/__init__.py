@@ -1,0 +1,1 @@
+"""Phones, topologies, trees, Gaussians and their statistics."""

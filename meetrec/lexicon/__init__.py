@@ -1,0 +1,1 @@
+"""Pronunciations, phone sets and text normalisation."""

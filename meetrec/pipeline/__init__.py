@@ -1,0 +1,1 @@
+"""Cached steps, their store and executors, and systems as graphs of steps."""

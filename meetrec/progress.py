@@ -1,0 +1,17 @@
+"""Progress of long work: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+
+
+def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
+    """Pass `items` through. Work that ends quickly shows nothing."""
+    seconds = 2 if sys.stderr.isatty() else 30
+    return tqdm(
+        items, label, total, leave=False, delay=seconds, mininterval=seconds / 2, maxinterval=60
+    )

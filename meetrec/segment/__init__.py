@@ -1,0 +1,1 @@
+"""Speech detection, crosstalk handling and diarisation, on arrays of frames."""

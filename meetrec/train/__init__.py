@@ -1,0 +1,1 @@
+"""Estimation of acoustic models and feature projections."""
