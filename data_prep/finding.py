@@ -1,0 +1,63 @@
+"""Find a corpus's files wherever a copy keeps them, in whatever letter case."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from meetrec.errors import MeetrecError
+
+AUDIO_SUFFIXES = (
+    *(".wav", ".flac", ".sph", ".nist", ".w64", ".aiff", ".aif"),
+    *(".ogg", ".opus", ".mp3", ".m4a"),
+)
+"""In order of preference, where a recording is there twice."""
+
+
+def folder(path: str | Path) -> Path:
+    """The absolute form of a folder that must exist."""
+    path = Path(path).expanduser().absolute()
+    if not path.is_dir():
+        raise MeetrecError(f"{path}: {'not a folder' if path.exists() else 'no such folder'}")
+    return path
+
+
+def files_below(root: str | Path) -> list[Path]:
+    """All files, sorted. Links are followed; hidden files, such as macOS's `._x`, are not data."""
+
+    def refuse(error: OSError) -> None:
+        raise MeetrecError(f"{error.filename}: {error.strerror}")
+
+    found: list[Path] = []
+    seen: set[Path] = set()
+    for parent, folders, names in os.walk(folder(root), onerror=refuse, followlinks=True):
+        if (real := Path(parent).resolve()) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        found += [Path(parent, name) for name in names if not name.startswith(".")]
+    return sorted(found)
+
+
+def ending_in(files: Iterable[Path], *endings: str) -> list[Path]:
+    """The files with one of these lower-case endings, gzipped or not."""
+    return [path for path in files if path.name.lower().removesuffix(".gz").endswith(endings)]
+
+
+def audio_files(files: Iterable[Path]) -> list[Path]:
+    """The audio among `files`, each recording in its best format only."""
+    audio = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    audio.sort(key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower()), reverse=True)
+    return sorted({path.with_suffix(""): path for path in audio}.values())
+
+
+def audio_by_name(files: Iterable[Path]) -> dict[str, Path]:
+    """Audio files by their lower-case name without its suffix."""
+    return {path.stem.lower(): path for path in reversed(audio_files(files))}
+
+
+def natural_order(name: object) -> list[str | int]:
+    """A sort key that puts channel 2 before channel 10."""
+    parts = re.split(r"([0-9]+)", str(name).lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -1,0 +1,177 @@
+"""The one writer behind every corpus: manifests, references, language files and the report."""
+
+import json
+import logging
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from meetrec.data_prep.manifests import recording_entry, supervision_entry
+from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Utterance
+from meetrec.data_prep.repair import AudioProbe, Channel, clean_utterances, fit_times
+from meetrec.data_prep.report import Counts, Report
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import replacing, write_lines
+from meetrec.formats.rttm import SpeakerTurn, write_rttm
+from meetrec.formats.stm import IGNORE_TEXT, StmSegment, write_stm
+from meetrec.formats.uem import UemRegion, write_uem
+from meetrec.progress import progress
+
+_logger = logging.getLogger(__name__)
+_NIST_CHANNEL = "1"  # a meeting is scored as a whole, whichever microphones heard it
+
+
+@dataclass
+class _Folder:
+    """What goes into out/<set>/<condition>."""
+
+    recordings: dict[str, str] = field(default_factory=dict)
+    supervisions: list[tuple[str, str]] = field(default_factory=list)
+    stm: list[StmSegment] = field(default_factory=list)
+    rttm: list[SpeakerTurn] = field(default_factory=list)
+    uem: list[UemRegion] = field(default_factory=list)
+    speakers: set[str] = field(default_factory=set)
+    words: int = 0
+    seconds: float = 0.0
+    speech_seconds: float = 0.0
+
+    def add_references(self, meeting: Meeting, kept: list[Utterance], duration: float) -> None:
+        place = (meeting.id, _NIST_CHANNEL)
+        self.stm += [StmSegment(*place, u.speaker, u.start, u.end, u.reference or "") for u in kept]
+        for start, end in _within(meeting.ignored, duration):
+            self.stm.append(StmSegment(*place, "excluded_region", start, end, IGNORE_TEXT))
+        for start, end in _within(meeting.scored or [(0, duration)], duration):
+            self.uem.append(UemRegion(*place, start, end))
+        spans = defaultdict(list)
+        turns = meeting.turns or [(u.speaker, u.start, u.end) for u in kept if u.text]
+        for speaker, start, end in turns:
+            spans[speaker].append((start, end))
+        for speaker, own in spans.items():
+            self.rttm += [SpeakerTurn(*place, *span, speaker) for span in _within(own, duration)]
+
+    def write(self, folder: Path) -> Counts:
+        ordered = sorted(self.supervisions, key=lambda pair: pair[0])  # stable: stays in time order
+        write_lines(folder / "supervisions.jsonl.gz", (line for _, line in ordered))
+        recordings = (line for _, line in sorted(self.recordings.items()))
+        write_lines(folder / "recordings.jsonl.gz", recordings)
+        write_stm(folder / "ref.stm", self.stm)
+        write_rttm(folder / "ref.rttm", self.rttm)
+        write_uem(folder / "ref.uem", self.uem)
+        sizes = len(self.recordings), len(self.speakers), len(self.supervisions), self.words
+        return Counts(*sizes, round(self.seconds / 3600, 5), round(self.speech_seconds / 3600, 5))
+
+
+def _within(spans: Iterable[tuple[float, float]], duration: float) -> list[tuple[float, float]]:
+    """Clamped to the recording, sorted, and joined where they overlap."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted((max(start, 0), min(end, duration)) for start, end in spans):
+        if joined and start < joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+        elif end > start:
+            joined.append((start, end))
+    return joined
+
+
+def _channels(meeting: Meeting, condition: str, probe: AudioProbe) -> list[Channel]:
+    microphones = meeting.microphones[condition]
+    if condition == "ihm":
+        return probe.channels([*microphones, *meeting.headsets.values()], array=False)
+    channels = probe.channels(microphones, array=condition != "sdm")
+    return channels[:1] if condition == "sdm" else channels
+
+
+def _add(
+    folder: _Folder,
+    meeting: Meeting,
+    condition: str,
+    channels: list[Channel],
+    utterances: list[Utterance],
+    report: Report,
+) -> None:
+    recording = recording_entry(meeting.id, channels)
+    heard_on: dict[str, int | list[int]] = dict.fromkeys(
+        (utterance.speaker for utterance in utterances), recording["channel_ids"]
+    )
+    if condition == "ihm":
+        numbers = {channel.microphone: number for number, channel in enumerate(channels)}
+        worn = {"_".join(speaker.split()): mic for speaker, mic in meeting.headsets.items()}
+        heard_on = {speaker: numbers[mic] for speaker, mic in worn.items() if mic in numbers}
+        for utterance in utterances:
+            if utterance.text and utterance.speaker not in heard_on:
+                report.leave_out("the speaker has no headset", f"{utterance.id} (ihm)")
+        utterances = [utterance for utterance in utterances if utterance.speaker in heard_on]
+    kept = fit_times(utterances, recording["duration"], meeting.scored, condition, report)
+    spoken = [utterance for utterance in kept if utterance.text]
+    if not spoken:
+        report.leave_out("recording with no usable segment", f"{meeting.id} ({condition})")
+        return
+    folder.recordings[meeting.id] = json.dumps(recording)
+    folder.seconds += recording["duration"]
+    for utterance in spoken:
+        entry = supervision_entry(meeting.id, utterance, heard_on[utterance.speaker])
+        folder.supervisions.append((meeting.id, json.dumps(entry)))
+        folder.speakers.add(utterance.speaker)
+        folder.words += len(utterance.text.split())
+        folder.speech_seconds += utterance.end - utterance.start
+    folder.add_references(meeting, kept, recording["duration"])
+
+
+def write_corpus(meetings: Iterable[Meeting], out: str | Path, report: Report) -> Report:
+    """Repair and validate the meetings, write them under `out`, and complete the report."""
+    folders: dict[tuple[str, str], _Folder] = defaultdict(_Folder)
+    for meeting in progress(meetings, f"preparing {report.corpus}"):
+        probe = AudioProbe(report)
+        usable = {}
+        for condition in meeting.microphones:
+            if meeting.id in folders[meeting.subset, condition].recordings:
+                report.leave_out("a second recording of the same id", meeting.id)
+            elif channels := _channels(meeting, condition, probe):
+                usable[condition] = channels
+            else:
+                report.leave_out(f"no audio for {condition}", meeting.id)
+        utterances = clean_utterances(meeting, report) if usable else []
+        for condition, channels in usable.items():
+            folder = folders[meeting.subset, condition]
+            _add(folder, meeting, condition, channels, utterances, report)
+    filled = {key: folder for key, folder in folders.items() if folder.recordings}
+    if not filled:
+        raise MeetrecError("; ".join([f"no usable {report.corpus} recording", *report.changes()]))
+    _note_shared_recordings(filled, report)
+    for subset in SETS:
+        for condition in CONDITIONS:
+            place = Path(out, subset, condition)
+            if (subset, condition) in filled:
+                counts = filled[subset, condition].write(place)
+                report.found.setdefault(subset, {})[condition] = counts
+            elif (place / "recordings.jsonl.gz").exists():
+                report.notes.append(f"{place} is from an earlier run, and was left as it is")
+    report.save(Path(out, "report.json"))
+    if report.left_out or report.repaired:
+        repaired, left_out = (sum(map(len, d.values())) for d in (report.repaired, report.left_out))
+        message = "%s: %d repaired and %d left out; report.json lists them"
+        _logger.warning(message, report.corpus, repaired, left_out)
+    return report
+
+
+def _note_shared_recordings(folders: dict[tuple[str, str], _Folder], report: Report) -> None:
+    names: dict[str, set[str]] = defaultdict(set)
+    for (subset, _), folder in folders.items():
+        names[subset].update(folder.recordings)
+    for subset in ("dev", "eval"):
+        if shared := sorted(names["train"] & names[subset]):
+            note = f"{len(shared):,} recordings, such as {shared[0]}, are in train and in {subset}"
+            report.notes.append(note)
+
+
+def copy_lang(out: Path, lexicons: Sequence[Path], lms: Sequence[Path], report: Report) -> None:
+    """Copy the first of the lexicons and of the ARPA files that a corpus brings to out/lang."""
+    lm_name = "lm.arpa.gz" if lms and lms[0].suffix.lower() == ".gz" else "lm.arpa"
+    for sources, name in ((lexicons, "lexicon.txt"), (lms, lm_name)):
+        if sources:
+            with replacing(Path(out, "lang", name)) as temporary:
+                shutil.copyfile(sources[0], temporary)
+            report.notes.append(f"lang/{name} is a copy of {sources[0]}")
+        for other in sources[1:]:
+            report.leave_out(f"a second candidate for lang/{name}", other)
