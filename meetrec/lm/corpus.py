@@ -1,0 +1,109 @@
+"""Text as an array of word numbers."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.text import read_blocks
+from meetrec.progress import progress
+
+UNK, BOS, EOS = "<unk>", "<s>", "</s>"
+SPECIAL_WORDS = (UNK, BOS, EOS)
+UNK_ID, BOS_ID, EOS_ID = range(3)
+
+
+def word_numbers(words: Iterable[str], vocabulary: Sequence[str], missing: int = -1) -> np.ndarray:
+    """The place of each word in `vocabulary`: as it is spelt, or else in any letter case."""
+    exact = {word: number for number, word in enumerate(vocabulary)}
+    folded = {word.casefold(): number for word, number in reversed(exact.items())}
+    numbers = [exact[w] if w in exact else folded.get(w.casefold(), missing) for w in words]
+    return np.array(numbers, np.int32)
+
+
+def word_list(words: Iterable[str]) -> list[str]:
+    """The special words, then the other distinct `words` in sorted order."""
+    ordinary = sorted({word for word in words if word.lower() not in SPECIAL_WORDS})
+    if bad := [word for word in ordinary if word.split() != [word]]:
+        raise MeetrecError(f"a word cannot be empty or hold a space: {bad[0][:40]!r}")
+    return [*SPECIAL_WORDS, *ordinary]
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """Sentences, each between <s> and </s>. The words start with <unk>, <s> and </s>."""
+
+    words: list[str]
+    tokens: np.ndarray  # int32 indices into words
+
+    @classmethod
+    def read(cls, paths: Sequence[str | Path]) -> "Corpus":
+        """Read a sentence a line. Blank lines and the text's own <s> and </s> add nothing."""
+        blocks = (block for path in paths for _, block in read_blocks(path))
+        return cls._encode(progress(blocks, "reading text"))
+
+    @classmethod
+    def from_sentences(cls, sentences: Iterable[str | Sequence[str]]) -> "Corpus":
+        """Encode strings, or lists of words. Empty sentences are left out."""
+        lines = (line if isinstance(line, str) else " ".join(line) for line in sentences)
+        batches = iter(lambda: list(itertools.islice(lines, 50_000)), [])
+        return cls._encode("\n".join(batch) + "\n" for batch in batches)
+
+    @classmethod
+    def _encode(cls, blocks: Iterable[str]) -> "Corpus":
+        numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+        parts = [np.array([numbers[EOS]], np.int32)]
+        for block in blocks:
+            split = block.replace("\n", f" {EOS} ").split()
+            parts.append(np.fromiter(map(numbers.__getitem__, split), np.int32, len(split)))
+        words = word_list(numbers)
+        tokens = word_numbers(numbers, words)[np.concatenate(parts)]
+        tokens = tokens[tokens != BOS_ID]
+        ends = tokens == EOS_ID
+        tokens = tokens[np.append(True, ~(ends[1:] & ends[:-1]))]
+        # Every </s> but the last is followed by <s>, and the first was only a stand-in.
+        return cls(words, np.insert(tokens, np.flatnonzero(tokens == EOS_ID) + 1, BOS_ID)[1:-1])
+
+    @classmethod
+    def join(cls, corpora: Sequence["Corpus"]) -> "Corpus":
+        """One after another, over the union of their words."""
+        words = word_list(word for corpus in corpora for word in corpus.words)
+        parts = [corpus.with_vocabulary(words).tokens for corpus in corpora]
+        return cls(words, np.concatenate([np.empty(0, np.int32), *parts]))
+
+    def with_vocabulary(self, vocabulary: Iterable[str]) -> "Corpus":
+        """The same text over exactly these words, with <unk> for the others."""
+        words = word_list(vocabulary)
+        return Corpus(words, word_numbers(self.words, words, UNK_ID)[self.tokens])
+
+    def word_counts(self) -> np.ndarray:
+        """How often each word occurs, with 0 for <s> and </s>."""
+        counts = np.bincount(self.tokens, minlength=len(self.words))
+        counts[[BOS_ID, EOS_ID]] = 0
+        return counts
+
+    def sentences(self) -> Iterator[list[str]]:
+        """The words of each sentence."""
+        spelt = np.array(self.words, object)
+        starts, ends = np.flatnonzero(self.tokens == BOS_ID), np.flatnonzero(self.tokens == EOS_ID)
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            yield spelt[self.tokens[start + 1 : end]].tolist()
+
+
+Text = Corpus | Sequence[str | Path] | str | Path
+
+
+def as_corpus(text: Text) -> Corpus:
+    """A corpus as it is, or read from files. Text without a word is an error."""
+    if isinstance(text, Corpus):
+        corpus, name = text, "the text"
+    else:
+        paths = [text] if isinstance(text, str | Path) else text
+        corpus, name = Corpus.read(paths), ", ".join(map(str, paths)) or "the text"
+    if not len(corpus.tokens):
+        raise MeetrecError(f"{name}: there are no words")
+    return corpus
