@@ -1,0 +1,91 @@
+"""One enhanced channel from the microphones of a meeting, with no segmentation."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.array.delay_sum import delay_and_sum
+from meetrec.array.quality import select_by_snr
+from meetrec.array.signal import RATE, Signal
+from meetrec.array.tdoa import DelayOptions, Delays, estimate_delays
+from meetrec.array.wiener import denoised
+from meetrec.array.wpe import WpeOptions, dereverberated
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import Source, audio_writer
+from meetrec.formats.files import write_lines
+from meetrec.frontend.microphones import open_microphones
+
+METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
+
+
+@dataclass(frozen=True)
+class EnhanceOptions:
+    method: str = "wpe_delay_sum"
+    wiener: bool = False
+    max_offset: float = 60.0  # seconds between the starts of recorders; 0 if they are in step
+    select_db: float = 2.0  # `select` sums the channels whose SNR is this close to the best
+    delays: DelayOptions = field(default_factory=DelayOptions)
+    wpe: WpeOptions = field(default_factory=WpeOptions)
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise MeetrecError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        if not (0 <= self.max_offset <= 3600 and self.select_db >= 0):
+            raise MeetrecError("max_offset must be from 0 to 3600 s, and select_db at least 0")
+
+
+@dataclass(frozen=True)
+class EnhanceReport:
+    audio: Path
+    delays_file: Path
+    duration: float
+    channels: list[str]  # those used, in the order of the columns of `delays`
+    left_out: dict[str, str]  # name: reason
+    starts: list[float]  # when each channel's recorder started, in seconds on the output's axis
+    delays: Delays
+
+
+def enhance(
+    sources: Sequence[Source], out: Path, options: EnhanceOptions | None = None
+) -> EnhanceReport:
+    """Write 16 kHz mono audio to `out`, and its delays to the same name with `.delays`."""
+    options, out = options or EnhanceOptions(), Path(out)
+    microphones = open_microphones(sources, options.max_offset)
+    used = range(1 if options.method == "single" else len(microphones.names))
+    signal: Signal = microphones.signal.take(used)
+    delays = estimate_delays(signal, options.delays, int(microphones.agreement[used].argmax()))
+    weights = None
+    if options.method == "select":
+        windows = len(delays.delays)
+        weights = select_by_snr(microphones.powers, windows, delays.hop, options.select_db)
+    if options.method == "wpe_delay_sum":
+        signal = dereverberated(signal, options.wpe)
+    if options.wiener:
+        signal = denoised(signal)
+    with audio_writer(out) as write:
+        for piece in delay_and_sum(signal, delays, weights):
+            write(piece)
+    report = EnhanceReport(
+        audio=out,
+        delays_file=out.with_suffix(".delays"),
+        duration=signal.shape[1] / RATE,
+        channels=[microphones.names[channel] for channel in used],
+        left_out=microphones.left_out,
+        starts=[-microphones.clocks[channel].offset / RATE for channel in used],
+        delays=delays,
+    )
+    write_lines(report.delays_file, _delay_lines(report))
+    return report
+
+
+def _delay_lines(report: EnhanceReport) -> Iterator[str]:
+    yield "# meetrec delays 1: time in s, reliability, each channel's delay in samples at 16 kHz"
+    for channel, (name, start) in enumerate(zip(report.channels, report.starts, strict=True)):
+        role = "reference" if channel == report.delays.reference else "channel"
+        yield f"# {role} {name!r} starts at {start:.4f} s"
+    rows = np.column_stack([report.delays.reliability, report.delays.delays])
+    for window, (reliability, *delays) in enumerate(rows):
+        columns = " ".join(f"{delay:.2f}" for delay in delays)
+        yield f"{window * report.delays.hop:.3f} {reliability:.3f} {columns}"
