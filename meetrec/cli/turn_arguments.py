@@ -1,0 +1,45 @@
+"""The arguments that `segment` and `diarize` share."""
+
+import argparse
+import re
+from os.path import commonprefix
+from pathlib import Path
+from typing import Any
+
+from meetrec.errors import MeetrecError
+
+_MICROPHONE = re.compile(
+    r"[._-](array\d|headset|lapel|mix-|ch(an(nel)?)?[-_]?\d|mic[-_]?\d).*", re.I
+)
+
+
+def add_turn_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("audio", nargs="+", type=Path, metavar="AUDIO", help="the microphones of one meeting")
+    add("--out", required=True, type=Path, metavar="OUT.rttm")
+    add("--name", help="the recording id (default: the files' common stem)")
+    add("--merge-gap", type=float, metavar="S", help="keep pauses up to S seconds inside a turn")
+    add("--padding", type=float, metavar="S", help="add S seconds to both ends of each turn")
+    add("--max-length", type=float, metavar="S", help="cut longer turns at their quietest points")
+
+
+def turn_options(args: argparse.Namespace, *more: str) -> dict[str, Any]:
+    """The options that were given, so that the others keep the library's defaults."""
+    if args.out.exists() and any(path.exists() and args.out.samefile(path) for path in args.audio):
+        raise MeetrecError(f"{args.out}: the output would overwrite an input")
+    names = ("merge_gap", "padding", "max_length", *more)
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def recording_id(args: argparse.Namespace) -> str:
+    """`--name`, or what the files' names share, less the microphone's part, or else the folder."""
+    if args.name is not None:
+        if len(args.name.split()) != 1:
+            raise MeetrecError(f"--name must be one word, not {args.name!r}")
+        return args.name.strip()
+    stems = {_MICROPHONE.sub("", path.stem) for path in args.audio}
+    name = commonprefix(list(stems))  # noqa: RUF071 - these are names, not paths
+    if len(stems) > 1 and not all(re.match(r"[._ -]|$", stem[len(name) :]) for stem in stems):
+        name = re.sub(r"[^._ -]*$", "", name)  # the word in which they differ names the microphone
+    name = name.rstrip("._ -") or args.audio[0].resolve().parent.name or "meeting"
+    return "_".join(name.split())

@@ -1,0 +1,101 @@
+"""Find who spoke when, in one microphone or an array."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import Source, open_channels
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.frontend.cues import read_clearest
+from meetrec.frontend.delay_features import read_correlations
+from meetrec.frontend.turns import TurnOptions, check_choice, check_range, mask_turns
+from meetrec.segment import speakers
+from meetrec.segment.overlap import add_overlap
+from meetrec.segment.speech import find_speech
+
+METHODS = ("bic", "pseudo")
+
+_MAX_SPEAKERS = 200
+_SEGMENT_FRAMES = 1000  # the longest that `pseudo` gives one label
+_logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiarizeOptions(TurnOptions):
+    merge_gap: float = 1.3
+    padding: float = 0.1
+    method: str = "bic"
+    num_speakers: int | None = None
+    threshold: float = 1.0  # scales BIC's penalty: higher finds fewer speakers
+    overlap: bool = True  # with an array, let two speakers talk at once
+    min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("the diarisation method", self.method, METHODS)
+        check_range("threshold", self.threshold, 0.5, 10)
+        if not isinstance(self.overlap, bool):
+            raise MeetrecError(f"overlap must be true or false, not {self.overlap!r}")
+        _check_count("min_segments", self.min_segments, 10_000)
+        if self.num_speakers is not None:
+            _check_count("the number of speakers", self.num_speakers, _MAX_SPEAKERS)
+
+
+def _check_count(name: str, value: object, most: int) -> None:
+    if type(value) is not int or not 1 <= value <= most:
+        raise MeetrecError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+
+
+def diarize(
+    sources: Sequence[Source], recording_id: str, options: DiarizeOptions | None = None
+) -> list[SpeakerTurn]:
+    """Turns in order of time. Speakers are `<recording_id>_spk1` and on, as they first speak.
+
+    Several channels are one array, and only then can two speakers be found at once.
+    """
+    options = options or DiarizeOptions()
+    channels = open_channels(sources)
+    rows = list(range(len(channels)))
+    cues = read_clearest(channels, rows)
+    speech = find_speech(cues)
+    spoken = speakers.to_steps(speech)
+    if not spoken.any():
+        _logger.warning("%s: no speech was found", recording_id)
+        return []
+    delays = read_correlations(channels, rows[:8], spoken) if len(rows) > 1 else None
+    evidence = speakers.gather_evidence(cues, speech, delays)
+    activity = _who_speaks(evidence, speech, cues.snr, delays, options)
+    if len(activity) < (options.num_speakers or 0):
+        _logger.warning(
+            "%s: the speech is enough for only %d speakers", recording_id, len(activity)
+        )
+    turns = []
+    for number, steps in enumerate(sorted(activity, key=np.argmax), 1):
+        mask = np.repeat(steps, speakers.STEP)[: len(speech)]
+        turns += mask_turns(mask, cues.snr, recording_id, f"{recording_id}_spk{number}", options)
+    return sorted(turns, key=lambda turn: (turn.start, turn.end))
+
+
+def _who_speaks(
+    evidence: speakers.Evidence,
+    speech: np.ndarray,
+    level: np.ndarray,
+    delays: np.ndarray | None,
+    options: DiarizeOptions,
+) -> np.ndarray:
+    """bool [speakers, steps]."""
+    count = options.num_speakers
+    if options.method == "pseudo":
+        segments = speakers.first_labels(speech, level, _SEGMENT_FRAMES)
+        labels = speakers.pseudo_speakers(evidence, segments, count, options.min_segments)
+        return labels == np.arange(labels.max() + 1)[:, None]
+    pieces = speakers.first_labels(speech, level)
+    labels = speakers.find_speakers(evidence, pieces, options.threshold, count or 1)
+    activity = labels == np.arange(labels.max() + 1)[:, None]
+    if delays is not None and options.overlap:
+        activity = add_overlap(delays, labels)
+    numbers = speakers.join_voices(evidence, labels, options.threshold, count)
+    return np.array([activity[numbers == k].any(0) for k in range(numbers.max() + 1)])

@@ -1,0 +1,29 @@
+"""Find the speech in one recording, with no trained model."""
+
+from dataclasses import dataclass
+
+from meetrec.formats.audio import Source, open_channels
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.frontend.cues import read_clearest
+from meetrec.frontend.turns import TurnOptions, check_range, mask_turns
+from meetrec.segment.speech import find_speech
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpeechOptions(TurnOptions):
+    bias: float = 0.0  # added to each frame's log odds of speech: above 0 misses less
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("bias", self.bias, -10, 10)
+
+
+def detect_speech(
+    source: Source, recording_id: str, options: SpeechOptions | None = None
+) -> list[SpeakerTurn]:
+    """Turns of the one speaker `<recording_id>_speech`. The clearest channel is used."""
+    options = options or SpeechOptions()
+    channels = open_channels([source])
+    cues = read_clearest(channels, range(len(channels)))
+    speech = find_speech(cues, options.bias)
+    return mask_turns(speech, cues.snr, recording_id, f"{recording_id}_speech", options)

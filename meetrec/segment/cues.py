@@ -1,0 +1,80 @@
+"""What segmentation knows of one channel, frame by frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from meetrec.segment.spans import FRAME_RATE, pad, smooth
+
+RATE = 16000
+HOP = RATE // FRAME_RATE
+VOICING_WINDOW = 640  # samples: nearly three periods of the lowest voice
+VOICED = 0.32
+"""Frames whose `voicing` is above this count as voiced."""
+
+_FFT_SIZE = 1024
+_PITCH_BINS = slice(4, 96)  # 60 to 1,500 Hz
+_PITCH_LAGS = np.arange(36, 230, 2)  # samples: 440 down to 70 Hz
+_LPC_ORDER = 12
+_FLOOR_PERCENTILE = 4
+_FLOOR_STEP = 20 * FRAME_RATE
+
+
+@dataclass(frozen=True)
+class Cues:
+    """None of these changes with the channel's gain."""
+
+    cepstra: np.ndarray  # [frames, coefficients], from c1
+    snr: np.ndarray  # [frames], dB above the noise floor
+    slope: np.ndarray  # [frames], of the log mel spectrum along frequency
+    voicing: np.ndarray  # [frames], 0 to about 1
+    prediction_error: np.ndarray  # [frames], of linear prediction, in dB below the energy (<= 0)
+    live: np.ndarray  # [frames], false in digital silence
+
+
+def periodicity(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(voicing, prediction error) of each whole window, as `Cues` describes them."""
+    window = np.hanning(VOICING_WINDOW).astype(np.float32)
+    frames = sliding_window_view(samples, VOICING_WINDOW)[::HOP]
+    spectrum = scipy.fft.rfft((frames - frames.mean(1, keepdims=True)) * window, _FFT_SIZE)
+    power = spectrum.real**2 + spectrum.imag**2 + np.float32(1e-20)
+    angles = 2 * np.pi * np.arange(power.shape[1])[:, None] / _FFT_SIZE
+    # Dividing by the envelope leaves the ripple of harmonics, so rumble does not pass for a voice.
+    magnitude = np.sqrt(power[:, : 2 * _PITCH_BINS.stop])
+    envelope = smooth(magnitude, 21, axis=1)
+    ripple = ((magnitude - envelope) / np.sqrt(envelope + 1e-10))[:, _PITCH_BINS]
+    weight = np.sqrt(envelope[:, _PITCH_BINS] + 1e-10).sum(1)
+    comb = np.cos(angles[_PITCH_BINS] * _PITCH_LAGS).astype(np.float32)
+    # The window weakens long lags, and with them low voices; this makes up half of the loss.
+    taper = np.correlate(window, window, "full")[VOICING_WINDOW - 1 + _PITCH_LAGS]
+    voicing = (ripple @ (comb / np.sqrt(taper / taper[0]))).max(1) / weight
+    correlation = power @ np.cos(angles * np.arange(_LPC_ORDER + 1)).astype(np.float32)
+    return voicing, _prediction_error(correlation.astype(np.float64))
+
+
+def _prediction_error(correlation: np.ndarray) -> np.ndarray:
+    """Levinson's recursion on autocorrelations [frames, order + 1], for all frames at once."""
+    r = correlation.T / (correlation[:, 0] * 1.0001)  # a little white noise keeps it stable
+    predictor, error = np.zeros_like(r), np.ones(r.shape[1])
+    predictor[0] = 1
+    for order in range(1, len(r)):
+        reflection = -(predictor[:order] * r[order:0:-1]).sum(0) / error
+        predictor[: order + 1] += reflection * predictor[order::-1]
+        error *= 1 - reflection**2
+    return (10 * np.log10(np.maximum(error, 1e-6))).astype(np.float32)
+
+
+def above_noise(power: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The mean SNR in dB of band powers [frames, bands], over a floor that follows slow changes."""
+    usable = ~pad(~live, 8)
+    level = smooth(np.log(power), 11)
+    ratio = np.ones_like(power)
+    for first in range(0, len(power), _FLOOR_STEP):
+        near = slice(max(first - _FLOOR_STEP, 0), first + 2 * _FLOOR_STEP)
+        if usable[near].any():
+            floor = np.percentile(level[near][usable[near]], _FLOOR_PERCENTILE, axis=0)
+            ratio[first : first + _FLOOR_STEP] = power[first : first + _FLOOR_STEP] / np.exp(floor)
+    ratio[~live] = 1
+    return 10 * np.log10(ratio.mean(1))

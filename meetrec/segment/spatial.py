@@ -1,0 +1,46 @@
+"""Delay features: where the sound of each step comes from.
+
+A peak of GCC-PHAT cannot tell apart two speakers in one direction, and follows only one voice at a
+time. So the whole function of every microphone pair is kept, as its spectrum. It holds the early
+reflections too, and it is linear: two voices at once give a weighted sum of their two patterns.
+"""
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+STEP_SAMPLES = 1600
+MARGIN = (712, 312)
+"""Samples needed before and after a whole number of steps."""
+
+_WINDOW, _HOP = 1024, 400
+_BINS = slice(20, 340)  # 300 to 5,300 Hz: below it, every direction looks alike
+_MAX_DIRECTIONS = 40
+_MIN_SUPPORT = 1.6  # a direction must carry as much as this many whole examples
+
+
+def cross_spectra(samples: np.ndarray) -> np.ndarray:
+    """[steps, size] phase-only cross-spectra of [channels, samples], as real numbers.
+
+    Bins count by how far they rise above the noise and above the frame before, which favours the
+    direct sound over reverberation.
+    """
+    frames = sliding_window_view(samples, _WINDOW, axis=1)[:, ::_HOP]
+    spectra = scipy.fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32))[..., _BINS]
+    magnitude = np.abs(spectra) + np.float32(1e-12)
+    power = np.square(magnitude / magnitude.mean((1, 2), keepdims=True)).mean(0) + np.float32(1e-12)
+    masker = 2 * np.percentile(power, 10, axis=0).astype(np.float32) + 0.5 * power[:-1]
+    weight = np.sqrt(np.maximum(1 - masker / power[1:], 0))
+    phases = spectra[:, 1:] * (weight / magnitude[:, 1:])
+    phases = phases.reshape(len(samples), -1, STEP_SAMPLES // _HOP, phases.shape[-1])
+    pairs = zip(*np.triu_indices(len(samples), 1), strict=True)
+    conjugates = phases.conj()
+    return np.hstack([(phases[a] * conjugates[b]).sum(1) for a, b in pairs]).view(np.float32)
+
+
+def principal_directions(examples: np.ndarray) -> np.ndarray:
+    """[size, directions] spanning what recurs in cross-spectra [n, size] of a second each."""
+    unit = examples / (np.linalg.norm(examples, axis=1, keepdims=True) + np.float32(1e-10))
+    values, vectors = np.linalg.eigh(unit @ unit.T)
+    count = np.clip(np.count_nonzero(values > _MIN_SUPPORT), 1, _MAX_DIRECTIONS)
+    return unit.T @ (vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-10)))
