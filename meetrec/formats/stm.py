@@ -55,5 +55,5 @@ def _line(segment: StmSegment) -> str:
 
 def write_stm(path: str | Path, segments: Iterable[StmSegment]) -> None:
     """Write the segments by recording, channel and time."""
-    ordered = sorted(segments, key=lambda s: (s.recording, s.channel, s.start, s.end, s.speaker))
+    ordered = sorted(segments, key=lambda s: (s.recording, s.channel, s.start, s.speaker, s.end))
     write_lines(path, map(_line, ordered))

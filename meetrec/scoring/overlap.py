@@ -1,0 +1,128 @@
+"""Scoring of overlapped speech as asclite does it: by groups of segments that overlap in a chain."""
+
+import math
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from meetrec.errors import MeetrecError
+from meetrec.progress import progress
+from meetrec.scoring.counts import ScoredSegment, WerResult, WordPair
+from meetrec.scoring.network import align
+from meetrec.scoring.selection import Track, warn_once
+from meetrec.scoring.streams import Stream, align_streams
+from meetrec.scoring.tracks import Turn
+from meetrec.scoring.transcript import Item, count_words, middle
+
+GAP_SPEAKER = "inter_segment_gap"
+
+
+@dataclass
+class _Group:
+    """`after` holds the words between this group and the next."""
+
+    start: float
+    end: float
+    turns: list[Turn] = field(default_factory=list)
+    during: list[Item] = field(default_factory=list)
+    after: list[Item] = field(default_factory=list)
+
+
+def gap_segment(track: Track, start: float, end: float, items: Sequence[Item]) -> ScoredSegment:
+    """Words heard where the reference has no segment."""
+    return ScoredSegment(*track, GAP_SPEAKER, start, end, align((), items))
+
+
+def _groups(
+    turns: list[Turn], items: list[Item], joins: Sequence[tuple[float, float]]
+) -> list[_Group]:
+    spans: list[tuple[float, float, Turn | None]] = [(start, end, None) for start, end in joins]
+    spans += [(turn.segment.start, turn.segment.end, turn) for turn in turns]
+    groups = [_Group(-math.inf, -math.inf)]
+    for start, end, turn in sorted(spans, key=lambda span: span[0]):
+        if start >= groups[-1].end:
+            groups.append(_Group(start, end))
+        groups[-1].end = max(groups[-1].end, end)
+        if turn:
+            groups[-1].turns.append(turn)
+    starts = [group.start for group in groups]
+    for item in items:
+        time = math.floor(middle(item) * 1000 + 0.01) / 1000  # asclite counts whole milliseconds
+        group = groups[bisect_right(starts, time) - 1]
+        (group.during if time < group.end else group.after).append(item)
+    return groups
+
+
+def _stream(turns: Sequence[Turn], owners: Sequence[int], last_time: float) -> Stream:
+    """One speaker's words, spaced evenly within each of their turns."""
+    stream = []
+    for owner in owners:
+        segment, items = turns[owner].segment, turns[owner].items
+        step = ((last_time if math.isinf(segment.end) else segment.end) - segment.start) / max(
+            len(items), 1
+        )
+        stream += [(item, segment.start + (n + 0.5) * step, owner) for n, item in enumerate(items)]
+    return stream
+
+
+def _owner_of_insertion(pair: WordPair, turns: Sequence[Turn]) -> int:
+    """The first turn that the word overlaps, or else the nearest."""
+    word = pair.timed
+    assert word is not None
+    gaps = [max(t.segment.start - word.end, word.start - t.segment.end, 0.0) for t in turns]
+    return gaps.index(min(gaps))
+
+
+def _score_group(track: Track, group: _Group, notes: Counter[str]) -> Iterator[ScoredSegment]:
+    turns = sorted(group.turns, key=lambda turn: turn.segment.speaker)
+    owners: dict[str, list[int]] = {}
+    for index, turn in enumerate(turns):
+        owners.setdefault(turn.segment.speaker, []).append(index)
+    heard: Stream = [(item, middle(item), -1) for item in group.during]
+    last_time = heard[-1][1] if heard else group.start
+    steps, exact = align_streams([_stream(turns, own, last_time) for own in owners.values()], heard)
+    notes["groups_aligned_approximately"] += not exact
+    pairs: list[list[WordPair]] = [[] for _ in turns]
+    for owner, pair in steps:
+        pairs[owner if owner >= 0 else _owner_of_insertion(pair, turns)].append(pair)
+    for index in sorted(range(len(turns)), key=lambda index: turns[index].segment.start):
+        segment = turns[index].segment
+        yield ScoredSegment(
+            *track, segment.speaker, segment.start, segment.end, tuple(pairs[index])
+        )
+
+
+def score_overlapping(
+    tracks: Mapping[Track, tuple[list[Turn], list[Item]]],
+    limit: int | None,
+    notes: Counter[str],
+    joins: Mapping[Track, Sequence[tuple[float, float]]] | None = None,
+) -> WerResult:
+    """Score the groups of at most `limit` speakers. No group ends inside a span of `joins`."""
+    if limit is not None and limit < 1:
+        raise MeetrecError(f"the overlap limit must be at least 1, not {limit}")
+    groups = [
+        (track, group)
+        for track in tracks
+        for group in _groups(*tracks[track], (joins or {}).get(track, ()))
+    ]
+    segments: list[ScoredSegment] = []
+    for track, group in progress(groups, "aligning"):
+        words = sum(count_words(turn.items) for turn in group.turns)
+        if any(turn.segment.ignored for turn in group.turns):
+            notes["reference_words_overlapping_ignored_segments"] += words
+            notes["hypothesis_words_in_ignored_segments"] += count_words(group.during)
+        elif limit is not None and len({turn.segment.speaker for turn in group.turns}) > limit:
+            notes["reference_words_over_the_overlap_limit"] += words
+            notes["hypothesis_words_over_the_overlap_limit"] += count_words(group.during)
+        elif group.turns:
+            segments += _score_group(track, group, notes)
+        if stray := (group.after if group.turns else group.during + group.after):
+            start = max(group.end if group.turns else group.start, 0.0)
+            segments.append(gap_segment(track, start, max(start, middle(stray[-1])), stray))
+    if skipped := notes["reference_words_over_the_overlap_limit"]:
+        warn_once(
+            f"{skipped} reference words are not scored: their groups have over {limit} speakers"
+        )
+    return WerResult(tuple(segments), dict(+notes))

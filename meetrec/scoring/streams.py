@@ -1,0 +1,111 @@
+"""Alignment of one hypothesis with several speakers at once.
+
+The full table has a cell for each hypothesis arc and each combination of the speakers' arcs, which
+is out of reach for long turns. `bounds` shows which cells a cheapest path can touch, and only those
+are filled, so the result is that of the full table. Where even those are too many, the words are
+cut in two and each half is aligned alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meetrec.scoring.bounds import lower_bound, windows
+from meetrec.scoring.counts import INSERTION, WordPair
+from meetrec.scoring.joint_table import count_cells, joint_path
+from meetrec.scoring.network import Network, pair_costs, word_pair
+from meetrec.scoring.transcript import Item
+
+# (item, its time, the index of the turn that owns it)
+Stream = list[tuple[Item, float, int]]
+# (owner of the reference word or -1, verdict)
+Steps = list[tuple[int, WordPair]]
+
+FULL_TABLE_CELLS = 50_000  # up to here, filling the table is quicker than bounding it
+MAX_TABLE_CELLS = 1 << 24  # at 8 bytes each
+MAX_BOUND_CELLS = 1 << 23  # reference words times hypothesis words
+
+
+def _network(stream: Stream) -> Network:
+    return Network([item for item, _, _ in stream], no_word_cost=0.0)
+
+
+def _search(
+    refs: list[Network], hyp: Network, pairs: list[np.ndarray]
+) -> tuple[np.ndarray | None, bool, list[np.ndarray] | None]:
+    """The best path found, whether it is proved the cheapest, and the slack of each speaker."""
+    low = np.zeros((len(hyp), len(refs)), np.int64)
+    sizes = low + np.array([len(ref) for ref in refs], np.int64)
+    if count_cells(sizes) <= FULL_TABLE_CELLS:
+        return joint_path(refs, hyp, pairs, low, sizes)[1], True, None
+    bound, slack = lower_bound(refs, hyp, pairs)
+    path, margin = None, 2.0
+    while True:
+        low, sizes = windows(slack, margin)
+        if count_cells(sizes) > MAX_TABLE_CELLS:
+            return path, False, slack
+        cost, found = joint_path(refs, hyp, pairs, low, sizes)
+        path = found if np.isfinite(cost) else None
+        if cost - bound <= margin:
+            return path, True, slack
+        margin = min(cost - bound, 2 * margin + 2)
+
+
+def _steps(
+    path: np.ndarray,
+    speakers: list[Stream],
+    refs: list[Network],
+    hyp: Network,
+    pairs: list[np.ndarray],
+) -> Steps:
+    steps = []
+    for speaker, r, h in path.tolist():
+        pair = word_pair(refs[speaker].tokens[r], hyp.tokens[h], pairs[speaker][r, h])
+        if pair and r:
+            steps.append((speakers[speaker][refs[speaker].item_of[r]][2], pair))
+        elif pair:  # unlike sclite, asclite does not forgive an optional word that is inserted
+            steps.append((-1, pair._replace(kind=INSERTION)))
+    return steps
+
+
+def _cut(stream: Stream, time: float, slack: np.ndarray | None) -> int:
+    """How many items go before the cut: where the slack of their last arc is least, near `time`."""
+    by_time = sum(at < time for _, at, _ in stream)
+    if slack is None:
+        return by_time
+    taken = np.array(_network(stream).item_of) + 1
+    return int(taken[np.argmin(slack + 0.01 * np.abs(taken - by_time))])
+
+
+def _in_halves(speakers: list[Stream], heard: Stream, slack: list[np.ndarray] | None) -> Steps:
+    if len(heard) < 2:  # too little to halve: the nearest speaker takes it
+        speakers = sorted(speakers, key=lambda s: min(abs(at - heard[0][1]) for _, at, _ in s))
+        middle = len(speakers) // 2
+        if middle:
+            return (
+                align_streams(speakers[:middle], heard)[0] + align_streams(speakers[middle:], [])[0]
+            )
+    half = len(heard) // 2
+    arc = int(np.searchsorted(_network(heard).item_of, half)) - 1
+    cuts = [
+        _cut(stream, heard[half][1], slack[index][:, arc] if slack else None)
+        for index, stream in enumerate(speakers)
+    ]
+    before = align_streams([s[:cut] for s, cut in zip(speakers, cuts, strict=True)], heard[:half])
+    after = align_streams([s[cut:] for s, cut in zip(speakers, cuts, strict=True)], heard[half:])
+    return before[0] + after[0]
+
+
+def align_streams(streams: Sequence[Stream], heard: Stream) -> tuple[Steps, bool]:
+    """The cheapest alignment with asclite's costs and ties, and whether it is proved to be that."""
+    speakers = [stream for stream in streams if stream] or [[]]
+    if not heard and len(speakers) > 1:
+        return [step for stream in speakers for step in align_streams([stream], [])[0]], True
+    refs, hyp = [_network(stream) for stream in speakers], _network(heard)
+    if len(heard) > 1 and sum(map(len, refs)) * len(hyp) > MAX_BOUND_CELLS:
+        return _in_halves(speakers, heard, None), False
+    pairs = [pair_costs(ref, hyp) for ref in refs]
+    path, exact, slack = _search(refs, hyp, pairs)
+    if path is None:
+        return _in_halves(speakers, heard, slack), False
+    return _steps(path, speakers, refs, hyp, pairs), exact

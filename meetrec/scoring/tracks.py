@@ -1,0 +1,113 @@
+"""Reference segments and timed hypothesis words of each recording and channel, ready to align."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.ctm import CtmWord, sorted_slots
+from meetrec.formats.glm import Glm
+from meetrec.formats.stm import StmSegment
+from meetrec.formats.uem import UemRegion
+from meetrec.scoring.selection import (
+    Spans,
+    Track,
+    by_track,
+    listed,
+    on_tracks,
+    uem_spans,
+    warn_once,
+)
+from meetrec.scoring.transcript import Item, count_words, middle, slot_items, text_items
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A segment with its parsed text."""
+
+    segment: StmSegment
+    items: tuple[Item, ...]
+
+
+def _turn(segment: StmSegment, glm: Glm | None, side: str, notes: Counter[str]) -> Turn:
+    place = f"{segment.recording} at {segment.start:g} s"
+    if segment.end == -1:
+        segment = replace(segment, end=math.inf)
+    elif segment.end < segment.start:
+        warn_once(f"{place}: the segment ends before it starts, and is taken to have no length")
+        notes["segments_of_negative_length"] += 1
+        segment = replace(segment, end=segment.start)
+    try:
+        return Turn(segment, () if segment.ignored else text_items(segment.text, glm, side, "stm"))
+    except MeetrecError as error:
+        raise MeetrecError(f"{place}: {error}") from None
+
+
+def sorted_turns(
+    segments: Sequence[StmSegment], glm: Glm | None, side: str, notes: Counter[str]
+) -> list[Turn]:
+    """The segments of one track in NIST's order, whatever order they came in."""
+    ordered = sorted(segments, key=lambda s: (s.start, s.speaker, s.end, s.text))
+    return [_turn(segment, glm, side, notes) for segment in ordered]
+
+
+def reference_turns(
+    reference: Sequence[StmSegment], glm: Glm | None, notes: Counter[str]
+) -> dict[Track, list[Turn]]:
+    """The turns of each track."""
+    tracks = by_track(reference)
+    return {track: sorted_turns(tracks[track], glm, "ref", notes) for track in tracks}
+
+
+def hypothesis_items(
+    tracks: Mapping[Track, object], hypothesis: Sequence[CtmWord], glm: Glm | None
+) -> dict[Track, list[Item]]:
+    """The items of each track of the reference, in order of time."""
+    return {
+        track: [item for slot in sorted_slots(words) for item in slot_items(slot, glm)]
+        for track, words in on_tracks(tracks, hypothesis).items()
+    }
+
+
+def _within(
+    spans: Spans, turns: list[Turn], items: list[Item], notes: Counter[str]
+) -> tuple[list[Turn], list[Item]]:
+    """A segment has no word times, so one that a UEM cuts is kept or left whole, by its middle."""
+    kept, dropped = [], []
+    for turn in turns:
+        start, end = turn.segment.start, turn.segment.end
+        centre = (start + end) / 2 if end < math.inf else start
+        if turn.segment.ignored:
+            kept.append(turn)
+        elif centre in spans:
+            kept.append(turn)
+            notes["segments_scored_past_the_uem"] += not spans.covers(start, end)
+        else:
+            dropped.append((start, end))
+            notes["reference_words_outside_the_uem"] += count_words(turn.items)
+    whole = Spans((t.segment.start, t.segment.end) for t in kept if not t.segment.ignored)
+    gone = Spans(dropped)
+    heard = [i for i in items if (at := middle(i)) in whole or (at in spans and at not in gone)]
+    notes["hypothesis_words_outside_the_uem"] += count_words(items) - count_words(heard)
+    return kept, heard
+
+
+def evaluated(
+    turns: Mapping[Track, list[Turn]],
+    items: Mapping[Track, list[Item]],
+    uem: Sequence[UemRegion] | None,
+    notes: Counter[str],
+) -> dict[Track, tuple[list[Turn], list[Item]]]:
+    """Both sides of each track, less what lies outside the UEM."""
+    tracks = {track: (turns[track], items[track]) for track in turns}
+    if uem is not None:
+        spans = uem_spans(turns, uem)
+        if absent := set(turns) - set(spans):
+            warn_once(f"not in the UEM, so not scored: {listed(absent)}")
+        tracks = {t: _within(spans.get(t, Spans([])), *tracks[t], notes) for t in tracks}
+    silent = [t for t, (said, heard) in tracks.items() if not heard and any(s.items for s in said)]
+    if silent:
+        warn_once(f"no hypothesis words, so all deletions: {listed(silent)}")
+        notes["recordings_without_hypothesis"] = len(silent)
+    return tracks
