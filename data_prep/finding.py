@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from meetrec.data_prep.meeting import as_list
 from meetrec.errors import MeetrecError
 
 AUDIO_SUFFIXES = (
@@ -38,6 +39,21 @@ def files_below(root: str | Path) -> list[Path]:
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         found += [Path(parent, name) for name in names if not name.startswith(".")]
     return sorted(found)
+
+
+def set_folders(
+    root: Path, lone: str, **given: str | Sequence[str] | None
+) -> dict[str, list[Path]]:
+    """The folders of each set: those `given`, else root/<set>. With none, `root` is set `lone`."""
+    root = folder(root)
+    found = {}
+    for subset, names in given.items():
+        if names is None:
+            usual = (subset, "test") if subset == "eval" else (subset,)
+            names = [name for name in usual if (root / name).is_dir()][:1]
+        if names:
+            found[subset] = [folder(root / name) for name in as_list(names)]
+    return found or {lone: [root]}
 
 
 def ending_in(files: Iterable[Path], *endings: str) -> list[Path]:

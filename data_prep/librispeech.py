@@ -16,7 +16,7 @@ from meetrec.data_prep.meeting import (
     close_talk,
 )
 from meetrec.data_prep.report import Report
-from meetrec.data_prep.writer import copy_lang, write_corpus
+from meetrec.data_prep.writer import copy_lang_folder, write_corpus
 from meetrec.errors import MeetrecError
 from meetrec.formats.text import read_lines
 
@@ -58,12 +58,7 @@ def prepare(
         for found in sets.values()
         for meeting in _limit(found, max_speakers, max_utterances, report)
     ]
-    for lang in (top / "lang", root / "lang"):
-        if lang.is_dir():
-            files = finding.files_below(lang)
-            lexicons = finding.ending_in(files, "lexicon.txt")
-            copy_lang(out, lexicons, finding.ending_in(files, ".arpa"), report)
-            break
+    copy_lang_folder((top if (top / "lang").is_dir() else root) / "lang", out, report)
     return write_corpus(meetings, out, report)
 
 

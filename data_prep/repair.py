@@ -127,7 +127,7 @@ class AudioProbe:
                     self._report.leave_out("empty audio file", path)
         return self._infos[path]
 
-    def _loudest(self, path: Path, info: AudioInfo) -> int:
+    def _louder_side(self, path: Path, info: AudioInfo) -> int:
         """A mono signal saved as stereo may be on either side, and a manifest cannot mix them."""
         if path not in self._louder:
             starts = np.linspace(0, info.duration, 8, endpoint=False)
@@ -136,12 +136,11 @@ class AudioProbe:
                 for side in range(info.channels)
             ]
             self._louder[path] = int(np.argmax(energies))
-            self._report.repair("several channels where one is expected, took the loudest", path)
+            self._report.repair("stereo where mono is expected, took the louder side", path)
         return self._louder[path]
 
     def channels(self, microphones: Iterable[Microphone], array: bool) -> list[Channel]:
-        """The usable channels. In an `array`, a file gives all that it has, but for a stereo file
-        among mono ones, which is one microphone."""
+        """The usable channels. A stereo file is one microphone, unless a whole `array` is so."""
         infos = {each: info for each in microphones if (info := self._info(each.path))}
         has_mono = any(info.channels == 1 for info in infos.values())
         channels = []
@@ -152,10 +151,10 @@ class AudioProbe:
                 else:
                     label = f"{microphone.path} has no channel {microphone.channel + 1}"
                     self._report.leave_out("no such channel", label)
-            elif info.channels == 1 or (array and not (info.channels == 2 and has_mono)):
+            elif info.channels != 2 or (array and not has_mono):
                 channels += [Channel(microphone, index, info) for index in range(info.channels)]
             else:
-                channels.append(Channel(microphone, self._loudest(microphone.path, info), info))
+                channels.append(Channel(microphone, self._louder_side(microphone.path, info), info))
         return self._of_one_length(channels)
 
     def _of_one_length(self, channels: list[Channel]) -> list[Channel]:

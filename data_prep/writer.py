@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from meetrec.data_prep import finding
 from meetrec.data_prep.manifests import recording_entry, supervision_entry
 from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Utterance
 from meetrec.data_prep.repair import AudioProbe, Channel, clean_utterances, fit_times
@@ -175,3 +176,11 @@ def copy_lang(out: Path, lexicons: Sequence[Path], lms: Sequence[Path], report: 
             report.notes.append(f"lang/{name} is a copy of {sources[0]}")
         for other in sources[1:]:
             report.leave_out(f"a second candidate for lang/{name}", other)
+
+
+def copy_lang_folder(lang: Path, out: Path, report: Report) -> None:
+    """Copy *lexicon.txt and *.arpa[.gz] from the folder `lang`, if there is one."""
+    if lang.is_dir():
+        files = finding.files_below(lang)
+        lexicons = finding.ending_in(files, "lexicon.txt")
+        copy_lang(out, lexicons, finding.ending_in(files, ".arpa"), report)

@@ -1,0 +1,71 @@
+"""Gather a corpus's own STM, UEM and RTTM files by recording."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from meetrec.data_prep import finding
+from meetrec.data_prep.meeting import END_OF_FILE, Meeting, Utterance
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.formats.stm import StmSegment
+from meetrec.formats.uem import UemRegion
+
+Line = TypeVar("Line", StmSegment, UemRegion, SpeakerTurn)
+
+
+def reference_files(files: Sequence[Path], suffix: str) -> list[Path]:
+    """The files of one format, but not those that an earlier preparation wrote among them."""
+    ours = {path.parent for path in files if path.name == "supervisions.jsonl.gz"}
+    found = finding.ending_in(files, suffix)
+    return [path for path in found if not (path.parent in ours and path.stem == "ref")]
+
+
+def name_parts(path: Path) -> set[str]:
+    """rt05s.confmtg.stt.mdm.stm -> rt05s, confmtg, stt, mdm, stm."""
+    return set(re.split(r"[._-]", path.name.lower()))
+
+
+def recording_id(written: str) -> str:
+    """Without the folders and the audio suffix that some UEMs have."""
+    name = written.rpartition("/")[2]
+    return name.rpartition(".")[0] if name.lower().endswith(finding.AUDIO_SUFFIXES) else name
+
+
+def by_recording(
+    paths: Iterable[Path], read: Callable[[Path], list[Line]]
+) -> dict[str, list[Line]]:
+    lines = defaultdict(list)
+    for path in paths:
+        for line in read(path):
+            lines[recording_id(line.recording)].append(line)
+    return dict(lines)
+
+
+def meeting_from_references(
+    name: str,
+    subset: str,
+    segments: Sequence[StmSegment],
+    regions: Iterable[UemRegion] = (),
+    turns: Iterable[SpeakerTurn] = (),
+) -> Meeting:
+    """A meeting that still lacks its microphones."""
+    utterances = [
+        Utterance(each.speaker, each.start, each.end, each.text, reference=each.text)
+        for each in segments
+        if not each.ignored
+    ]
+    ignored = [
+        (each.start, float("inf") if each.end == END_OF_FILE else each.end)
+        for each in segments
+        if each.ignored
+    ]
+    return Meeting(
+        name,
+        subset,
+        utterances,
+        scored=sorted({(region.start, region.end) for region in regions}),
+        ignored=ignored,
+        turns=[(turn.speaker, turn.start, turn.end) for turn in turns],
+    )
