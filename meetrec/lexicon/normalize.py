@@ -23,7 +23,7 @@ _SPELLINGS = {
         "UM": "UHM UMM UMMM UHMM ERM EHM",
         "MM": "MMM MMMM",
         "HMM": "HMMM HMMMM",
-        "MM-HMM": "MM-HMM MM-HM MHM MHMM MMHM MMHMM M-HM MMM-HMM MM-HUH UM-HMM UM-HUM UH-HMM %BCACK",
+        "MM-HMM": "MM-HMM MM-HM MHM MHMM MMHM MMHMM MMM-HMM MM-HUH UM-HMM UM-HUM UH-HMM %BCACK",
         "UH-HUH": "UH-HUH UHHUH AH-HUH",
         "UH-UH": "UH-UH UHUH HUH-UH HUHUH NUH-UH %BCNACK",
         "MM-MM": "MM-MM",
@@ -45,7 +45,9 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\xad\u200b\ufeff", "")
     | {sign: f" {unicodedata.normalize('NFKC', sign)}".replace("\u2044", "/") for sign in "¼½¾"}
 )
-_ELISION = r"(?:CAUSE|COS|EM|KAY|TILL?|TIS|TWAS|TWERE|TWILL|TWOULD|BOUT|SCUSE|N)(?![\w-]|'\w)"
+_ELISION = (
+    r"(?:CAUSE|COS|EM|KAY|TILL?|TIS|TWAS|TWERE|TWILL|TWOULD|BOUT|SCUSE|N|LL|VE|RE)(?![\w-]|'\w)"
+)
 _QUOTED = re.compile(rf"(?<![\w'])'(?!{_ELISION})(\w(?:[^']|'(?=\w)){{0,300}}+)'")
 _OPENING_QUOTE = re.compile(rf"^'+(?!{_ELISION})")
 _MARK = re.compile(r"\[[^\[\]]{1,40}\]|<[^<>\s][^<>]{0,40}>|\{[^{}/]{1,40}\}|\+\+\w{1,40}\+\+")
