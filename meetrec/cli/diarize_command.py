@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--speakers", type=int, dest="num_speakers", metavar="N", help="default: found")
     add("--threshold", type=float, help="higher finds fewer speakers (default: 1)")
+    add("--delays", choices=["correlation", "tdoa", "none"], help="default: correlation")
     add("--no-overlap", action="store_false", dest="overlap", help="find one speaker at a time")
 
 
@@ -21,7 +22,8 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.formats.rttm import write_rttm
     from meetrec.frontend.diarize import DiarizeOptions, diarize
 
-    options = DiarizeOptions(**turn_options(args, "method", "num_speakers", "threshold", "overlap"))
+    own = ("method", "num_speakers", "threshold", "delays", "overlap")
+    options = DiarizeOptions(**turn_options(args, *own))
     name = recording_id(args)
     turns = diarize(args.audio, name, options)
     write_rttm(args.out, turns)

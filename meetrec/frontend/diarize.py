@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Source, open_channels
+from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import read_clearest
-from meetrec.frontend.delay_features import read_correlations
+from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.delay_features import KINDS, read_delay_features
+from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, check_choice, check_range, mask_turns
 from meetrec.segment import speakers
 from meetrec.segment.overlap import add_overlap
@@ -26,16 +27,18 @@ _logger = logging.getLogger(__name__)
 @dataclass(frozen=True, kw_only=True)
 class DiarizeOptions(TurnOptions):
     merge_gap: float = 1.3
-    padding: float = 0.1
+    padding: float = 0.15
     method: str = "bic"
     num_speakers: int | None = None
     threshold: float = 1.0  # scales BIC's penalty: higher finds fewer speakers
-    overlap: bool = True  # with an array, let two speakers talk at once
+    delays: str = "correlation"  # whole GCC-PHAT functions, their peaks (`tdoa`), or `none`
+    overlap: bool = True  # with `correlation`, let two speakers talk at once
     min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("the diarisation method", self.method, METHODS)
+        check_choice("delays", self.delays, KINDS)
         check_range("threshold", self.threshold, 0.5, 10)
         if not isinstance(self.overlap, bool):
             raise MeetrecError(f"overlap must be true or false, not {self.overlap!r}")
@@ -57,15 +60,15 @@ def diarize(
     Several channels are one array, and only then can two speakers be found at once.
     """
     options = options or DiarizeOptions()
-    channels = open_channels(sources)
-    rows = list(range(len(channels)))
-    cues = read_clearest(channels, rows)
+    microphones = open_microphones(sources)
+    cues = read_cues(clearest(microphones))
     speech = find_speech(cues)
     spoken = speakers.to_steps(speech)
     if not spoken.any():
         _logger.warning("%s: no speech was found", recording_id)
         return []
-    delays = read_correlations(channels, rows[:8], spoken) if len(rows) > 1 else None
+    kind = options.delays if options.method == "bic" else "none"
+    delays = read_delay_features(microphones, spoken, kind)
     evidence = speakers.gather_evidence(cues, speech, delays)
     activity = _who_speaks(evidence, speech, cues.snr, delays, options)
     if len(activity) < (options.num_speakers or 0):
@@ -95,7 +98,7 @@ def _who_speaks(
     pieces = speakers.first_labels(speech, level)
     labels = speakers.find_speakers(evidence, pieces, options.threshold, count or 1)
     activity = labels == np.arange(labels.max() + 1)[:, None]
-    if delays is not None and options.overlap:
+    if delays is not None and options.delays == "correlation" and options.overlap:
         activity = add_overlap(delays, labels)
     numbers = speakers.join_voices(evidence, labels, options.threshold, count)
     return np.array([activity[numbers == k].any(0) for k in range(numbers.max() + 1)])

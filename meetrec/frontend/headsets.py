@@ -11,7 +11,7 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
 from meetrec.formats.audio import Channels, Source, audio_info, open_channels
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import read_cues
+from meetrec.frontend.cues import one_channel, read_cues
 from meetrec.frontend.turns import TurnOptions, check_choice, make_turns, merge_and_pad
 from meetrec.progress import progress
 from meetrec.segment import crosstalk, crosstalk_mlp
@@ -128,7 +128,7 @@ def _open_headsets(sources: Sequence[Source]) -> Channels:
 def _listen(channels: Channels) -> _Meeting:
     rows, kept, speech = [], [], []
     for row in progress(range(len(channels)), "reading headsets"):
-        cues = read_cues(channels, row)
+        cues = read_cues(one_channel(channels, row))
         if (found := find_speech(cues)).any():
             few = cues.cepstra[:, : crosstalk_mlp.CEPSTRA].astype(np.float16)  # saves memory
             rows.append(row)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from meetrec.formats.audio import Source, open_channels
+from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import read_clearest
+from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, check_range, mask_turns
 from meetrec.segment.speech import find_speech
 
@@ -23,7 +24,6 @@ def detect_speech(
 ) -> list[SpeakerTurn]:
     """Turns of the one speaker `<recording_id>_speech`. The clearest channel is used."""
     options = options or SpeechOptions()
-    channels = open_channels([source])
-    cues = read_clearest(channels, range(len(channels)))
+    cues = read_cues(clearest(open_microphones([source])))
     speech = find_speech(cues, options.bias)
     return mask_turns(speech, cues.snr, recording_id, f"{recording_id}_speech", options)

@@ -9,9 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Source, open_channels
+from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import read_cues
+from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.microphones import open_microphones
 from meetrec.segment.spans import FRAME_RATE, bridge, cut_at_pauses, find_spans, pad, to_frames
 
 _MAX_SECONDS = 1e6
@@ -72,8 +73,8 @@ def cut_turns(
     check_range("max_length", max_length, 1)
     if all(turn.end - turn.start <= max_length for turn in turns):
         return list(turns)
-    channels = open_channels([source])
-    level = read_cues(channels, 0).snr
+    microphones = open_microphones([source])
+    level = read_cues(clearest(microphones)).snr
     pieces = []
     for turn in turns:
         if turn.end - turn.start <= max_length:
@@ -82,7 +83,7 @@ def cut_turns(
         span = [max(math.floor(turn.start * FRAME_RATE), 0), math.ceil(turn.end * FRAME_RATE)]
         if span[1] > len(level) + FRAME_RATE:
             raise MeetrecError(
-                f"{channels.names[0]} lasts {len(level) / FRAME_RATE:.1f} s, "
+                f"{microphones.names[0]} lasts {len(level) / FRAME_RATE:.1f} s, "
                 f"but a turn of {turn.speaker} ends at {turn.end:.1f} s"
             )
         own = np.pad(level[span[0] : span[1]], (0, FRAME_RATE), "edge")

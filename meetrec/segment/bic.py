@@ -15,8 +15,8 @@ from meetrec.segment import gaussians
 PRIOR_FRAMES = 20
 """The weight of the recording's covariance in that of each cluster."""
 
-_VOICE_SPREAD = 2.5  # nats a frame between two long samples of one voice
-_FULL_PENALTY_FRAMES = 300  # smaller clusters lean on the prior, and so fit fewer parameters
+_VOICE_SPREAD = 2.45  # nats a frame between two long samples of one voice
+_FULL_PENALTY_FRAMES = 135  # smaller clusters lean on the prior, and so fit fewer parameters
 _PLACE_SPREAD = 0.13  # 1 - cosine between two long samples from one seat
 _PLACE_NOISE_FRAMES = 10
 _PLACE_WEIGHT = 0.35
@@ -37,8 +37,7 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 
 def _cost(voice: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Minus the log likelihood of each cluster's frames, less a constant a frame."""
-    root = np.linalg.cholesky(gaussians.estimate(voice, prior, PRIOR_FRAMES)[1])
-    return voice[..., 0, 0] * np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(-1)
+    return voice[..., 0, 0] * gaussians.log_determinant(voice, prior, PRIOR_FRAMES) / 2
 
 
 def _separation(clusters: Clusters, costs: np.ndarray, one: int, others: np.ndarray) -> np.ndarray:

@@ -14,11 +14,12 @@ from meetrec.segment.speech import vowels
 from meetrec.segment.viterbi import best_path, detect
 
 _DECAY_DB = 0.7  # a frame: crosstalk comes through the room, and lingers
+_CLOSE_VOICED = 0.42  # a vowel is this clear at the mouth; the wind of a breath is not
 _MIN_FRAMES = 20  # to measure a level or a coupling from
 _UNKNOWN_COUPLING_DB = -12.0
 _CLEAR_LEAD_DB = 8.0
 _LEAK_MARGIN_DB = 5.0
-_USUAL_RANGE_DB = 8.0
+_USUAL_RANGE_DB = 6.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,15 @@ class Comparison:
     over_usual: np.ndarray  # above the wearer's usual level, smoothed over a word
 
 
+def _vowels(cues: Cues) -> np.ndarray:
+    return vowels(cues, _CLOSE_VOICED)
+
+
 def compare(headsets: Sequence[Cues]) -> Comparison:
     """Of two or more headsets. One that has dropped out takes no part in the mean."""
     level = np.array([smooth(cues.snr, 5) for cues in headsets])
     live = np.array([cues.live for cues in headsets])
-    voiced = np.array([vowels(cues) for cues in headsets])
+    voiced = np.array([_vowels(cues) for cues in headsets])
     others = np.maximum(live.sum(0, dtype=np.float32) - live, 1)
     second, loudest = np.sort(level, axis=0)[-2:]
     over_loudest = level - np.where(level == loudest, second, loudest)
@@ -99,7 +104,7 @@ def energy_rule(headsets: Sequence[Cues], speech: np.ndarray, comparison: Compar
 def with_vowels(headsets: Sequence[Cues], masks: np.ndarray) -> np.ndarray:
     """Drop what has no vowel: a breath on the microphone is louder there than anywhere else."""
     pairs = zip(headsets, masks, strict=True)
-    return np.array([m & keep_supported(bridge(m, 30), m & vowels(cues), 3) for cues, m in pairs])
+    return np.array([m & keep_supported(bridge(m, 30), m & _vowels(cues), 3) for cues, m in pairs])
 
 
 def isl_steps(headsets: Sequence[Cues], speech: np.ndarray, comparison: Comparison) -> np.ndarray:
@@ -111,7 +116,7 @@ def isl_steps(headsets: Sequence[Cues], speech: np.ndarray, comparison: Comparis
     for index, cues in enumerate(headsets):
         loud = (comparison.over_usual[index] > -25) & (lead[index] > 0) & speech[index]
         sonorant = loud & (cues.prediction_error < -6) & (cues.slope < 0)
-        region = keep_supported(active == index, sonorant & vowels(cues), 3, share=0.01)
+        region = keep_supported(active == index, sonorant & _vowels(cues), 3, share=0.01)
         masks[index] = smooth(sonorant & region, 51) > 0.5  # a median filter, on truth values
     return masks
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from meetrec.array.signal import RATE
 from meetrec.segment.spans import FRAME_RATE, pad, smooth
 
-RATE = 16000
 HOP = RATE // FRAME_RATE
 VOICING_WINDOW = 640  # samples: nearly three periods of the lowest voice
 VOICED = 0.32

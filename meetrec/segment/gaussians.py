@@ -29,6 +29,15 @@ def estimate(stats: np.ndarray, prior: np.ndarray, weight: float) -> tuple[np.nd
     return mean[..., 0, :], (scatter + weight * prior) / (count + weight)
 
 
+def log_determinant(stats: np.ndarray, prior: np.ndarray, weight: float) -> np.ndarray:
+    """Of the covariance that `estimate` gives, but faster."""
+    added = np.zeros(stats.shape[-2:])
+    added[0, 0], added[1:, 1:] = 1e-6, weight * prior
+    # Eliminating the first row and column takes the mean out of the scatter.
+    roots = np.diagonal(np.linalg.cholesky(stats + added), axis1=-2, axis2=-1)[..., 1:]
+    return 2 * np.log(roots).sum(-1) - len(prior) * np.log(stats[..., 0, 0] + weight)
+
+
 def log_density(rows: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """[n] of rows [n, dim], less the constant that all Gaussians share."""
     root = np.linalg.cholesky(covariance)

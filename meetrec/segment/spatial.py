@@ -15,6 +15,7 @@ MARGIN = (712, 312)
 
 _WINDOW, _HOP = 1024, 400
 _BINS = slice(20, 340)  # 300 to 5,300 Hz: below it, every direction looks alike
+_DELAY_CYCLES = np.array([0.03, 0.07, 0.12, 0.18])  # a sample: 480 to 2,900 Hz
 _MAX_DIRECTIONS = 40
 _MIN_SUPPORT = 1.6  # a direction must carry as much as this many whole examples
 
@@ -36,6 +37,12 @@ def cross_spectra(samples: np.ndarray) -> np.ndarray:
     pairs = zip(*np.triu_indices(len(samples), 1), strict=True)
     conjugates = phases.conj()
     return np.hstack([(phases[a] * conjugates[b]).sum(1) for a, b in pairs]).view(np.float32)
+
+
+def delay_phases(delays: np.ndarray) -> np.ndarray:
+    """[steps, size] of delays [steps, channels] in samples: the phases of a direct sound alone."""
+    angles = 2 * np.pi * delays[..., None] * _DELAY_CYCLES
+    return np.exp(1j * angles).astype(np.complex64).reshape(len(delays), -1).view(np.float32)
 
 
 def principal_directions(examples: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ A step is a tenth of a second. Labels are int [steps], counted from 0, with -1 w
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from meetrec.segment import gaussians
 from meetrec.segment.bic import Clusters, agglomerate, unit
@@ -23,11 +24,13 @@ _THRESHOLDS = (0.7, 0.85)  # within a chunk, as shares of the final threshold
 _SAME_VOICE = 0.6  # of the threshold
 _MAX_ROUNDS = 6
 _SHORTEST_STEPS = 5
-_CHANGE_PENALTY = 60.0
+_CHANGE_PENALTY = 80.0
 _MAX_FRAME_LOSS = 6.0  # nats: one odd frame must not decide a step
 _PLACE_SHARPNESS = 60.0  # nats a step for each unit of cosine
-_MODEL_PRIOR_FRAMES = 100
-_SMALLEST = (10, 0.01, 80)  # a speaker has this share of the speech, within these limits in steps
+_MODEL_PRIOR_FRAMES = 200
+_MINOR = 5  # times less speech than another cluster
+_OWN_SEAT = 0.5  # the part of a unit place that other places cannot make up
+_SMALLEST = (10, 0.02, 80)  # a speaker has this share of the speech, within these limits in steps
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ def find_speakers(
     for _ in range(_MAX_ROUNDS):
         count = labels.max() + 1
         labels = relabel(labels, agglomerate(evidence.clusters(labels), threshold, fewest))
-        labels = _resegment_keeping(evidence, _drop_small(labels, fewest), spoken, fewest)
+        labels = _resegment_keeping(evidence, _drop_small(evidence, labels, fewest), spoken, fewest)
         if labels.max() + 1 == count:
             break
     return labels
@@ -143,11 +146,19 @@ def _resegment_keeping(
     return np.where(spoken & (labels < 0), labels.max(), labels)
 
 
-def _drop_small(labels: np.ndarray, fewest: int) -> np.ndarray:
+def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarray:
+    """Unlabel the clusters that are more likely overlapped speech or laughter than a speaker."""
     sizes = np.bincount(labels[labels >= 0])
     least, share, enough = _SMALLEST
-    smallest = min(np.clip(share * sizes.sum(), least, enough), np.sort(sizes)[-fewest:][0])
-    return relabel(labels, np.where(sizes >= smallest, np.arange(len(sizes)), -1))
+    keep = sizes >= np.clip(share * sizes.sum(), least, enough)
+    if evidence.place is not None:
+        places = unit(evidence.clusters(labels).place)
+        for k in np.flatnonzero(sizes >= least):
+            if (larger := sizes > _MINOR * sizes[k]).any():
+                # A seat of its own makes a speaker; a blend of busier seats is their overlap.
+                keep[k] = nnls(places[larger].T, places[k])[1] > _OWN_SEAT or sizes[k] > 4 * enough
+    keep[np.argsort(sizes)[-fewest:]] = True
+    return relabel(labels, np.where(keep, np.arange(len(sizes)), -1))
 
 
 def join_voices(

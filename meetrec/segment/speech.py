@@ -16,15 +16,18 @@ _MAX_LOG_ODDS = 3.0  # so that a click cannot outweigh the frames around it
 _MIN_VOICED = 4  # frames
 _REACH = 150  # frames from a vowel within which there can be speech
 _GAP = 40  # frames over which a vowel vouches for another sound
+_BARELY_VOICED = 0.25
+_LOUD_RANGE_DB = 8.0
+_KNOWN_LEVEL = 500  # voiced frames from which the level of speech is known
 _MIN_SEED = 10  # frames
 _NOISE_DB = 3.0  # steady noise stays below this
 _RANGE_DB = 30.0  # speech this far below the loudest vowels is background
 _BLOCK = 60_000  # frames that share one pair of models
 
 
-def vowels(cues: Cues) -> np.ndarray:
+def vowels(cues: Cues, threshold: float = VOICED) -> np.ndarray:
     """The frames that are voiced and clear of the noise."""
-    voiced = (smooth(cues.voicing, 3) > VOICED) & (cues.snr > _NOISE_DB + 2)
+    voiced = (smooth(cues.voicing, 3) > threshold) & (cues.snr > _NOISE_DB + 2)
     return keep_supported(voiced, voiced, 3)
 
 
@@ -35,6 +38,10 @@ def find_speech(cues: Cues, bias: float = 0.0) -> np.ndarray:
     with no voiced sound near it, such as a breath or a knock, is not speech.
     """
     voiced = vowels(cues)
+    if voiced.sum() >= _KNOWN_LEVEL:
+        # Reverberation blurs the harmonics of a deep voice, so less will do for a loud sound.
+        loud = cues.snr > np.percentile(cues.snr[voiced], 90) - _LOUD_RANGE_DB
+        voiced |= vowels(cues, _BARELY_VOICED) & loud
     features = np.column_stack([smooth(cues.snr, 3), 10 * cues.voicing, cues.cepstra[:, :_CEPSTRA]])
     speech = np.zeros(len(voiced), bool)
     edges = np.linspace(0, len(voiced), 2 + len(voiced) // _BLOCK).astype(int)
