@@ -101,7 +101,7 @@ def joint_path(
     low: np.ndarray,
     sizes: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """The least cost, infinite if no path fits, and its steps as (speaker, their arc, heard arc)."""
+    """The least cost (infinite if no path fits), and steps of (speaker, their arc, heard arc)."""
     strides = np.ones_like(sizes)
     strides[:, 1:] = sizes[:, :-1].cumprod(1)
     boxes = np.concatenate([[0], sizes.prod(1).cumsum()])

@@ -1,4 +1,4 @@
-"""Scoring of overlapped speech as asclite does it: by groups of segments that overlap in a chain."""
+"""Overlapped speech as asclite scores it: by groups of segments that overlap in a chain."""
 
 import math
 from bisect import bisect_right

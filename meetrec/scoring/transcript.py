@@ -65,7 +65,7 @@ def text_items(text: str, glm: Glm | None, side: str, form: str) -> tuple[Item, 
     return _parse(glm.apply(text, side, form) if glm else text)
 
 
-def spread(items: Sequence[Item], over: CtmWord, speaker: str | None = None) -> tuple[Item, ...]:
+def spread(items: Sequence[Item], over: CtmWord) -> tuple[Item, ...]:
     """Give each item an equal share of the time of `over`."""
     share = over.duration / max(len(items), 1)
     timed: list[Item] = []
@@ -76,9 +76,9 @@ def spread(items: Sequence[Item], over: CtmWord, speaker: str | None = None) -> 
                 over, start=round(over.start + index * share, 3), duration=round(share, 3)
             )
         if isinstance(item, Token):
-            timed.append(Token(item.text, item.key, item.optional, part, speaker))
+            timed.append(Token(item.text, item.key, item.optional, part))
         else:
-            timed.append(tuple(spread(run, part, speaker) for run in item))
+            timed.append(tuple(spread(run, part) for run in item))
     return tuple(timed)
 
 

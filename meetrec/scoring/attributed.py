@@ -1,0 +1,120 @@
+"""Word error rates that also ask who spoke, for a hypothesis of segments with speakers."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.ctm import CtmWord
+from meetrec.formats.glm import Glm
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.formats.stm import StmSegment
+from meetrec.formats.uem import UemRegion
+from meetrec.scoring.counts import WerResult
+from meetrec.scoring.der import score_diarization
+from meetrec.scoring.overlap import score_overlapping
+from meetrec.scoring.selection import Spans, Track, on_tracks
+from meetrec.scoring.tracks import Turn, evaluated, reference_turns, sorted_turns
+from meetrec.scoring.transcript import (
+    Item,
+    Token,
+    count_words,
+    middle,
+    spread,
+    timed_words,
+)
+
+
+def _with_word_times(turn: Turn) -> Turn:
+    segment = turn.segment
+    if math.isinf(segment.end):
+        raise MeetrecError(f"{segment.recording}: a hypothesis segment needs an end time, not -1")
+    span = CtmWord(
+        segment.recording, segment.channel, segment.start, segment.end - segment.start, ""
+    )
+    return Turn(segment, spread(turn.items, span))
+
+
+def _trimmed(turn: Turn, kept: set[int]) -> Turn:
+    items = tuple(item for item in turn.items if id(item) in kept)
+    if not items or len(items) == len(turn.items):
+        return Turn(turn.segment, items)
+    start, end = timed_words(items[0])[0].start, timed_words(items[-1])[-1].end
+    return Turn(replace(turn.segment, start=start, end=end), items)
+
+
+def scored_turns(
+    reference: Sequence[StmSegment],
+    hypothesis: Sequence[StmSegment],
+    glm: Glm | None,
+    uem: Sequence[UemRegion] | None,
+    notes: Counter[str],
+) -> dict[Track, tuple[list[Turn], list[Turn]]]:
+    """Both sides of each track, less what is ignored or outside the UEM."""
+    said = reference_turns(reference, glm, notes)
+    heard = {
+        track: [_with_word_times(turn) for turn in sorted_turns(segments, glm, "hyp", notes)]
+        for track, segments in on_tracks(said, hypothesis).items()
+    }
+    items = {track: [item for turn in heard[track] for item in turn.items] for track in heard}
+    tracks = {}
+    for track, (turns, inside) in evaluated(said, items, uem, notes).items():
+        ignored = Spans((t.segment.start, t.segment.end) for t in turns if t.segment.ignored)
+        kept = [item for item in inside if middle(item) not in ignored]
+        notes["hypothesis_words_in_ignored_segments"] += count_words(inside) - count_words(kept)
+        trimmed = map(partial(_trimmed, kept=set(map(id, kept))), heard[track])
+        tracks[track] = [t for t in turns if not t.segment.ignored], [t for t in trimmed if t.items]
+    return tracks
+
+
+def _spoken_by(items: Sequence[Item], speaker: str) -> tuple[Item, ...]:
+    return tuple(
+        item._replace(speaker=speaker)
+        if isinstance(item, Token)
+        else tuple(_spoken_by(run, speaker) for run in item)
+        for item in items
+    )
+
+
+def _speaker_map(track: Track, said: list[Turn], heard: list[Turn]) -> Mapping[str, str]:
+    if not said or not heard:
+        return {}
+    last = max(turn.segment.end for turn in heard)
+    reference, hypothesis = (
+        [
+            SpeakerTurn(*track, t.segment.start, min(t.segment.end, last), t.segment.speaker)
+            for t in side
+        ]
+        for side in (said, heard)
+    )
+    return score_diarization(reference, hypothesis).speaker_map[track]
+
+
+def score_segments(
+    reference: Sequence[StmSegment],
+    hypothesis: Sequence[StmSegment],
+    glm: Glm | None = None,
+    uem: Sequence[UemRegion] | None = None,
+    overlap_limit: int | None = None,
+    attribute: bool = True,
+) -> WerResult:
+    """The speaker-attributed WER of NIST's RT evaluations, or plain WER without `attribute`.
+
+    Labels are mapped to speakers as for DER, and a right word with a wrong speaker is an error.
+    Word times are only estimates here, so no group of segments ends inside a hypothesis segment.
+    """
+    notes: Counter[str] = Counter()
+    tracks, joins = {}, {}
+    for track, (said, heard) in scored_turns(reference, hypothesis, glm, uem, notes).items():
+        if attribute:
+            names = _speaker_map(track, said, heard)
+            said = [Turn(t.segment, _spoken_by(t.items, t.segment.speaker)) for t in said]
+            heard = [
+                Turn(t.segment, _spoken_by(t.items, names.get(t.segment.speaker, "no speaker")))
+                for t in heard
+            ]
+        tracks[track] = said, sorted((item for t in heard for item in t.items), key=middle)
+        joins[track] = [(turn.segment.start, turn.segment.end) for turn in heard]
+    return score_overlapping(tracks, overlap_limit, notes, joins)
