@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -63,8 +64,8 @@ def _emit(path: Path | None, lines: Iterable[str]) -> None:
     if path:
         write_lines(path, lines)
     else:
-        for line in lines:
-            print(line)
+        sys.stdout.buffer.writelines(f"{line}\n".encode() for line in lines)  # UTF-8 in any locale
+        sys.stdout.buffer.flush()
 
 
 def _base(args: argparse.Namespace) -> Lexicon:

@@ -56,7 +56,7 @@ _EMPTY_GUESS = re.compile(r"\(\([\s?]{0,40}\)\)")
 _SILENT_MARK = re.compile(r"/.*|S|EPS|SIL|SILENCE|PAUSE|[BE]_ASIDE")
 _UNCLEAR_MARK = re.compile(r"UNK|UNKNOWN|OOV|SPN|\?+|(UNINTELL|INAUD|UNCLEAR|FOREIGN|SPOKEN_N).*")
 _LETTER = r"(?:[^\W\d_]|[\u0300-\u036f\u0900-\u0963\u0e31-\u0e4e])"  # with combining marks
-_WORD = re.compile(rf"(?<!')'?{_LETTER}+(?:'{_LETTER}+)*'?|{_LETTER}+(?:'{_LETTER}+)*'?")
+_WORD = re.compile(rf"(?:(?<!')')?[^\W\d_]{_LETTER}*(?:'{_LETTER}+)*'?")
 _CHUNK = re.compile(rf"%?(?:{_LETTER}|['_.]|(?<!-)-(?!-))+|[&+]")
 _PLURAL_ACRONYM = re.compile(r"(?<![^\W_])([A-Z])_'?S$|(?<=\.)([A-Z])\.'S$")
 _HAS_MARKS, _HAS_DIGITS = re.compile(r"[\[<{(+]"), re.compile(r"\d")
@@ -95,7 +95,7 @@ def _chunk_words(chunk: str) -> list[str]:
         words[0] = f"-{words[0]}"
     if chunk.endswith("-"):
         words[-1] += "-"
-    return [_SPELLINGS.get(word, word) for word in words]
+    return [_SPELLINGS.get(word.strip("'"), word) for word in words]
 
 
 @lru_cache(maxsize=1 << 18)
@@ -117,8 +117,8 @@ def normalize(text: str) -> list[str]:
     ['UM', 'THE', 'T', 'V', 'CO-', 'COSTS', 'TWENTY', 'FIVE', 'DOLLARS', '[LAUGHTER]']
     """
     if not text.isascii() or "`" in text:
-        text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
-        text = unicodedata.normalize("NFC", text.upper())
+        for _ in range(2):  # each of these steps can give characters that another one changes
+            text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY).upper())
     text = text.upper()
     if _HAS_MARKS.search(text):
         text = _EMPTY_GUESS.sub("<UNK>", _UNSPOKEN_PART.sub("", text))

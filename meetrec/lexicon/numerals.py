@@ -17,6 +17,7 @@ _NUMERAL = re.compile(
     | (?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?!\d)
     | (?P<ordinal>{_INTEGER})(?:ST|ND|RD|TH)\b
     | (?P<decade>\d{{1,3}}0)'?S\b
+    | (?P<plural>\d{{1,4}})'?S\b
     | (?<![\d/])(?P<numerator>[1-9])/(?P<denominator>10|[2-9])(?![\d/])
     | (?P<number>{_INTEGER}(?:\.\d+)*|(?<![\w.])\.\d+)
         (?:\ ?(?P<unit>[%°])|(?P<late_currency>[$€£¥])(?!\d))?
@@ -69,7 +70,7 @@ def _money(sign: str, amount: str, scale: str | None) -> str:
 
 def _time(hour: int, minute: int) -> str:
     if minute == 0:
-        return f"{_say(hour)} {'hundred' if hour > 12 else 'o' + chr(39) + 'clock'}"
+        return _say(hour) + (" hundred" if hour > 12 else " o'clock")
     return f"{_say(hour)} {'oh ' if minute < 10 else ''}{_say(minute)}"
 
 
@@ -92,6 +93,8 @@ def _spell(match: re.Match[str]) -> str:
         words = _integer(match["ordinal"], "ordinal")
     elif match["decade"]:
         words = re.sub("y$", "ie", _number_or_year(match["decade"])) + "s"
+    elif match["plural"]:
+        words = _number_or_year(match["plural"]) + "'s"
     elif match["numerator"]:
         words = _fraction(int(match["numerator"]), int(match["denominator"]))
     elif match["unit"]:
