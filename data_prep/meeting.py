@@ -30,6 +30,8 @@ class Utterance:
     id: str = ""
     reference: str | None = None
     """The transcript with NIST's markup, where the corpus brings its own STM."""
+    on_headset: bool = True
+    """False where the speaker had taken it off."""
 
 
 @dataclass

@@ -66,10 +66,15 @@ def clean_utterances(meeting: Meeting, report: Report) -> list[Utterance]:
         while name in cleaned:
             copy += 1
             name = f"{stem}-{copy}"
-        cleaned[name] = Utterance(
-            speaker, utterance.start, utterance.end, " ".join(words), name, " ".join(reference)
+        cleaned[name] = replace(
+            utterance, speaker=speaker, text=" ".join(words), id=name, reference=" ".join(reference)
         )
     return list(cleaned.values())
+
+
+def spoken_utterances(meeting: Meeting) -> list[Utterance]:
+    """The segments that have words, as the writer would give them, for use without audio."""
+    return [each for each in clean_utterances(meeting, Report(meeting.id)) if each.text]
 
 
 def fit_times(

@@ -99,10 +99,13 @@ def _add(
         numbers = {channel.microphone: number for number, channel in enumerate(channels)}
         worn = {"_".join(speaker.split()): mic for speaker, mic in meeting.headsets.items()}
         heard_on = {speaker: numbers[mic] for speaker, mic in worn.items() if mic in numbers}
+        close = []
         for utterance in utterances:
-            if utterance.text and utterance.speaker not in heard_on:
+            if utterance.speaker in heard_on and utterance.on_headset:
+                close.append(utterance)
+            elif utterance.text:
                 report.leave_out("the speaker has no headset", f"{utterance.id} (ihm)")
-        utterances = [utterance for utterance in utterances if utterance.speaker in heard_on]
+        utterances = close
     kept = fit_times(utterances, recording["duration"], meeting.scored, condition, report)
     spoken = [utterance for utterance in kept if utterance.text]
     if not spoken:

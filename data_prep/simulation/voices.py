@@ -85,7 +85,7 @@ def synthesize_corpus(
     check_count("test_voices", test_voices)
     check_count("seed", seed, least=0)
     if test_voices > len(_DEV_VOICES):
-        raise MeetrecError(f"test_voices can be {len(VOICES['dev'])} at most, not {test_voices}")
+        raise MeetrecError(f"test_voices can be {len(_DEV_VOICES)} at most, not {test_voices}")
     if not (0 < train_seconds <= 3600 and 0 < test_seconds <= 3600):
         raise MeetrecError("train_seconds and test_seconds must be above 0, and 3600 at most")
     rng = np.random.default_rng(seed)
