@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
-from meetrec.combine.word_slots import WordSlot, align_systems
+from meetrec.combine.word_slots import WordSlot, align_systems, ballot_order
 from meetrec.errors import MeetrecError
 from meetrec.formats.ctm import CtmWord, sorted_slots
 from meetrec.progress import progress
@@ -63,14 +63,21 @@ def _tracks(systems: Sequence[Sequence[CtmWord]]) -> list[list[list[CtmWord]]]:
     return [tracks[key] for key in sorted(tracks)]
 
 
-def _shared_pause(track: list[list[CtmWord]], ends: list[list[float]], after: int) -> list[int]:
-    """Each system's words up to the first one's pause after word `after`, or [] if not shared."""
-    start, end = track[0][after].end, track[0][after + 1].start
+def _shared_pause(
+    track: list[list[CtmWord]], ends: list[list[float]], taken: list[int], count: int
+) -> list[int]:
+    """How many words each system has before the first one's pause after `count` words.
+
+    Empty if that is no long pause, or another system has no gap in it after a new word.
+    """
+    start = track[0][count - 1].end
+    end = track[0][count].start if count < len(track[0]) else math.inf
     if end <= start + _PAUSE:
         return []
-    counts = [after + 1]
-    for words, word_ends in zip(track[1:], ends[1:], strict=True):
-        for count in range(bisect_right(word_ends, start), len(words) + 1):
+    counts = [count]
+    for words, word_ends, done in zip(track[1:], ends[1:], taken[1:], strict=True):
+        first = min(max(done + 1, bisect_right(word_ends, start)), len(words))
+        for count in range(first, len(words) + 1):
             quiet = max(start, word_ends[count - 1]) if count else start
             if quiet >= end:
                 return []
@@ -85,16 +92,20 @@ def _shared_pause(track: list[list[CtmWord]], ends: list[list[float]], after: in
 def _chunks(track: list[list[CtmWord]]) -> Iterator[list[list[CtmWord]]]:
     """Cut where NIST's rover does: in long pauses of the first system, where all are silent."""
     ends = [list(accumulate((word.end for word in words), max)) for words in track]
-    cuts = [_shared_pause(track, ends, after) for after in range(len(track[0]) - 1)]
-    for first, stop in pairwise([[0] * len(track), *filter(None, cuts), list(map(len, track))]):
+    cuts = [[0] * len(track)]
+    for count in range(1, len(track[0]) + 1):
+        if cut := _shared_pause(track, ends, cuts[-1], count):
+            cuts.append(cut)
+    for first, stop in pairwise([*cuts, list(map(len, track))]):
         yield [words[a:b] for words, a, b in zip(track, first, stop, strict=True)]
 
 
 def _vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> CtmWord | None:
-    """The winner, with its voters' mean times and confidence. Ties go to the earlier system."""
+    """The winner, with its voters' mean times and confidence. Ties go to the earliest word."""
     confidences = [options.null_confidence if w is None else w.confidence or 0.0 for w in slot]
     voters: dict[str | None, list[int]] = {}
-    for system, word in enumerate(slot):
+    for system in ballot_order(slot):
+        word = slot[system]
         voters.setdefault(word and word.word.lower(), []).append(system)
     mass = sum(weight * value for weight, value in zip(weights, confidences, strict=True))
 

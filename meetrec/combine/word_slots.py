@@ -11,42 +11,54 @@ WordSlot = list[CtmWord | None]  # one vote for each system
 
 BAND_WORDS = 200  # how far a word may be from where its time puts it; keeps the work linear
 _PAIR, _SKIP_SLOT, _NEW_SLOT = 0, 1, 2
-# NIST's costs, in thousandths. A slot with an empty vote is cheap to skip, or to fill.
-_SUBSTITUTE, _SKIP, _FILL_EMPTY, _SKIP_EMPTY = 4000, 3000, 1000, 1
+# NIST's costs. An empty vote is cheap to skip, or to pair with a word.
+_SUBSTITUTE, _SKIP, _FILL_EMPTY, _SKIP_EMPTY = np.float32([4, 3, 1, 0.001])
+
+
+def ballot_order(slot: WordSlot) -> list[int]:
+    """The systems in the order that settles ties: the one that opened the slot comes first."""
+    opener = next(system for system, word in enumerate(slot) if word)
+    return [opener, *range(opener), *range(opener + 1, len(slot))]
 
 
 @kernel
 def _moves(slots: np.ndarray, words: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The cheapest moves, for slots (slot, system) and words as ids, where 0 is an empty vote.
+    """The cheapest moves, for slots (slot, vote) and words as ids, where 0 is an empty vote.
 
-    With n slots taken, from low[n] to high[n] words may be taken.
+    With n slots taken, from low[n] to high[n] words may be taken. A path goes through one vote of
+    each slot, and sums are in float32, so that ties fall as in NIST's rover.
     """
-    rows = np.zeros(len(low) + 1, np.int64)
-    for n in range(len(low)):
-        rows[n + 1] = rows[n] + high[n] - low[n] + 1
-    back = np.full(rows[-1], _NEW_SLOT, np.int8)
-    cost = np.arange(len(words) + 1) * _SKIP
+    row = np.cumsum(high - low + 1) - high - 1  # the cell of (n, w) is row[n] + w
+    back = np.full((row[-1] + high[-1] + 1, slots.shape[1]), _NEW_SLOT, np.int8)
+    best_vote = np.zeros(len(back), np.int16)
+    cost = np.arange(len(words) + 1).astype(np.float32) * _SKIP
     above = cost.copy()
     for n in range(1, len(low)):
         cost, above = above, cost
-        empty = 0 in slots[n - 1]
-        for w in range(low[n], high[n] + 1):
-            best, move = 1 << 60, _PAIR
-            if low[n - 1] < w <= high[n - 1] + 1:
-                miss = _FILL_EMPTY if empty else _SUBSTITUTE
-                best = above[w - 1] + (0 if words[w - 1] in slots[n - 1] else miss)
-            if w > low[n] and cost[w - 1] + _SKIP < best:
-                best, move = cost[w - 1] + _SKIP, _NEW_SLOT
-            if w <= high[n - 1] and above[w] + (_SKIP_EMPTY if empty else _SKIP) < best:
-                best, move = above[w] + (_SKIP_EMPTY if empty else _SKIP), _SKIP_SLOT
-            cost[w], back[rows[n] + w - low[n]] = best, move
+        cost[low[n] : high[n] + 1] = np.inf
+        for vote, said in enumerate(slots[n - 1]):
+            skip, miss = (_SKIP, _SUBSTITUTE) if said else (_SKIP_EMPTY, _FILL_EMPTY)
+            here = np.float32(np.inf)
+            for w in range(low[n], high[n] + 1):
+                here, move = here + _SKIP, _NEW_SLOT
+                if w <= high[n - 1] and above[w] + skip < here:
+                    here, move = above[w] + skip, _SKIP_SLOT
+                if low[n - 1] < w <= high[n - 1] + 1:
+                    paired = above[w - 1] if words[w - 1] == said else above[w - 1] + miss
+                    if paired <= here:
+                        here, move = paired, _PAIR
+                back[row[n] + w, vote] = move
+                if here < cost[w]:
+                    cost[w], best_vote[row[n] + w] = here, vote
     moves = np.empty(len(slots) + len(words), np.int8)
-    n, w, first = len(slots), len(words), len(moves)
+    n, w, first, move, vote = len(slots), len(words), len(moves), _PAIR, 0
     while n or w:
-        first -= 1
-        moves[first] = back[rows[n] + w - low[n]]
-        n -= moves[first] != _NEW_SLOT
-        w -= moves[first] != _SKIP_SLOT
+        if move != _NEW_SLOT:
+            vote = best_vote[row[n] + w]
+        first, move = first - 1, back[row[n] + w, vote]
+        moves[first] = move
+        n -= move != _NEW_SLOT
+        w -= move != _SKIP_SLOT
     return moves[first:]
 
 
@@ -68,7 +80,7 @@ def align_systems(systems: Sequence[Sequence[CtmWord]]) -> list[WordSlot]:
     for earlier, words in enumerate(systems):
         moves = [_SKIP_SLOT] * len(slots) + [_NEW_SLOT] * len(words)
         if slots and words:
-            votes = np.array([[number(word) for word in slot] for slot in slots])
+            votes = np.array([[number(slot[n]) for n in ballot_order(slot)] for slot in slots])
             heard = np.array([number(word) for word in words])
             moves = _moves(votes, heard, *_band(slots, words)).tolist()
         old, new = iter(slots), iter(words)

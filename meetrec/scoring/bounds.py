@@ -2,8 +2,9 @@
 
 Each speaker is aligned with the whole hypothesis alone. The rule that a hypothesis word is used at
 most once gives way to a price on each word. For any prices up to the cost of an insertion, the
-speakers' costs sum to a lower bound. A joint path that costs `margin` more than the bound takes
-no speaker through a cell whose best single path costs over `margin` more than that speaker's best.
+speakers' costs sum to a lower bound. A speaker's slack at a cell is how much more their best path
+through it costs than their best of all. Along a joint path that costs `margin` more than the
+bound, the speakers' slacks never sum to more than `margin`.
 """
 
 from collections.abc import Sequence
@@ -16,12 +17,12 @@ from meetrec.scoring.network import (
     SUBSTITUTION_COST,
     Links,
     Network,
-    best_path,
     forward_costs,
+    trace_back,
 )
 
-_ROUNDS = 20
-_FIRST_STEP, _STEP_DECAY = 1.0, 0.85
+_ROUNDS = 40
+_FIRST_STEP, _STEP_DECAY = 1.5, 0.88
 _GRID = 64  # prices are multiples of 1 / _GRID, so that float32 sums of them are exact
 
 
@@ -64,7 +65,8 @@ def _best_prices(refs: Sequence[Network], hyp: Network, pairs: Sequence[np.ndarr
         links, fee = _priced(hyp, prices / len(refs), len(refs))
         bound, unused = 0.0, np.zeros(len(hyp))
         for ref, pair in zip(refs, pairs, strict=True):
-            cost, steps = best_path(ref.links, links, pair, fee)
+            problem = ref.links, links, pair, fee
+            cost, steps = trace_back(*problem, forward_costs(*problem))
             bound += cost
             unused[steps[:, 1]] += 1 / len(refs) - (steps[:, 0] > 0)
         if bound > best:
@@ -85,13 +87,3 @@ def lower_bound(
         bound += float(through[0, 0])
         slack.append(through - through[0, 0])
     return bound, slack
-
-
-def windows(slack: Sequence[np.ndarray], margin: float) -> tuple[np.ndarray, np.ndarray]:
-    """First arc and number of arcs within the margin, each (hypothesis arcs, speakers)."""
-    low, sizes = [], []
-    for extra in slack:
-        within = extra <= margin
-        low.append(within.argmax(0))
-        sizes.append((len(extra) - within[::-1].argmax(0) - low[-1]) * within.any(0))
-    return np.stack(low, 1), np.stack(sizes, 1)

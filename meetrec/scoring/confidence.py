@@ -20,5 +20,7 @@ def normalized_cross_entropy(result: WerResult) -> float | None:
         return None
     confidence = confidence.clip(_FLOOR, 1 - _FLOOR)
     entropy = -np.log2(np.where(right, confidence, 1 - confidence)).sum()
-    prior_entropy = -np.log2(np.where(right, right.mean(), 1 - right.mean())).sum()
+    # sclite's prior counts an optional word that was left out as a right word.
+    counts = np.array([result.total.correct, (~right).sum()])
+    prior_entropy = -counts @ np.log2(counts / counts.sum())
     return float(1 - entropy / prior_entropy)

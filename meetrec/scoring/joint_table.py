@@ -15,9 +15,37 @@ from meetrec.scoring.network import Links, Network
 _UNREACHED = 1 << 29
 
 
-def count_cells(sizes: np.ndarray) -> float:
+def _windows(slack: Sequence[np.ndarray], margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """`low` and `sizes`: for each speaker, the arcs whose slack is within the margin."""
+    low, sizes = [], []
+    for extra in slack:
+        within = extra <= margin
+        low.append(within.argmax(0))
+        sizes.append((len(extra) - within[::-1].argmax(0) - low[-1]) * within.any(0))
+    return np.stack(low, 1), np.stack(sizes, 1)
+
+
+def count_cells(slack: Sequence[np.ndarray], margin: float) -> float:
     """The size of the table, as a float because it can be beyond any integer."""
-    return float(sizes.prod(1, dtype=np.float64).sum())
+    return float(_windows(slack, margin)[1].prod(1, dtype=np.float64).sum())
+
+
+@kernel
+def _live_cells(
+    slack: np.ndarray, margin: float, first: np.ndarray, sizes: np.ndarray, strides: np.ndarray
+) -> np.ndarray:
+    """The places in one box, in order, where the speakers' slacks sum to no more than `margin`."""
+    places, spent = np.zeros(1, np.int64), np.zeros(1)
+    for s in range(len(sizes) - 1, -1, -1):
+        longer, sums = np.empty(len(places) * sizes[s], np.int64), np.empty(len(places) * sizes[s])
+        count = 0
+        for n in range(len(places)):
+            for arc in range(sizes[s]):
+                longer[count] = places[n] + arc * strides[s]
+                sums[count] = spent[n] + slack[first[s] + arc]
+                count += sums[count] <= margin
+        places, spent = longer[:count], sums[:count]
+    return places
 
 
 @kernel
@@ -26,6 +54,8 @@ def _fill(
     first_arc: np.ndarray,
     hyp: Links,
     pair: np.ndarray,
+    slack: np.ndarray,
+    margin: float,
     low: np.ndarray,
     sizes: np.ndarray,
     strides: np.ndarray,
@@ -39,12 +69,13 @@ def _fill(
     ref_offsets, ref_arcs, delete = ref
     hyp_offsets, hyp_arcs, insert = hyp
     speakers = len(first_arc)
-    cost, back = np.empty(boxes[-1], np.int32), np.empty(boxes[-1], np.int32)
+    cost, back = np.full(boxes[-1], _UNREACHED, np.int32), np.empty(boxes[-1], np.int32)
     at = np.zeros(speakers, np.int64)
     for h in range(len(insert)):
-        for s in range(speakers):
-            at[s] = low[h, s]
-        for cell in range(boxes[h], boxes[h + 1]):
+        for place in _live_cells(slack[:, h], margin, first_arc + low[h], sizes[h], strides[h]):
+            cell = boxes[h] + place
+            for s in range(speakers):
+                at[s] = low[h, s] + place // strides[h, s] % sizes[h, s]
             best, source = (2 * _UNREACHED if cell else 0), 0
             for m in range(hyp_offsets[h], hyp_offsets[h + 1]):
                 p = hyp_arcs[m]
@@ -72,11 +103,6 @@ def _fill(
                         if 2 * (cost[before] + int(delete[r])) + 1 < best:
                             best, source = 2 * (cost[before] + int(delete[r])) + 1, before
             cost[cell], back[cell] = best // 2, source
-            for s in range(speakers):
-                at[s] += 1
-                if at[s] < low[h, s] + sizes[h, s]:
-                    break
-                at[s] = low[h, s]
     return cost, back
 
 
@@ -98,16 +124,17 @@ def joint_path(
     refs: Sequence[Network],
     hyp: Network,
     pairs: Sequence[np.ndarray],
-    low: np.ndarray,
-    sizes: np.ndarray,
+    slack: Sequence[np.ndarray],
+    margin: float,
 ) -> tuple[float, np.ndarray]:
     """The least cost (infinite if no path fits), and steps of (speaker, their arc, heard arc)."""
+    low, sizes = _windows(slack, margin)
     strides = np.ones_like(sizes)
     strides[:, 1:] = sizes[:, :-1].cumprod(1)
     boxes = np.concatenate([[0], sizes.prod(1).cumsum()])
     first_arc = np.cumsum([0, *map(len, refs[:-1])])
-    pair = np.concatenate(pairs)
-    cost, back = _fill(_joined(refs), first_arc, hyp.links, pair, low, sizes, strides, boxes)
+    tables = np.concatenate(pairs), np.concatenate(slack), margin
+    cost, back = _fill(_joined(refs), first_arc, hyp.links, *tables, low, sizes, strides, boxes)
     ends = []
     for h in _final_arcs(hyp):
         places = [

@@ -146,13 +146,12 @@ def _cheapest(cost: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[
 
 
 @kernel
-def best_path(
-    ref: Links, hyp: Links, pair: np.ndarray, fee: np.ndarray
+def trace_back(
+    ref: Links, hyp: Links, pair: np.ndarray, fee: np.ndarray, cost: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """The least cost, and its steps as (reference arc, hypothesis arc), with 0 for neither."""
     ref_offsets, ref_arcs, delete = ref
     hyp_offsets, hyp_arcs, insert = hyp
-    cost = forward_costs(ref, hyp, pair, fee)
     total, r, h = _cheapest(cost, ref_arcs[ref_offsets[-2] :], hyp_arcs[hyp_offsets[-2] :])
     steps = np.zeros((len(delete) + len(insert), 2), np.int32)
     first = len(steps)
@@ -190,7 +189,8 @@ def align(reference: Sequence[Item], hypothesis: Sequence[Item]) -> tuple[WordPa
     """The alignment that sclite finds."""
     ref, hyp = Network(reference), Network(hypothesis)
     pair = pair_costs(ref, hyp)
-    _, steps = best_path(ref.links, hyp.links, pair, np.zeros(len(hyp), np.float32))
+    problem = ref.links, hyp.links, pair, np.zeros(len(hyp), np.float32)
+    _, steps = trace_back(*problem, forward_costs(*problem))
     costs = pair[steps[:, 0], steps[:, 1]].tolist()
     pairs = (
         word_pair(ref.tokens[r], hyp.tokens[h], cost)

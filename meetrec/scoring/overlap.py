@@ -66,12 +66,16 @@ def _stream(turns: Sequence[Turn], owners: Sequence[int], last_time: float) -> S
     return stream
 
 
-def _owner_of_insertion(pair: WordPair, turns: Sequence[Turn]) -> int:
-    """The first turn that the word overlaps, or else the nearest."""
+def _owner_of_insertion(pair: WordPair, turns: Sequence[Turn], neighbours: Sequence[int]) -> int:
+    """The first turn that the word touches, trying its neighbours' first, or else the nearest."""
     word = pair.timed
     assert word is not None
-    gaps = [max(t.segment.start - word.end, word.start - t.segment.end, 0.0) for t in turns]
-    return gaps.index(min(gaps))
+
+    def gap(index: int) -> float:
+        segment = turns[index].segment
+        return max(round(segment.start - word.end, 3), round(word.start - segment.end, 3), 0.0)
+
+    return min([*neighbours, *range(len(turns))], key=gap)
 
 
 def _score_group(track: Track, group: _Group, notes: Counter[str]) -> Iterator[ScoredSegment]:
@@ -84,8 +88,12 @@ def _score_group(track: Track, group: _Group, notes: Counter[str]) -> Iterator[S
     steps, exact = align_streams([_stream(turns, own, last_time) for own in owners.values()], heard)
     notes["groups_aligned_approximately"] += not exact
     pairs: list[list[WordPair]] = [[] for _ in turns]
+    owned, seen = [owner for owner, _ in steps if owner >= 0], 0
     for owner, pair in steps:
-        pairs[owner if owner >= 0 else _owner_of_insertion(pair, turns)].append(pair)
+        seen += owner >= 0
+        if owner < 0:
+            owner = _owner_of_insertion(pair, turns, owned[max(seen - 1, 0) : seen + 1])
+        pairs[owner].append(pair)
     for index in sorted(range(len(turns)), key=lambda index: turns[index].segment.start):
         segment = turns[index].segment
         yield ScoredSegment(

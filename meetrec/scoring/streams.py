@@ -6,14 +6,15 @@ are filled, so the result is that of the full table. Where even those are too ma
 cut in two and each half is aligned alone.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from meetrec.scoring.bounds import lower_bound, windows
-from meetrec.scoring.counts import INSERTION, WordPair
+from meetrec.scoring.bounds import lower_bound
+from meetrec.scoring.counts import DELETION, INSERTION, SUBSTITUTION, WordPair
 from meetrec.scoring.joint_table import count_cells, joint_path
-from meetrec.scoring.network import Network, pair_costs, word_pair
+from meetrec.scoring.network import SKIP_COST, SUBSTITUTION_COST, Network, pair_costs, word_pair
 from meetrec.scoring.transcript import Item
 
 # (item, its time, the index of the turn that owns it)
@@ -34,17 +35,15 @@ def _search(
     refs: list[Network], hyp: Network, pairs: list[np.ndarray]
 ) -> tuple[np.ndarray | None, bool, list[np.ndarray] | None]:
     """The best path found, whether it is proved the cheapest, and the slack of each speaker."""
-    low = np.zeros((len(hyp), len(refs)), np.int64)
-    sizes = low + np.array([len(ref) for ref in refs], np.int64)
-    if count_cells(sizes) <= FULL_TABLE_CELLS:
-        return joint_path(refs, hyp, pairs, low, sizes)[1], True, None
+    if len(refs) == 1 or math.prod(map(len, [hyp, *refs])) <= FULL_TABLE_CELLS:
+        no_slack = [np.zeros(pair.shape, np.float32) for pair in pairs]
+        return joint_path(refs, hyp, pairs, no_slack, 0.0)[1], True, None
     bound, slack = lower_bound(refs, hyp, pairs)
     path, margin = None, 2.0
     while True:
-        low, sizes = windows(slack, margin)
-        if count_cells(sizes) > MAX_TABLE_CELLS:
+        if count_cells(slack, margin) > MAX_TABLE_CELLS:
             return path, False, slack
-        cost, found = joint_path(refs, hyp, pairs, low, sizes)
+        cost, found = joint_path(refs, hyp, pairs, slack, margin)
         path = found if np.isfinite(cost) else None
         if cost - bound <= margin:
             return path, True, slack
@@ -63,7 +62,7 @@ def _steps(
         pair = word_pair(refs[speaker].tokens[r], hyp.tokens[h], pairs[speaker][r, h])
         if pair and r:
             steps.append((speakers[speaker][refs[speaker].item_of[r]][2], pair))
-        elif pair:  # unlike sclite, asclite does not forgive an optional word that is inserted
+        elif pair:
             steps.append((-1, pair._replace(kind=INSERTION)))
     return steps
 
@@ -78,13 +77,6 @@ def _cut(stream: Stream, time: float, slack: np.ndarray | None) -> int:
 
 
 def _in_halves(speakers: list[Stream], heard: Stream, slack: list[np.ndarray] | None) -> Steps:
-    if len(heard) < 2:  # too little to halve: the nearest speaker takes it
-        speakers = sorted(speakers, key=lambda s: min(abs(at - heard[0][1]) for _, at, _ in s))
-        middle = len(speakers) // 2
-        if middle:
-            return (
-                align_streams(speakers[:middle], heard)[0] + align_streams(speakers[middle:], [])[0]
-            )
     half = len(heard) // 2
     arc = int(np.searchsorted(_network(heard).item_of, half)) - 1
     cuts = [
@@ -96,16 +88,34 @@ def _in_halves(speakers: list[Stream], heard: Stream, slack: list[np.ndarray] | 
     return before[0] + after[0]
 
 
+def _one_by_one(speakers: list[Stream], heard: Stream) -> Steps:
+    """With at most one item heard: the speaker who gains most takes it."""
+    silent = [align_streams([stream], [])[0] for stream in speakers]
+    taking = [align_streams([stream], heard)[0] for stream in speakers] if heard else silent
+
+    def cost(steps: Steps) -> int:
+        costs = {SUBSTITUTION: SUBSTITUTION_COST, DELETION: SKIP_COST, INSERTION: SKIP_COST}
+        return sum(costs.get(pair.kind, 0) for _, pair in steps)
+
+    best = min(range(len(speakers)), key=lambda n: cost(taking[n]) - cost(silent[n]))
+    silent[best] = taking[best]
+    return [step for steps in silent for step in steps]
+
+
 def align_streams(streams: Sequence[Stream], heard: Stream) -> tuple[Steps, bool]:
     """The cheapest alignment with asclite's costs and ties, and whether it is proved to be that."""
     speakers = [stream for stream in streams if stream] or [[]]
     if not heard and len(speakers) > 1:
-        return [step for stream in speakers for step in align_streams([stream], [])[0]], True
+        return _one_by_one(speakers, heard), True
     refs, hyp = [_network(stream) for stream in speakers], _network(heard)
     if len(heard) > 1 and sum(map(len, refs)) * len(hyp) > MAX_BOUND_CELLS:
         return _in_halves(speakers, heard, None), False
+    # Unlike sclite, asclite does not forgive an optional word that is inserted.
+    hyp.links[2][hyp.links[2] > 0] = SKIP_COST
     pairs = [pair_costs(ref, hyp) for ref in refs]
     path, exact, slack = _search(refs, hyp, pairs)
+    if path is None and len(heard) == 1:
+        return _one_by_one(speakers, heard), False
     if path is None:
         return _in_halves(speakers, heard, slack), False
     return _steps(path, speakers, refs, hyp, pairs), exact
