@@ -84,8 +84,7 @@ def _words(elements: list[Element], path: Path) -> list[Word]:
                 words[-1].closing += text
         elif element.tag == "gap" or (element.tag == "w" and text):
             text = f"{text}-" if element.get("trunc") else text or UNKNOWN_WORD
-            times = (nxt.seconds(element, name, path) for name in ("starttime", "endtime"))
-            words.append(Word(text, *times))
+            words.append(Word(text, *nxt.times(element, path)))
     return words
 
 

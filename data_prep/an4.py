@@ -50,7 +50,7 @@ def prepare(root: Path, out: Path, *, dev_speakers: int = 10) -> Report:
             place = "dev" if subset == "train" and utterance.speaker in held_out else subset
             meetings.append(close_talk(utterance.id, place, [utterance], Microphone(audio[name])))
     # etc/an4.lm is left behind: it is a model of 13 digit words, not of this corpus.
-    copy_lang(out, finding.ending_in(files, "an4.dic"), [], report)
+    copy_lang(out, "lexicon.txt", finding.ending_in(files, "an4.dic"), report)
     return write_corpus(meetings, out, report)
 
 

@@ -56,6 +56,18 @@ def set_folders(
     return found or {lone: [root]}
 
 
+def files_by_set(root: Path, **given: str | Sequence[str] | None) -> dict[str, list[Path]]:
+    """The files of each set's folders, as in `set_folders`; all others under `root` are eval."""
+    found = {
+        subset: [path for each in folders for path in files_below(each)]
+        for subset, folders in set_folders(root, "eval", **given).items()
+    }
+    if "eval" not in found:
+        taken = {path for files in found.values() for path in files}
+        found["eval"] = [path for path in files_below(root) if path not in taken]
+    return found
+
+
 def ending_in(files: Iterable[Path], *endings: str) -> list[Path]:
     """The files with one of these lower-case endings, gzipped or not."""
     return [path for path in files if path.name.lower().removesuffix(".gz").endswith(endings)]

@@ -60,7 +60,7 @@ def _nxt_words(elements: list[Element], path: Path) -> list[Word]:
             text = re.sub("(?<=[A-Z])(?=[A-Z]|s$)", "_", text)
         if kind in ("SYM", "APOSS", "TRUNCW"):
             text = {"SYM": UNKNOWN_WORD, "APOSS": "'s", "TRUNCW": f"{text}-"}[kind]
-        start, end = (nxt.seconds(element, name, path) for name in ("starttime", "endtime"))
+        start, end = nxt.times(element, path)
         if words and (joining or kind == "HYPH" or _CLITIC.fullmatch(text)):
             words[-1].text += text
             words[-1].end = words[-1].end if end is None else end
@@ -75,7 +75,7 @@ def _nxt_segments(segments: Path | None, words: Path, report: Report) -> Iterato
     for element, inside in nxt.read_segments(segments, words, report):
         element = Element("segment") if element is None else element
         speaker = element.get("participant", speaker)
-        start, end = (nxt.seconds(element, n, segments or words) for n in ("starttime", "endtime"))
+        start, end = nxt.times(element, segments or words)
         yield _Segment(element, speaker, start, end, _nxt_words(inside, words))
 
 

@@ -19,7 +19,7 @@ def recording_entry(name: str, channels: Sequence[Channel]) -> Entry:
     Lhotse wants an id for every channel of a file, so the unused ones get higher ids, which are
     not in `channel_ids`.
     """
-    ids = {(each.microphone.path, each.index): number for number, each in enumerate(channels)}
+    ids = {each.source: number for number, each in enumerate(channels)}
     sources = []
     for path, info in {each.microphone.path: each.info for each in channels}.items():
         numbers = [ids.setdefault((path, index), len(ids)) for index in range(info.channels)]

@@ -1,5 +1,6 @@
 """The NITE XML Toolkit's stand-off annotation, in which segments point at ranges of words."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -29,12 +30,20 @@ def read_xml(path: Path) -> Element:
 
 def seconds(element: Element, attribute: str, path: Path) -> float | None:
     """A time, or None where the element is untimed."""
-    if not (text := element.get(attribute, "").strip()):
+    if not (text := element.get(attribute)):
         return None
-    if not re.fullmatch(r"-?[0-9]{0,9}\.?[0-9]+(?:[eE]-?[0-9])?", text):
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
         name = element.get(f"{_NITE}id", element.tag)
         raise MeetrecError(f"{path}: the {attribute} of {name} must be a number, not {text[:40]!r}")
-    return float(text)
+    return value
+
+
+def times(element: Element, path: Path) -> tuple[float | None, float | None]:
+    return seconds(element, "starttime", path), seconds(element, "endtime", path)
 
 
 def speaker_files(files: Iterable[Path], ending: str) -> dict[str, dict[str, Path]]:

@@ -3,11 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from meetrec.data_prep import finding
 from meetrec.data_prep.meeting import END_OF_FILE, Meeting, Utterance
+from meetrec.data_prep.repair import segment_id
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.formats.stm import StmSegment
 from meetrec.formats.uem import UemRegion
@@ -41,6 +43,17 @@ def by_recording(
         for line in read(path):
             lines[recording_id(line.recording)].append(line)
     return dict(lines)
+
+
+def keep_ids(meeting: Meeting, usual: Sequence[StmSegment]) -> None:
+    """Where a condition's own STM differs from the `usual` one only in its times, share the ids."""
+    own, others = (
+        sorted(utterances, key=lambda each: (each.speaker, each.start, each.end))
+        for utterances in (meeting.utterances, meeting_from_references("", "", usual).utterances)
+    )
+    if [(u.speaker, u.text) for u in own] == [(u.speaker, u.text) for u in others]:
+        ids = (segment_id(meeting.id, other) for other in others)
+        meeting.utterances = [replace(u, id=name) for u, name in zip(own, ids, strict=True)]
 
 
 def meeting_from_references(

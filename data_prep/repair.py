@@ -1,6 +1,7 @@
 """Turn a meeting as distributed into valid recordings and segments, reporting every change."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +27,10 @@ class Channel:
     index: int
     info: AudioInfo
 
+    @property
+    def source(self) -> tuple[Path, int]:
+        return self.microphone.path, self.index
+
 
 def spoken_words(text: str) -> list[str]:
     """The normalised words; of NIST's alternatives, the first. Noises alone are no words."""
@@ -37,12 +42,19 @@ def _label(meeting: str, utterance: Utterance) -> str:
     return utterance.id or f"{meeting} {utterance.speaker} {utterance.start:.3f}"
 
 
+def segment_id(meeting: str, utterance: Utterance) -> str:
+    """The corpus's own id, or <meeting>-<speaker>-<start in milliseconds>."""
+    speaker = "_".join(utterance.speaker.split())
+    return utterance.id or f"{meeting}-{speaker}-{max(utterance.start, 0) * 1000:08.0f}"
+
+
 def clean_utterances(meeting: Meeting, report: Report) -> list[Utterance]:
     """Sorted, with ids, normalised text and a reference. Only the times remain to be checked.
 
     A segment with no words survives only if it is a line of the corpus's own STM.
     """
-    cleaned: dict[str, Utterance] = {}
+    cleaned = []
+    copies: Counter[str] = Counter()
     seen = set()
     for utterance in sorted(
         meeting.utterances, key=lambda u: (u.start, u.end, u.speaker, u.text, u.id)
@@ -61,15 +73,12 @@ def clean_utterances(meeting: Meeting, report: Report) -> list[Utterance]:
         else:
             reference = normalize_for_scoring(utterance.reference)
         speaker = "_".join(utterance.speaker.split())
-        stem = utterance.id or f"{meeting.id}-{speaker}-{max(utterance.start, 0) * 1000:08.0f}"
-        name, copy = stem, 1
-        while name in cleaned:
-            copy += 1
-            name = f"{stem}-{copy}"
-        cleaned[name] = replace(
-            utterance, speaker=speaker, text=" ".join(words), id=name, reference=" ".join(reference)
-        )
-    return list(cleaned.values())
+        stem = segment_id(meeting.id, utterance)
+        copies[stem] += 1
+        name = stem if copies[stem] == 1 else f"{stem}-{copies[stem]}"
+        text, scored = " ".join(words), " ".join(reference)
+        cleaned.append(replace(utterance, speaker=speaker, text=text, id=name, reference=scored))
+    return cleaned
 
 
 def spoken_utterances(meeting: Meeting) -> list[Utterance]:

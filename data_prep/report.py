@@ -49,9 +49,9 @@ class Report:
     def summary(self) -> str:
         """The report for people; report.json has the full lists."""
         lines = [
-            f"{self.corpus:<12} recordings speakers  segments      words   hours speech hours",
+            f"{self.corpus:<14} recordings speakers  segments      words   hours speech hours",
             *(
-                f"{subset + '/' + condition:<12} {n.recordings:>10,} {n.speakers:>8,} "
+                f"{subset + '/' + condition:<14} {n.recordings:>10,} {n.speakers:>8,} "
                 f"{n.segments:>9,} {n.words:>10,} {n.hours:>7.2f} {n.speech_hours:>12.2f}"
                 for subset, conditions in self.found.items()
                 for condition, n in conditions.items()

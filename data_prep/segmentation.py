@@ -8,6 +8,7 @@ from meetrec.data_prep.report import Report
 
 _SLIGHT_OVERLAP_SECONDS = 0.5
 _MARGIN_SECONDS = 0.1
+_SHORTEST_WORD_SECONDS = 0.05
 _LONG_PAUSE_SECONDS = 2.0
 _SHORTEST_PIECE = 3  # words
 
@@ -30,9 +31,11 @@ def _span(words: Sequence[Word]) -> tuple[float, float] | None:
 def segment_times(
     start: float | None, end: float | None, words: Sequence[Word], label: str, report: Report
 ) -> tuple[float, float] | None:
-    """The transcriber's times, or the words' own where those are missing or miss every word."""
-    span = _span(words)
+    """The transcriber's times, or the words' own where those are missing or impossible."""
     given = (start, end) if start is not None and end is not None and end > start else None
+    if given and given[1] - given[0] >= _SHORTEST_WORD_SECONDS:
+        return given
+    span = _span(words)
     if given and (span is None or (span[0] < given[1] and span[1] > given[0])):
         return given
     quoted = f"{label}: {' '.join(word.text for word in words[:8])}"

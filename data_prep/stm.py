@@ -129,6 +129,8 @@ def _read_folder(folder: Path, subset: str, layout: _Layout, report: Report) -> 
             )
             segments = headsets.one_speaker_a_channel(segments) if by_channel else segments
             meeting = references.meeting_from_references(name, subset, segments, regions, turns)
+            if key:
+                references.keep_ids(meeting, stm[None].get(name, []))
             for condition in conditions:
                 meeting.microphones[condition] = list(map(Microphone, found.get(condition, ())))
             if "ihm" in conditions and "ihm" in found:

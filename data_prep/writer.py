@@ -29,7 +29,7 @@ class _Folder:
     """What goes into out/<set>/<condition>."""
 
     recordings: dict[str, str] = field(default_factory=dict)
-    supervisions: list[tuple[str, str]] = field(default_factory=list)
+    supervisions: dict[str, tuple[str, str]] = field(default_factory=dict)  # (recording, line)
     stm: list[StmSegment] = field(default_factory=list)
     rttm: list[SpeakerTurn] = field(default_factory=list)
     uem: list[UemRegion] = field(default_factory=list)
@@ -53,7 +53,7 @@ class _Folder:
             self.rttm += [SpeakerTurn(*place, *span, speaker) for span in _within(own, duration)]
 
     def write(self, folder: Path) -> Counts:
-        ordered = sorted(self.supervisions, key=lambda pair: pair[0])  # stable: stays in time order
+        ordered = sorted(self.supervisions.values(), key=lambda pair: pair[0])  # keeps time order
         write_lines(folder / "supervisions.jsonl.gz", (line for _, line in ordered))
         recordings = (line for _, line in sorted(self.recordings.items()))
         write_lines(folder / "recordings.jsonl.gz", recordings)
@@ -91,12 +91,13 @@ def _add(
     utterances: list[Utterance],
     report: Report,
 ) -> None:
-    recording = recording_entry(meeting.id, channels)
+    distinct = {channel.source: channel for channel in channels}
+    recording = recording_entry(meeting.id, list(distinct.values()))
     heard_on: dict[str, int | list[int]] = dict.fromkeys(
         (utterance.speaker for utterance in utterances), recording["channel_ids"]
     )
     if condition == "ihm":
-        numbers = {channel.microphone: number for number, channel in enumerate(channels)}
+        numbers = {channel.microphone: [*distinct].index(channel.source) for channel in channels}
         worn = {"_".join(speaker.split()): mic for speaker, mic in meeting.headsets.items()}
         heard_on = {speaker: numbers[mic] for speaker, mic in worn.items() if mic in numbers}
         close = []
@@ -115,7 +116,10 @@ def _add(
     folder.seconds += recording["duration"]
     for utterance in spoken:
         entry = supervision_entry(meeting.id, utterance, heard_on[utterance.speaker])
-        folder.supervisions.append((meeting.id, json.dumps(entry)))
+        if utterance.id in folder.supervisions:
+            other = folder.supervisions[utterance.id][0]
+            raise MeetrecError(f"{other} and {meeting.id} both have a segment {utterance.id}")
+        folder.supervisions[utterance.id] = (meeting.id, json.dumps(entry))
         folder.speakers.add(utterance.speaker)
         folder.words += len(utterance.text.split())
         folder.speech_seconds += utterance.end - utterance.start
@@ -169,21 +173,20 @@ def _note_shared_recordings(folders: dict[tuple[str, str], _Folder], report: Rep
             report.notes.append(note)
 
 
-def copy_lang(out: Path, lexicons: Sequence[Path], lms: Sequence[Path], report: Report) -> None:
-    """Copy the first of the lexicons and of the ARPA files that a corpus brings to out/lang."""
-    lm_name = "lm.arpa.gz" if lms and lms[0].suffix.lower() == ".gz" else "lm.arpa"
-    for sources, name in ((lexicons, "lexicon.txt"), (lms, lm_name)):
-        if sources:
-            with replacing(Path(out, "lang", name)) as temporary:
-                shutil.copyfile(sources[0], temporary)
-            report.notes.append(f"lang/{name} is a copy of {sources[0]}")
-        for other in sources[1:]:
-            report.leave_out(f"a second candidate for lang/{name}", other)
+def copy_lang(out: Path, name: str, candidates: Sequence[Path], report: Report) -> None:
+    """Copy the first of the candidates, if there is one, to out/lang/<name>."""
+    for source in candidates[:1]:
+        with replacing(Path(out, "lang", name)) as temporary:
+            shutil.copyfile(source, temporary)
+        report.notes.append(f"lang/{name} is a copy of {source}")
+    for other in candidates[1:]:
+        report.leave_out(f"a second candidate for lang/{name}", other)
 
 
 def copy_lang_folder(lang: Path, out: Path, report: Report) -> None:
     """Copy *lexicon.txt and *.arpa[.gz] from the folder `lang`, if there is one."""
     if lang.is_dir():
         files = finding.files_below(lang)
-        lexicons = finding.ending_in(files, "lexicon.txt")
-        copy_lang(out, lexicons, finding.ending_in(files, ".arpa"), report)
+        copy_lang(out, "lexicon.txt", finding.ending_in(files, "lexicon.txt"), report)
+        lms = finding.ending_in(files, ".arpa")
+        copy_lang(out, "lm.arpa.gz" if lms and lms[0].suffix == ".gz" else "lm.arpa", lms, report)

@@ -1,0 +1,143 @@
+"""The meeting test sets of NIST's Rich Transcription evaluations, found through their UEMs."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from meetrec.data_prep import finding
+from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, choose
+from meetrec.data_prep.references import (
+    Line,
+    by_recording,
+    meeting_from_references,
+    name_parts,
+    reference_files,
+)
+from meetrec.data_prep.report import Report
+from meetrec.data_prep.writer import copy_lang, write_corpus
+from meetrec.errors import MeetrecError
+from meetrec.formats.rttm import read_rttm
+from meetrec.formats.stm import StmSegment, read_stm
+from meetrec.formats.uem import read_uem
+
+_DOMAINS = ("confmtg", "lectmtg", "cbreak")
+_MEETING = re.compile(r"[A-Za-z0-9]+_[0-9]{8}[^_.]*")
+
+
+def prepare(
+    root: Path,
+    out: Path,
+    *,
+    train: str | Sequence[str] | None = None,
+    dev: str | Sequence[str] | None = None,
+    domain: str = "confmtg",
+    conditions: str | Sequence[str] = CONDITIONS,
+) -> Report:
+    """All under `root` is eval, but for the folders `train` and `dev`: earlier years' test sets.
+
+    `domain` is confmtg for conference meetings, lectmtg for lectures or cbreak for coffee breaks.
+    """
+    others = set(_DOMAINS) - set(choose("domain", domain, _DOMAINS))
+    conditions = choose("conditions", conditions, CONDITIONS)
+    report, meetings = Report("nist_rt"), []
+    sets = finding.files_by_set(root, train=train, dev=dev)
+    for subset, files in sets.items():
+        files = [path for path in files if not name_parts(path) & others]
+        audio = finding.audio_by_name(files)
+        for condition in conditions:
+            meetings += _read(files, audio, subset, condition, report)
+    if not meetings and not report.left_out:
+        raise MeetrecError(
+            f"{root}: no {domain} UEM below this folder has one of {', '.join(conditions)} in its "
+            "name; for other layouts, prepare the corpus as stm"
+        )
+    copy_lang(out, "scoring.glm", finding.ending_in(sets["eval"], ".glm")[::-1], report)
+    return write_corpus(meetings, out, report)
+
+
+def _meeting_id(recording: str) -> str:
+    """CMU_20030109-1530_D_NONE -> CMU_20030109-1530."""
+    return match[0] if (match := _MEETING.match(recording)) else recording
+
+
+def _lines(
+    files: list[Path],
+    suffix: str,
+    read: Callable[[Path], list[Line]],
+    condition: str,
+    report: Report,
+) -> dict[str, dict[str, list[Line]]]:
+    """Meeting -> recording -> lines. Of several versions, speech-to-text's latest is taken."""
+    paths = [path for path in reference_files(files, suffix) if condition in name_parts(path)]
+    found: dict[str, dict[str, list[Line]]] = defaultdict(dict)
+    for path in sorted(
+        paths, key=lambda path: ("stt" in name_parts(path), path.name), reverse=True
+    ):
+        for name, lines in by_recording([path], read).items():
+            if found[_meeting_id(name)].setdefault(name, lines) != lines:
+                report.leave_out("another version of a reference is used", f"{name} in {path}")
+    return dict(found)
+
+
+def _read(
+    files: list[Path], audio: dict[str, Path], subset: str, condition: str, report: Report
+) -> Iterator[Meeting]:
+    uem = _lines(files, ".uem", read_uem, condition, report)
+    stm = _lines(files, ".stm", read_stm, condition, report)
+    rttm = _lines(files, ".rttm", read_rttm, condition, report)
+    for name in sorted(stm.keys() - uem.keys()):
+        report.leave_out("in an STM, but in no UEM", f"{name} ({condition})")
+    if uem and condition not in ("ihm", "mdm"):  # distant microphones share one reference
+        stm = stm or _lines(files, ".stm", read_stm, "mdm", Report(""))
+        rttm = rttm or _lines(files, ".rttm", read_rttm, "mdm", Report(""))
+    for name, regions in sorted(uem.items()):
+        if name not in stm:
+            report.leave_out("in a UEM, but in no STM", f"{name} ({condition})")
+            continue
+        segments = [line for lines in stm[name].values() for line in lines]
+        meeting = meeting_from_references(
+            name,
+            subset,
+            segments,
+            (line for lines in regions.values() for line in lines),
+            (line for lines in rttm.get(name, {}).values() for line in lines),
+        )
+        paths = [
+            path for each in sorted(regions) for path in _audio(each, audio, condition, report)
+        ]
+        meeting.microphones[condition] = [Microphone(path) for path in paths]
+        if condition == "ihm":
+            meeting.headsets = {
+                line.speaker: Microphone(audio[recording.lower()])
+                for recording, lines in stm[name].items()
+                for line in lines
+                if recording.lower() in audio and line.text and not line.ignored
+            }
+            # One headset's ignored stretch says nothing of the others, which share the reference.
+            meeting.ignored = _ignored_by_all(stm[name])
+        yield meeting
+
+
+def _ignored_by_all(recordings: dict[str, list[StmSegment]]) -> list[tuple[float, float]]:
+    common = [(0.0, float("inf"))]
+    for name, lines in recordings.items():
+        common = [
+            (max(start, first), min(end, last))
+            for first, last in meeting_from_references(name, "", lines).ignored
+            for start, end in common
+            if first < end and last > start
+        ]
+    return common
+
+
+def _audio(recording: str, audio: dict[str, Path], condition: str, report: Report) -> list[Path]:
+    """The file of that name; for an id such as <meeting>_D_NONE, every distant microphone."""
+    name, meeting = recording.lower(), _meeting_id(recording).lower()
+    if name in audio:
+        return [audio[name]]
+    if condition in ("sdm", "mdm") and name in (meeting, f"{meeting}_d_none"):
+        distant = re.compile(rf"{re.escape(meeting)}_d[0-9]+(?:_|$)")
+        return [path for stem, path in sorted(audio.items()) if distant.match(stem)]
+    report.leave_out("no audio file", recording)
+    return []
