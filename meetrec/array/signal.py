@@ -49,6 +49,13 @@ def frame_powers(samples: np.ndarray) -> np.ndarray:
     return np.maximum(mean_square - frames.mean(axis=-1) ** 2, 0)
 
 
+def intact_channels(samples: np.ndarray) -> np.ndarray:
+    """Boolean [channels]: those with hardly more dropouts than the one that has fewest."""
+    powers = frame_powers(samples)
+    gaps = np.count_nonzero(powers == 0, axis=1)
+    return gaps <= gaps.min() + 0.01 * powers.shape[1]
+
+
 class Blockwise:
     """`function` of a signal, computed on demand for blocks with a margin on each side.
 

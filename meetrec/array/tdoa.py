@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meetrec.array.gcc import best_peaks, correlate, whitened
+from meetrec.array.options import check_number
 from meetrec.array.signal import RATE, TINY, Signal, block_length, read_padded
 from meetrec.errors import MeetrecError
 from meetrec.jit import kernel
@@ -29,14 +30,12 @@ class DelayOptions:
     noise_share: float = 0.1  # this share of windows, the least reliable, hold the last delays
 
     def __post_init__(self) -> None:
-        if not 0.01 <= self.hop <= self.window <= 10:
-            raise MeetrecError("delays need 0.01 <= hop <= window <= 10 seconds")
-        if not 1 / RATE <= self.max_delay <= self.window / 2:
-            raise MeetrecError("max_delay must be between one sample and half the window")
-        if not 1 <= self.peaks <= 32:
-            raise MeetrecError(f"peaks must be from 1 to 32, not {self.peaks}")
-        if not (self.jump_cost >= 0 and 0 <= self.noise_share < 1):
-            raise MeetrecError("jump_cost must be at least 0, and noise_share from 0 to below 1")
+        check_number(self, "window", 0.02, 10)
+        check_number(self, "hop", 0.01, self.window)
+        check_number(self, "max_delay", 1 / RATE, self.window / 2)
+        check_number(self, "peaks", 1, 32)
+        check_number(self, "jump_cost", 0, 100.0)
+        check_number(self, "noise_share", 0, 0.9)
 
 
 @dataclass(frozen=True)

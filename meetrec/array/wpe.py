@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from meetrec.array.signal import RATE, Blockwise, Signal, frame_powers, istft, stft
-from meetrec.errors import MeetrecError
+from meetrec.array.options import check_number
+from meetrec.array.signal import RATE, Blockwise, Signal, intact_channels, istft, stft
 from meetrec.jit import vector_kernel
 
-SIZE, HOP = 1024, 256
+SIZE, HOP = 512, 256
 _GROUP = 8  # channels that predict each other; the cost grows with the square of this
 
 
@@ -19,16 +19,14 @@ class WpeOptions:
     """`taps` and `delay` count frames of 16 ms."""
 
     taps: int = 8
-    delay: int = 2
+    delay: int = 1
     iterations: int = 2
-    block: float = 30.0  # seconds that share one filter
+    block: float = 15.0  # seconds that share one filter
 
     def __post_init__(self) -> None:
         for name in ("taps", "delay", "iterations"):
-            if not 1 <= getattr(self, name) <= 100:
-                raise MeetrecError(f"WPE {name} must be from 1 to 100, not {getattr(self, name)}")
-        if not 2 <= self.block <= 600:
-            raise MeetrecError(f"the WPE block must be from 2 to 600 seconds, not {self.block}")
+            check_number(self, name, 1, 100)
+        check_number(self, "block", 2.0, 600)
 
 
 def wpe(
@@ -82,9 +80,7 @@ def _stack(observed: np.ndarray, weights: np.ndarray, delay: int, out: np.ndarra
 
 def _groups(samples: np.ndarray) -> list[np.ndarray]:
     """Channels that predict each other. One with dropouts would spoil the rest, so it is alone."""
-    powers = frame_powers(samples)
-    gaps = np.count_nonzero(powers == 0, axis=1)
-    whole = gaps <= gaps.min() + 0.01 * powers.shape[1]
+    whole = intact_channels(samples)
     intact = np.flatnonzero(whole)
     count = -(-len(intact) // _GROUP)
     return [intact[first::count] for first in range(count)] + list(np.argwhere(~whole))

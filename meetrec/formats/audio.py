@@ -21,6 +21,8 @@ Source = str | Path | tuple[str | Path, int]
 LENGTH_TOLERANCE_SECONDS = 60.0
 """Channels of one meeting may differ in length by this, or by a tenth if that is more."""
 
+MAX_CHANNELS = 256
+
 _RESAMPLER_MARGIN_SECONDS = 0.05
 _OUTPUT_FORMATS = {".flac": "FLAC", ".sph": "NIST", ".aiff": "AIFF", ".w64": "W64"}
 _logger = logging.getLogger(__name__)
@@ -167,15 +169,18 @@ class Channels:
         return samples if np.ndim(rows) else samples[0]
 
 
+def source_path(source: Source) -> Path:
+    return Path(source[0] if isinstance(source, tuple | list) else source)
+
+
 def open_channels(sources: Sequence[Source], rate: int = 16000) -> Channels:
     """Open the microphones of one meeting.
 
-    A file given alone is an array, and gives all its channels. Among several files, a stereo one
-    counts as one microphone and is mixed down, unless all are stereo; others give all channels.
+    A file gives all its channels, but a stereo file among mono ones is mixed down to one.
     """
     if not sources:
         raise MeetrecError("no audio file was given")
-    paths = [Path(source[0] if isinstance(source, tuple | list) else source) for source in sources]
+    paths = [source_path(source) for source in sources]
     infos = {path: audio_info(path) for path in dict.fromkeys(paths)}
     has_mono = any(info.channels == 1 for info in infos.values())
     picks: list[tuple[Path, int | None, AudioInfo]] = []
@@ -188,6 +193,8 @@ def open_channels(sources: Sequence[Source], rate: int = 16000) -> Channels:
             picks.append((path, None, info))
         else:
             picks += [(path, channel, info) for channel in range(info.channels)]
+    if len(picks) > MAX_CHANNELS:
+        raise MeetrecError(f"{len(picks)} channels are too many: the limit is {MAX_CHANNELS}")
     _check_lengths({path: info.duration for path, info in infos.items() if info.samples})
     channels = Channels(picks, rate)
     if channels.shape[1] == 0:

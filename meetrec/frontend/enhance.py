@@ -1,12 +1,14 @@
 """One enhanced channel from the microphones of a meeting, with no segmentation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from meetrec.array.delay_sum import delay_and_sum
+from meetrec.array.options import check_number
 from meetrec.array.quality import select_by_snr
 from meetrec.array.signal import RATE, Signal
 from meetrec.array.tdoa import DelayOptions, Delays, estimate_delays
@@ -15,7 +17,9 @@ from meetrec.array.wpe import WpeOptions, dereverberated
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source, audio_writer
 from meetrec.formats.files import write_lines
-from meetrec.frontend.microphones import open_microphones
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.frontend.microphones import check_not_an_input, open_microphones
+from meetrec.frontend.other_room import mute_other_room
 
 METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
 
@@ -24,6 +28,7 @@ METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
 class EnhanceOptions:
     method: str = "wpe_delay_sum"
     wiener: bool = False
+    other_room: tuple[Source, ...] = ()  # the microphones at the far end of a video conference
     max_offset: float = 60.0  # seconds between the starts of recorders; 0 if they are in step
     select_db: float = 2.0  # `select` sums the channels whose SNR is this close to the best
     delays: DelayOptions = field(default_factory=DelayOptions)
@@ -32,19 +37,25 @@ class EnhanceOptions:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise MeetrecError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
-        if not (0 <= self.max_offset <= 3600 and self.select_db >= 0):
-            raise MeetrecError("max_offset must be from 0 to 3600 s, and select_db at least 0")
+        check_number(self, "max_offset", 0, 3600.0)
+        check_number(self, "select_db", 0, 100.0)
+        if isinstance(self.other_room, str):
+            raise MeetrecError("other_room must be a list of files")
 
 
 @dataclass(frozen=True)
 class EnhanceReport:
     audio: Path
-    delays_file: Path
     duration: float
     channels: list[str]  # those used, in the order of the columns of `delays`
     left_out: dict[str, str]  # name: reason
     starts: list[float]  # when each channel's recorder started, in seconds on the output's axis
     delays: Delays
+    muted: Sequence[SpeakerTurn] = ()  # the turns of the other room's speakers
+
+    @property
+    def delays_file(self) -> Path:
+        return self.audio.with_suffix(".delays")
 
 
 def enhance(
@@ -52,6 +63,28 @@ def enhance(
 ) -> EnhanceReport:
     """Write 16 kHz mono audio to `out`, and its delays to the same name with `.delays`."""
     options, out = options or EnhanceOptions(), Path(out)
+    check_not_an_input([out], [*sources, *options.other_room])
+    if out.is_dir() or out.suffix == ".delays":
+        raise MeetrecError(f"{out}: the output must be an audio file, such as out.wav")
+    beamform = _beamform_two_rooms if options.other_room else _beamform
+    report = beamform(sources, out, options)
+    write_lines(report.delays_file, _delay_lines(report))
+    return report
+
+
+def _beamform_two_rooms(
+    sources: Sequence[Source], out: Path, options: EnhanceOptions
+) -> EnhanceReport:
+    from meetrec.frontend.diarize import diarize
+
+    with TemporaryDirectory(prefix="meetrec-") as folder:
+        there = _beamform(options.other_room, Path(folder, "other-room.wav"), options)
+        here = _beamform(sources, Path(folder, "this-room.wav"), options)
+        muted = mute_other_room(here.audio, there.audio, diarize(sources, "room"), out)
+    return replace(here, audio=out, left_out=here.left_out | there.left_out, muted=muted)
+
+
+def _beamform(sources: Sequence[Source], out: Path, options: EnhanceOptions) -> EnhanceReport:
     microphones = open_microphones(sources, options.max_offset)
     used = range(1 if options.method == "single" else len(microphones.names))
     signal: Signal = microphones.signal.take(used)
@@ -67,17 +100,14 @@ def enhance(
     with audio_writer(out) as write:
         for piece in delay_and_sum(signal, delays, weights):
             write(piece)
-    report = EnhanceReport(
+    return EnhanceReport(
         audio=out,
-        delays_file=out.with_suffix(".delays"),
         duration=signal.shape[1] / RATE,
         channels=[microphones.names[channel] for channel in used],
         left_out=microphones.left_out,
         starts=[-microphones.clocks[channel].offset / RATE for channel in used],
         delays=delays,
     )
-    write_lines(report.delays_file, _delay_lines(report))
-    return report
 
 
 def _delay_lines(report: EnhanceReport) -> Iterator[str]:

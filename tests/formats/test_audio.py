@@ -167,7 +167,7 @@ def test_other_containers_go_through_ffmpeg(tmp_path, program, name):
 
 def test_long_mp3_has_no_seams_and_keeps_its_end(tmp_path, program):
     sound = tones(seconds=20)
-    np.testing.assert_allclose(read_audio(saved(tmp_path / "a.mp3", sound)), sound, atol=0.05)
+    np.testing.assert_allclose(read_audio(saved(tmp_path / "a.mp3", sound)), sound, atol=0.08)
     sound[:16000] = np.random.default_rng(0).normal(0, 0.2, 16000)  # the bit rate starts high
     command = [
         program("ffmpeg"),

@@ -1,0 +1,85 @@
+"""meetrec beamform: one enhanced channel from an array, or one for each speaker."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from meetrec.cli.turn_arguments import recording_id
+from meetrec.errors import MeetrecError
+
+_logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("audio", nargs="+", type=Path, metavar="AUDIO", help="the microphones of one meeting")
+    add("--out", required=True, type=Path, metavar="OUT.wav", help="for gss, a folder")
+    add(
+        "--method",
+        choices=["wpe_delay_sum", "delay_sum", "select", "single", "gss"],
+        default="wpe_delay_sum",
+        help="gss writes a file for each speaker (default: %(default)s)",
+    )
+    add("--wiener", action="store_true", help="filter each channel's stationary noise")
+    add(
+        "--other-room",
+        action="append",
+        default=[],
+        metavar="AUDIO",
+        help="a microphone at the far end of a video conference, whose speakers are muted here; "
+        "repeat it for several",
+    )
+    add(
+        "--max-offset",
+        type=float,
+        default=60.0,
+        metavar="S",
+        help="recorders may have started up to S seconds apart (default: %(default)g)",
+    )
+    add("--rttm", type=Path, help="for gss: who speaks when (default: found)")
+    add("--name", help="for gss: the recording id (default: the files' common stem)")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.method == "gss":
+        _separate(args)
+        return
+    if args.rttm or args.name:
+        raise MeetrecError("--rttm and --name are for --method gss")
+    from meetrec.frontend.enhance import EnhanceOptions, enhance
+
+    options = EnhanceOptions(
+        method=args.method,
+        wiener=args.wiener,
+        other_room=tuple(args.other_room),
+        max_offset=args.max_offset,
+    )
+    report = enhance(args.audio, args.out, options)
+    _logger.info("%s: %.1f s, channels used: %d", args.out, report.duration, len(report.channels))
+
+
+def _separate(args: argparse.Namespace) -> None:
+    from meetrec.formats.rttm import read_rttm, write_rttm
+    from meetrec.frontend.diarize import diarize
+    from meetrec.frontend.separate import SeparateOptions, separate
+
+    if args.wiener or args.other_room:
+        raise MeetrecError("--wiener and --other-room do not apply to --method gss")
+    folder = args.out.with_suffix("") if args.out.suffix.lower() == ".wav" else args.out
+    if folder.is_file():
+        raise MeetrecError(f"{folder}: gss writes a file for each speaker, so it needs a folder")
+    options = SeparateOptions(max_offset=args.max_offset)
+    name = recording_id(args)
+    if args.rttm:
+        turns = read_rttm(args.rttm)
+        recordings = sorted({turn.recording for turn in turns})
+        if name in recordings:
+            turns = [turn for turn in turns if turn.recording == name]
+        elif len(recordings) != 1 or args.name:
+            found = ", ".join(recordings[:5]) or "none"
+            raise MeetrecError(f"{args.rttm}: no turns of {name}; --name picks among: {found}")
+    else:
+        turns = diarize(args.audio, name)
+        write_rttm(folder / "speakers.rttm", turns)
+    for speaker, file in separate(args.audio, turns, folder, options).items():
+        _logger.info("%s: %s", speaker, file)
