@@ -17,12 +17,36 @@ SPECIAL_WORDS = (UNK, BOS, EOS)
 UNK_ID, BOS_ID, EOS_ID = range(3)
 
 
-def word_numbers(words: Iterable[str], vocabulary: Sequence[str], missing: int = -1) -> np.ndarray:
-    """The place of each word in `vocabulary`: as it is spelt, or else in any letter case."""
-    exact = {word: number for number, word in enumerate(vocabulary)}
-    folded = {word.casefold(): number for word, number in reversed(exact.items())}
-    numbers = [exact[w] if w in exact else folded.get(w.casefold(), missing) for w in words]
-    return np.array(numbers, np.int32)
+class WordIndex:
+    """Finds words in a vocabulary: as they are spelt, or else in any letter case."""
+
+    def __init__(self, vocabulary: Sequence[str]) -> None:
+        self.exact = {word: number for number, word in enumerate(vocabulary)}
+        self.folded = {word.casefold(): number for word, number in reversed(self.exact.items())}
+
+    def numbers(self, words: Iterable[str], missing: int = -1) -> np.ndarray:
+        exact, folded = self.exact, self.folded
+        numbers = [exact[w] if w in exact else folded.get(w.casefold(), missing) for w in words]
+        return np.array(numbers, np.int32)
+
+
+def merge_vocabularies(vocabularies: Iterable[Sequence[str]]) -> tuple[list[str], list[np.ndarray]]:
+    """The union, and the place in it of each word of each vocabulary.
+
+    Words that differ only in letter case are merged, unless one vocabulary tells them apart.
+    """
+    union: list[str] = []
+    places = []
+    for words in vocabularies:
+        index = WordIndex(union)
+        numbers = index.numbers(words)
+        claims = np.bincount(numbers + 1)[numbers + 1]
+        exact = np.array([word in index.exact for word in words], bool)
+        new = np.flatnonzero((numbers < 0) | ((claims > 1) & ~exact))
+        numbers[new] = len(union) + np.arange(len(new))
+        union += [words[number] for number in new]
+        places.append(numbers)
+    return union, places
 
 
 def word_list(words: Iterable[str]) -> list[str]:
@@ -47,24 +71,27 @@ class Corpus:
         return cls._encode(progress(blocks, "reading text"))
 
     @classmethod
-    def from_sentences(cls, sentences: Iterable[str | Sequence[str]]) -> "Corpus":
-        """Encode strings, or lists of words. Empty sentences are left out."""
+    def from_sentences(
+        cls, sentences: Iterable[str | Sequence[str]], keep_empty: bool = False
+    ) -> "Corpus":
+        """Encode strings, or lists of words."""
         lines = (line if isinstance(line, str) else " ".join(line) for line in sentences)
         batches = iter(lambda: list(itertools.islice(lines, 50_000)), [])
-        return cls._encode("\n".join(batch) + "\n" for batch in batches)
+        return cls._encode(("\n".join(batch) + "\n" for batch in batches), keep_empty)
 
     @classmethod
-    def _encode(cls, blocks: Iterable[str]) -> "Corpus":
+    def _encode(cls, blocks: Iterable[str], keep_empty: bool = False) -> "Corpus":
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         parts = [np.array([numbers[EOS]], np.int32)]
         for block in blocks:
             split = block.replace("\n", f" {EOS} ").split()
             parts.append(np.fromiter(map(numbers.__getitem__, split), np.int32, len(split)))
         words = word_list(numbers)
-        tokens = word_numbers(numbers, words)[np.concatenate(parts)]
+        tokens = WordIndex(words).numbers(numbers)[np.concatenate(parts)]
         tokens = tokens[tokens != BOS_ID]
-        ends = tokens == EOS_ID
-        tokens = tokens[np.append(True, ~(ends[1:] & ends[:-1]))]
+        if not keep_empty:
+            ends = tokens == EOS_ID
+            tokens = tokens[np.append(True, ~(ends[1:] & ends[:-1]))]
         # Every </s> but the last is followed by <s>, and the first was only a stand-in.
         return cls(words, np.insert(tokens, np.flatnonzero(tokens == EOS_ID) + 1, BOS_ID)[1:-1])
 
@@ -72,13 +99,14 @@ class Corpus:
     def join(cls, corpora: Sequence["Corpus"]) -> "Corpus":
         """One after another, over the union of their words."""
         words = word_list(word for corpus in corpora for word in corpus.words)
-        parts = [corpus.with_vocabulary(words).tokens for corpus in corpora]
+        index = WordIndex(words)
+        parts = [index.numbers(corpus.words)[corpus.tokens] for corpus in corpora]
         return cls(words, np.concatenate([np.empty(0, np.int32), *parts]))
 
     def with_vocabulary(self, vocabulary: Iterable[str]) -> "Corpus":
         """The same text over exactly these words, with <unk> for the others."""
         words = word_list(vocabulary)
-        return Corpus(words, word_numbers(self.words, words, UNK_ID)[self.tokens])
+        return Corpus(words, WordIndex(words).numbers(self.words, UNK_ID)[self.tokens])
 
     def word_counts(self) -> np.ndarray:
         """How often each word occurs, with 0 for <s> and </s>."""

@@ -135,7 +135,7 @@ def _from_arpa(arpa: Arpa, path: str | Path) -> NgramModel:
         if order == 1:
             cost[:] = IMPOSSIBLE
         elif len(rows) < len(cost):
-            cost[:] = model.trie.backoff_cost[model.parents(order)] + model.backed_off(order)[0]
+            cost[:] = model.trie.backoff_cost[model.parents(order)] + model.lower_costs(order)
         cost[rows] = table.log_prob * _COST_PER_LOG10
         if order < model.order:
             model.trie.backoff_cost[model.level(order)][rows] = table.backoff * _COST_PER_LOG10

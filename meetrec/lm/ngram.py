@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from meetrec.formats.arrays import save_arrays
-from meetrec.lm.corpus import BOS, UNK, Corpus, word_numbers
-from meetrec.lm.trie import ROOT, Trie, advance_each, walk
+from meetrec.lm.corpus import BOS, UNK, Corpus, WordIndex
+from meetrec.lm.trie import ROOT, Trie, advance_each, fill_lower_costs, sum_runs, walk
 
 KIND, VERSION = "language model", 1
+_LEAST_LEFT_OVER = 1e-7  # the rounding error of float32
 _DTYPES = (np.int32, np.int32, np.float32, np.float32, np.int32)
 
 
@@ -30,14 +32,22 @@ class NgramModel:
     def order(self) -> int:
         return len(self.counts)
 
+    @cached_property
+    def _index(self) -> WordIndex:
+        return WordIndex(self.words)
+
     @property
     def unknown(self) -> int:
         """The number of <unk>, or -1."""
-        return self.words.index(UNK) if UNK in self.words else -1
+        return self._index.exact.get(UNK, -1)
 
     def numbers(self, words: Iterable[str]) -> np.ndarray:
         """The model's number for each word, in any letter case; `unknown` for the others."""
-        return word_numbers(words, self.words, self.unknown)
+        return self._index.numbers(words, self.unknown)
+
+    def knows(self, words: Iterable[str]) -> np.ndarray:
+        """Whether each word is in the vocabulary; <unk> is not."""
+        return self.numbers(words) != self.unknown
 
     def token_costs(self, text: Corpus) -> np.ndarray:
         """-ln p of each token: 0 for <s>, and the cost of <unk> for an unknown word."""
@@ -60,10 +70,23 @@ class NgramModel:
         children = np.diff(self.trie.first_child[above.start : above.stop + 1])
         return np.repeat(np.arange(above.start, above.stop, dtype=np.int32), children)
 
-    def backed_off(self, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """For the n-grams of an order above 1: (cost, node) without their first word."""
-        histories = self.trie.suffix[self.parents(order)]
-        return advance_each(self.trie, histories, self.trie.word[self.level(order)])
+    def lower_costs(self, order: int) -> np.ndarray:
+        """What the last word of each n-gram of an order above 1 costs without the first word."""
+        level = self.level(order)
+        costs = np.empty(level.stop - level.start)
+        fill_lower_costs(self.trie, self.level(order - 1).start, level.start, costs)
+        return costs
+
+    def sum_by_history(self, order: int, values: np.ndarray) -> np.ndarray:
+        """Sum a value of each n-gram of one order into its parent."""
+        above = self.level(order - 1)
+        sums = np.empty(above.stop - above.start)
+        sum_runs(self.trie.first_child[above.start : above.stop + 1], values, sums)
+        return sums
+
+    def left_over(self, order: int, probabilities: np.ndarray) -> np.ndarray:
+        """For each history, one less the sum of its n-grams' `probabilities`; never quite zero."""
+        return np.maximum(1 - self.sum_by_history(order, probabilities), _LEAST_LEFT_OVER)
 
     def save(self, path: str | Path) -> None:
         """Store the arrays as they are, which is far quicker to read than ARPA."""
@@ -97,7 +120,9 @@ def build_model(
     """A model of these n-grams (see `Trie.from_levels`), whose costs are yet to be filled in."""
     model = NgramModel(words, tuple(map(len, last_words)), Trie.from_levels(parents, last_words))
     for order in range(2, model.order + 1):
-        model.trie.suffix[model.level(order)] = model.backed_off(order)[1]
+        trie, level = model.trie, model.level(order)
+        histories = trie.suffix[model.parents(order)]
+        trie.suffix[level] = advance_each(trie, histories, trie.word[level])[1]
     return model
 
 
@@ -113,3 +138,10 @@ def select_ngrams(model: NgramModel, keep: np.ndarray) -> NgramModel:
     selected.trie.cost[:] = model.trie.cost[keep]
     selected.trie.backoff_cost[:] = model.trie.backoff_cost[keep]
     return selected
+
+
+def fit_backoff(model: NgramModel, order: int) -> None:
+    """Set, in place, the back-off costs that make the n-grams of this order sum to one."""
+    left = model.left_over(order, np.exp(-model.trie.cost[model.level(order)].astype(float)))
+    lower_left = model.left_over(order, np.exp(-model.lower_costs(order)))
+    model.trie.backoff_cost[model.level(order - 1)] = np.log(lower_left / left)

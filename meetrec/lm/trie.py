@@ -98,3 +98,26 @@ def walk(trie: Trie, tokens: np.ndarray, begin: int, costs: np.ndarray) -> None:
         else:
             costs[i], reached = advance(trie, node, tokens[i])
             node = np.int32(reached)
+
+
+@kernel
+def fill_lower_costs(trie: Trie, first_history: int, first_node: int, costs: np.ndarray) -> None:
+    """See `NgramModel.lower_costs`. The suffix links say where each search would end."""
+    first_child, _, cost, backoff_cost, suffix = trie
+    for history in range(first_history, first_node):
+        for node in range(first_child[history], first_child[history + 1]):
+            costs[node - first_node] = cost[suffix[node]]
+            shorter = suffix[history]
+            while suffix[node] < first_child[shorter] and shorter != ROOT:
+                costs[node - first_node] += backoff_cost[shorter]
+                shorter = suffix[shorter]
+
+
+@kernel
+def sum_runs(first: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    """Sum the runs of `values` that `first`, less its first element, delimits."""
+    for run in range(len(sums)):
+        total = 0.0
+        for i in range(first[run] - first[0], first[run + 1] - first[0]):
+            total += values[i]
+        sums[run] = total
