@@ -17,6 +17,7 @@ from meetrec.lexicon.normalize import UNKNOWN_WORD
 _TABLE_MICROPHONE = "c2"  # the headers' code for a PZM
 _PUNCTUATION = {".", "CM", "QUOTE", "LQUOTE", "RQUOTE"}
 _CLITIC = re.compile(r"(?i)'(s|re|m|ll|ve|d)|n't")
+_FINAL_LETTER_S = re.compile(r"_S\b")  # without AMI's closing underscore, G_P_S looks like a plural
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class Annotations:
         utterances, ignored = [], []
         for segment in self._read(name, report):
             label = f"{name} {segment.speaker} {segment.start}"
-            text = " ".join(word.text for word in segment.words)
+            text = _FINAL_LETTER_S.sub("_S_", " ".join(word.text for word in segment.words))
             if not spoken_words(text):
                 report.leave_out("no words", label)
             elif span := segment_times(segment.start, segment.end, segment.words, label, report):

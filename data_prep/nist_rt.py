@@ -40,7 +40,8 @@ def prepare(
     """
     others = set(_DOMAINS) - set(choose("domain", domain, _DOMAINS))
     conditions = choose("conditions", conditions, CONDITIONS)
-    report, meetings = Report("nist_rt"), []
+    report = Report("nist_rt")
+    meetings: list[Meeting] = []
     sets = finding.files_by_set(root, train=train, dev=dev)
     for subset, files in sets.items():
         files = [path for path in files if not name_parts(path) & others]

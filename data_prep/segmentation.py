@@ -54,7 +54,7 @@ def _best_cut(words: Sequence[Word], start: float, end: float) -> tuple[int, flo
         if last is None or first is None or not start < last <= first < end:
             continue
         closing = words[index - 1].closing
-        merit = 2 * any(mark in closing for mark in ".?!") + ("," in closing)
+        merit = 2.0 * any(mark in closing for mark in ".?!") + ("," in closing)
         merit += min(first - last, _LONG_PAUSE_SECONDS) - abs(index / len(words) - 0.5)
         merit -= 4 * (min(index, len(words) - index) < _SHORTEST_PIECE)
         if merit > best_merit:

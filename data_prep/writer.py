@@ -93,9 +93,7 @@ def _add(
 ) -> None:
     distinct = {channel.source: channel for channel in channels}
     recording = recording_entry(meeting.id, list(distinct.values()))
-    heard_on: dict[str, int | list[int]] = dict.fromkeys(
-        (utterance.speaker for utterance in utterances), recording["channel_ids"]
-    )
+    heard_on: dict[str, int | list[int]] = {u.speaker: recording["channel_ids"] for u in utterances}
     if condition == "ihm":
         numbers = {channel.microphone: [*distinct].index(channel.source) for channel in channels}
         worn = {"_".join(speaker.split()): mic for speaker, mic in meeting.headsets.items()}

@@ -72,6 +72,7 @@ def read_kaldi_data(folder: str | Path) -> tuple[list[KaldiRecording], list[Kald
             raise error_at(folder / "wav.scp", line, cause) from None
         file = files[name][1].split()[0] if name in files else name
         recordings.append(KaldiRecording(name, _locate(path, folder), channel, file))
+    spans: dict[str, tuple[str | None, float, float]]
     spans = {recording.id: (recording.id, 0.0, -1.0) for recording in recordings}
     if (segments := folder / "segments").exists():
         spans = {}
@@ -81,8 +82,9 @@ def read_kaldi_data(folder: str | Path) -> tuple[list[KaldiRecording], list[Kald
             spans[name] = (recording, first, parse_number(end, "the end time", segments, line))
     speakers = {k: v for k, (_, v) in _optional(folder / "utt2spk", "UTTERANCE SPEAKER").items()}
     texts = {name: text for name, (_, text) in _table(folder / "text").items()}
+    unplaced: tuple[str | None, float, float] = (None, 0.0, -1.0)
     utterances = [
-        KaldiUtterance(name, *spans.get(name, (None, 0, -1)), speakers.get(name), texts.get(name))
+        KaldiUtterance(name, *spans.get(name, unplaced), speakers.get(name), texts.get(name))
         for name in sorted(spans.keys() | texts.keys() | speakers.keys())
     ]
     return recordings, utterances
