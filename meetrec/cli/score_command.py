@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -149,4 +150,6 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(report, indent=2))
     else:
-        print(der_table(report) if metric == "der" else wer_table(report))
+        table = der_table(report) if metric == "der" else wer_table(report)
+        encoding = sys.stdout.encoding or "utf-8"  # in the C locale, names may not fit
+        print(table.encode(encoding, "backslashreplace").decode(encoding))

@@ -106,7 +106,7 @@ def _vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> Ct
     voters: dict[str | None, list[int]] = {}
     for system in ballot_order(slot):
         word = slot[system]
-        voters.setdefault(word and word.word.lower(), []).append(system)
+        voters.setdefault(word.word.lower() if word else None, []).append(system)
     mass = sum(weight * value for weight, value in zip(weights, confidences, strict=True))
 
     def score(systems: list[int]) -> float:
@@ -127,8 +127,8 @@ def _vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> Ct
     confidence = share
     if all(word.confidence is not None for _, word in winners):
         confidence = sum(weight * (word.confidence or 0.0) for weight, word in winners) / share
-    word = winners[0][1].word
-    return CtmWord("", "", round(start, 3), round(duration, 3), word, round(confidence, 9))
+    text = winners[0][1].word
+    return CtmWord("", "", round(start, 3), round(duration, 3), text, round(confidence, 9))
 
 
 def _checked_weights(weights: Sequence[float] | None, systems: int) -> list[float]:

@@ -12,7 +12,7 @@ WordSlot = list[CtmWord | None]  # one vote for each system
 BAND_WORDS = 200  # how far a word may be from where its time puts it; keeps the work linear
 _PAIR, _SKIP_SLOT, _NEW_SLOT = 0, 1, 2
 # NIST's costs. An empty vote is cheap to skip, or to pair with a word.
-_SUBSTITUTE, _SKIP, _FILL_EMPTY, _SKIP_EMPTY = np.float32([4, 3, 1, 0.001])
+_SUBSTITUTE, _SKIP, _FILL_EMPTY, _SKIP_EMPTY = np.array([4, 3, 1, 0.001], np.float32)
 
 
 def ballot_order(slot: WordSlot) -> list[int]:

@@ -6,6 +6,7 @@ for each (last reference arc, last hypothesis arc).
 
 from collections.abc import Sequence
 from itertools import accumulate, chain
+from typing import Any
 
 import numpy as np
 
@@ -137,12 +138,13 @@ def forward_costs(ref: Links, hyp: Links, pair: np.ndarray, fee: np.ndarray) -> 
 
 @kernel
 def _cheapest(cost: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[float, int, int]:
-    best, row, column = np.float32(np.inf), 0, 0
+    best: Any = np.float32(np.inf)
+    row, column = 0, 0
     for r in rows:
         for h in columns:
             if cost[r, h] < best:
                 best, row, column = cost[r, h], r, h
-    return best, row, column  # type: ignore[return-value]
+    return best, row, column
 
 
 @kernel
