@@ -14,7 +14,21 @@ from meetrec.formats.text import parse_number, read_lines
 
 _CALL = re.compile(r"fe_03_[0-9]{5}")
 _LINE = re.compile(r"(\S+)\s+(\S+)\s+([AB])[0-9]?:(.*)", re.IGNORECASE)
-_CALLER_COLUMNS = (5, 10)  # APIN and BPIN
+_COLUMNS = {"CALL_ID": 0, "APIN": 5, "BPIN": 10}  # where they are if there is no header
+
+
+def _read_callers(path: Path) -> dict[str, list[str]]:
+    columns, callers = list(_COLUMNS.values()), {}
+    for number, line in read_lines(path):
+        fields = [field.strip(' "') for field in re.split("[,;\t]", line)]
+        if _COLUMNS.keys() <= set(fields):
+            columns = [fields.index(name) for name in _COLUMNS]
+        elif len(fields) <= max(columns):
+            raise error_at(path, number, f"expected a table with {', '.join(_COLUMNS)}")
+        else:
+            call, *pins = (fields[column] for column in columns)
+            callers[f"fe_03_{call:0>5}"] = pins
+    return callers
 
 
 class _Calls:
@@ -30,12 +44,7 @@ class _Calls:
             raise MeetrecError(f"{root}: no transcript fe_03_NNNNN.txt is below this folder")
         self.callers: dict[str, list[str]] = {}
         for path in finding.ending_in(files, "calldata.tbl"):
-            for number, line in read_lines(path):
-                fields = [field.strip(' "') for field in line.split(",")]
-                if len(fields) <= max(_CALLER_COLUMNS):
-                    raise error_at(path, number, "expected 11 or more fields, parted by commas")
-                if fields[0].isdecimal():
-                    self.callers[f"fe_03_{fields[0]:0>5}"] = [fields[n] for n in _CALLER_COLUMNS]
+            self.callers |= _read_callers(path)
 
     def speakers(self, call: str) -> list[str]:
         """Of sides A and B; named after the call where the table does not tell them apart."""
