@@ -1,12 +1,14 @@
 """Progress of long work: a bar on a terminal, and a line now and then in a log."""
 
 import sys
+import threading
 from collections.abc import Iterable
 from typing import TypeVar
 
 from tqdm import tqdm
 
 Item = TypeVar("Item")
+tqdm.set_lock(threading.RLock())  # its default is a semaphore, which a killed worker leaks
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:

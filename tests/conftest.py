@@ -41,3 +41,23 @@ def cli(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def an4_run(shared_data, tmp_path_factory):
+    """an4_run("system=single", ...) runs the AN4 recipe, and gives {(set, pass): row}.
+
+    All runs share one store. The latest one's experiment folder is `an4_run.folder`.
+    """
+    from meetrec.pipeline.config import hydra_overrides, load_config
+    from meetrec.pipeline.experiment import run_experiment
+
+    store = os.environ.get("MEETREC_TEST_STORE") or tmp_path_factory.mktemp("store")
+
+    def run(*overrides):
+        run.folder = tmp_path_factory.mktemp("an4")
+        places = [f"corpus.root={shared_data / 'an4'}", f"exp_dir={run.folder}", f"store={store}"]
+        config = load_config(hydra_overrides(["recipe=an4", *places, *overrides]))
+        return {(row["set"], row["pass"]): row for row in run_experiment(config, "test")}
+
+    return run

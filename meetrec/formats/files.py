@@ -1,16 +1,22 @@
 """Output files that appear whole or not at all."""
 
 import gzip
+import json
 import os
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
 
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Give a temporary name with the same suffix, and rename it to `path` if the block ends well."""
+    """Give a temporary name with the same suffix, renamed to `path` if the block ends well."""
     path = Path(path)
     if path.exists() and not path.is_file() and not path.is_dir():
         yield path  # a pipe or a device, such as /dev/stdout, must not be replaced
@@ -37,3 +43,23 @@ def write_lines(path: str | Path, lines: Iterable[str]) -> None:
                 zipped.writelines(encoded)
         else:
             file.writelines(encoded)
+
+
+def write_json(path: str | Path, value: Any) -> None:
+    write_lines(path, [json.dumps(value, indent=1, ensure_ascii=False)])
+
+
+def read_json(path: str | Path) -> Any:
+    try:
+        return json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise MeetrecError(f"{path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise MeetrecError(f"{path}: not JSON ({error})") from None
+
+
+def write_array(path: Path, array: np.ndarray) -> None:
+    """Write an .npy file, which can be memory-mapped."""
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+        file.write(array.tobytes("A"))  # unlike np.save, this reports a full disk as one

@@ -54,6 +54,22 @@ class Lattice:
         shifts = np.cumsum(durations)[arcs] - np.cumsum(lengths)
         return self.alignment[np.repeat(shifts, lengths) + np.arange(lengths.sum())]
 
+    def subset(self, arcs: np.ndarray, alignment: np.ndarray | None = None) -> "Lattice":
+        """Only `arcs`, which are sorted and form whole paths; `alignment` replaces theirs."""
+        source, target = self.source[arcs], self.target[arcs]
+        used = np.zeros(len(self.frame), bool)
+        used[source] = used[target] = used[0] = True
+        number = (np.cumsum(used) - 1).astype(np.int32)
+        return Lattice(
+            self.frame[used],
+            number[source],
+            number[target],
+            self.word[arcs],
+            self.graph_cost[arcs],
+            self.acoustic_cost[arcs],
+            self.alignment_of(arcs) if alignment is None else alignment,
+        )
+
     def best_path(self, weights: Weights) -> np.ndarray:
         """The arcs of the cheapest path, in order."""
         return _best_path(self.source, self.target, self.costs(weights), len(self.frame))

@@ -1,0 +1,3 @@
+# @package conditions
+# Multiple distant microphones.
+mdm: {microphones: array, data: far}

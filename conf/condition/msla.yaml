@@ -1,0 +1,3 @@
+# @package conditions
+# CHIL's multiple source-localisation arrays: groups of four microphones on the walls.
+msla: {microphones: array, data: far}

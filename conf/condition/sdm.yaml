@@ -1,0 +1,3 @@
+# @package conditions
+# A single distant microphone.
+sdm: {microphones: single, data: far}

@@ -1,0 +1,37 @@
+# Every key and group of an experiment. A recipe comes last, so it may change any of them.
+defaults:
+  - _self_
+  - corpus: librispeech
+  - condition: ihm
+  - frontend: default
+  - features: mfcc
+  - feature_sets
+  - models: [maximum_likelihood, features, discriminative, domain, neural, streams]
+  - lm: given
+  - search: beam
+  - system: two_pass
+  - executor: local
+  - recipe: ???
+
+exp_dir: exp/${recipe_name}
+store: null # the cache of steps: exp_dir/store, unless runs are to share one
+sets: [dev, eval]
+segmentation: ref # ref, auto, or [ref, auto]
+am: sat # the system's main acoustic model: a name under `models`, or a model folder
+
+data: # training sets
+  close: {condition: ihm}
+  far: {condition: sdm}
+  in_domain: {condition: sdm, meetings: true}
+  in_domain_close: {condition: ihm, meetings: true}
+
+lexicon:
+  path: null # by default the corpus's own, or else CMUdict
+
+adaptation: {}
+tuning: {}
+comparisons: {} # pass: {method, baseline, paper}, for a table of what each method brings
+
+scoring:
+  glm: null
+  overlap_limit: 4 # for distant microphones with automatic segments

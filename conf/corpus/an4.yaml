@@ -1,0 +1,3 @@
+name: an4
+root: null
+lexicon: "**/an4.dic"

@@ -1,0 +1,1 @@
+workers: null # all cores

@@ -1,0 +1,3 @@
+beam: 13
+lattice_beam: 6
+max_active: 7000

@@ -1,0 +1,4 @@
+# @package _global_
+# One pass with no adaptation.
+passes:
+  final: {model: "${am}"}

@@ -1,0 +1,52 @@
+"""A lattice as a grammar, for a later pass to search within."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from meetrec.formats.fst import Fst
+from meetrec.graph.vocabulary import Vocabulary
+from meetrec.lattice.lattice import NO_WORD, Lattice
+from meetrec.lm.automaton import BackoffAutomaton, end_cost, step
+from meetrec.lm.corpus import UNK_ID, WordIndex
+from meetrec.lm.ngram import NgramModel
+
+
+class LatticeGrammar:
+    """Keeps a lattice's word sequences, and drops its times and scores for those of `lm`."""
+
+    def __init__(self, lattice_words: Sequence[str], vocabulary: Vocabulary, lm: NgramModel):
+        self._automaton = BackoffAutomaton.from_model(lm)
+        self._word = np.append(NO_WORD, vocabulary.encode(lattice_words[1:]))
+        self._lm_word = WordIndex(lm.words).numbers(vocabulary.words, UNK_ID).tolist()
+
+    def acceptor(self, lattice: Lattice) -> Fst:
+        """Deterministic: a state is the nodes that some words reach, with the LM's state."""
+        end = len(lattice.frame) - 1
+        after_pauses = [{node} for node in range(end + 1)]
+        spoken: list[list[tuple[int, int]]] = [[] for _ in after_pauses]
+        rows = np.column_stack([lattice.source, lattice.target, self._word[lattice.word]])
+        for source, target, word in rows[::-1].tolist():
+            if word == NO_WORD:
+                after_pauses[source] |= after_pauses[target]
+            else:
+                spoken[source].append((word, target))
+
+        states = [(frozenset(after_pauses[0]), self._automaton.start)]
+        numbers, final, arcs = {states[0]: 0}, [], []
+        for number, (nodes, history) in enumerate(states):  # grows as it goes
+            final.append(end_cost(self._automaton, history) if end in nodes else np.inf)
+            reached: dict[int, set[int]] = defaultdict(set)
+            for node in nodes:
+                for word, target in spoken[node]:
+                    reached[word] |= after_pauses[target]
+            for word in sorted(reached):
+                cost, later = step(self._automaton, history, self._lm_word[word])
+                state = frozenset(n for n in reached[word] if spoken[n] or n == end), later
+                if numbers.setdefault(state, len(states)) == len(states):
+                    states.append(state)
+                arcs.append((number, numbers[state], word, word, cost))
+        *columns, costs = np.array(arcs).reshape(-1, 5).T
+        source, target, inputs, outputs = (column.astype(int) for column in columns)
+        return Fst.from_arcs(0, np.array(final), source, target, inputs, outputs, costs)

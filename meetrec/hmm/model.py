@@ -1,0 +1,36 @@
+"""An acoustic model: how features are made, the HMMs, and what scores their states."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from meetrec.features.extraction import FeatureOptions
+from meetrec.features.transforms import Transform
+from meetrec.hmm.hmm import Hmm
+from meetrec.hmm.mixtures import Mixtures
+
+
+class AcousticScorer(Protocol):
+    """All that the search knows of a model."""
+
+    def scores(self, frames: np.ndarray) -> np.ndarray:
+        """[frames, pdfs] float32 log likelihoods of one utterance."""
+        ...
+
+
+@dataclass(frozen=True)
+class AcousticModel:
+    """Stored features pass through `transforms`, then a speaker's CMLLR, then `late_transforms`."""
+
+    features: FeatureOptions
+    transforms: tuple[Transform, ...]
+    hmm: Hmm
+    mixtures: Mixtures
+    unadapted: Mixtures | None = None  # after SAT: the mixtures for speech with no CMLLR yet
+    late_transforms: tuple[Transform, ...] = ()
+    scorer: AcousticScorer | None = None  # decodes in place of the mixtures, which still align
+
+    @property
+    def is_speaker_adaptive(self) -> bool:
+        return self.unadapted is not None

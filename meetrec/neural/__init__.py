@@ -1,0 +1,1 @@
+"""Neural features and scorers. They hold plain arrays, and import torch only to run."""

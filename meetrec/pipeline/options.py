@@ -1,0 +1,86 @@
+"""From a section of the configuration to a dataclass of options, with one-line errors."""
+
+import difflib
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from meetrec.errors import MeetrecError
+
+Options = TypeVar("Options")
+_NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a name"}
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> MeetrecError:
+    """The error for a name that is not among those `known`."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name), names, 1)
+    hint = f"did you mean {close[0]}?" if close else f"there are: {', '.join(names) or 'none'}"
+    return MeetrecError(f"{what}: {name} is unknown; {hint}")
+
+
+def choose(what: str, name: Any, table: Mapping[str, Options]) -> Options:
+    if not isinstance(name, str) or name not in table:
+        raise unknown(what, name, table)
+    return table[name]
+
+
+def as_list(value: Any) -> list:
+    """One value, several, or none."""
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def existing(value: object, key: str) -> Path:
+    """The absolute path of a file or folder that the configuration names."""
+    path = Path(str(value)).expanduser().resolve()
+    if not path.exists():
+        raise MeetrecError(f"{key}: {value} does not exist")
+    return path
+
+
+def build(kind: type[Options], section: Any, key: str) -> Options:
+    """`key` is where the section stands in the configuration."""
+    if not isinstance(section := {} if section is None else section, Mapping):
+        raise MeetrecError(f"{key} must hold options, not {section!r}")
+    hints = typing.get_type_hints(kind)
+    known = {field.name: field for field in fields(kind)}  # type: ignore[arg-type]
+    values = {}
+    for name, value in section.items():
+        choose(key, name, known)
+        values[name] = _convert(hints[name], value, f"{key}.{name}")
+    for name, field in known.items():
+        if name not in values and field.default is field.default_factory is MISSING:
+            raise MeetrecError(f"{key}.{name} must be given")
+    try:
+        return kind(**values)
+    except MeetrecError as error:
+        raise MeetrecError(f"{key}: {error}") from None
+
+
+def _convert(hint: Any, value: Any, key: str) -> Any:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None and type(None) in parts else _convert(parts[0], value, key)
+    if origin is tuple:
+        return tuple(_convert(parts[0], item, key) for item in as_list(value))
+    if origin is typing.Literal:
+        return choose(key, value, {part: part for part in parts})
+    if isinstance(hint, type) and is_dataclass(hint):
+        return build(hint, value, key)
+    if (origin or hint) is dict and not isinstance(value, dict):
+        raise MeetrecError(f"{key} must hold options, not {value!r}")
+    if hint in _NAMES and type(value) is not hint and (hint, type(value)) != (float, int):
+        raise MeetrecError(f"{key} must be {_NAMES[hint]}, not {value!r}")
+    return float(value) if hint is float else value
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any] | None) -> dict[str, Any]:
+    """`base` with `changes`, section by section."""
+    result = dict(base)
+    for name, value in (changes or {}).items():
+        both = isinstance(value, Mapping) and isinstance(base.get(name), Mapping)
+        result[name] = merged(base[name], value) if both else value
+    return result

@@ -1,0 +1,56 @@
+"""The jobs from a test set's microphones to its utterances."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from meetrec.errors import MeetrecError
+from meetrec.frontend.diarize import DiarizeOptions
+from meetrec.frontend.enhance import EnhanceOptions
+from meetrec.frontend.headsets import HeadsetOptions
+from meetrec.frontend.separate import SeparateOptions
+from meetrec.pipeline.step import Job
+from meetrec.pipeline.steps import frontend
+from meetrec.pipeline.steps.segments import automatic_segments, reference_segments
+
+
+@dataclass(frozen=True)
+class FrontendPlan:
+    """The `frontend` section. `where` is a test set's corpus, subset and condition."""
+
+    enhance: EnhanceOptions = field(default_factory=EnhanceOptions)
+    enhance_single: bool = False  # also pass a single distant microphone through `enhance`
+    separate: SeparateOptions | None = None  # for arrays, in place of `enhance`
+    headsets: HeadsetOptions = field(default_factory=HeadsetOptions)
+    train_crosstalk: bool = False  # the `mlp` learns from the training set, not from each meeting
+    diarize: DiarizeOptions = field(default_factory=DiarizeOptions)
+
+    def __post_init__(self) -> None:
+        if self.train_crosstalk and self.headsets.method != "mlp":
+            raise MeetrecError("train_crosstalk needs headsets.method=mlp")
+
+    def _audio(self, where: dict[str, Any], microphones: str, turns: Job | None) -> Job | None:
+        label = "{subset} {condition}".format(**where)
+        if microphones == "array" and self.separate:
+            label = f"separated speakers of {label}"
+            return frontend.separate_audio(label, **where, turns=turns, options=self.separate)
+        if microphones == "array" or (microphones == "single" and self.enhance_single):
+            return frontend.enhance_audio(f"enhanced {label}", **where, options=self.enhance)
+        return None
+
+    def given_segments(self, where: dict[str, Any], microphones: str) -> Job:
+        label, audio = (
+            "{subset} {condition} ref".format(**where),
+            self._audio(where, microphones, None),
+        )
+        return reference_segments(label, **where, audio=audio)
+
+    def found_segments(self, where: dict[str, Any], microphones: str, training: Job) -> Job:
+        label = "{subset} {condition} auto".format(**where)
+        if microphones == "headsets":
+            model = frontend.train_crosstalk("crosstalk model", corpus=training)
+            options = {"options": self.headsets, "model": model if self.train_crosstalk else None}
+            turns = frontend.segment_wearers(f"turns of {label}", **where, **options)
+        else:
+            turns = frontend.diarize_meetings(f"turns of {label}", **where, options=self.diarize)
+        audio = self._audio(where, microphones, turns)
+        return automatic_segments(label, **where, turns=turns, audio=audio)

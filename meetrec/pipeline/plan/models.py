@@ -1,0 +1,174 @@
+"""The jobs that train the models named under `models`."""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from meetrec.errors import MeetrecError
+from meetrec.features.extraction import FeatureOptions
+from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.options import build, choose, existing, merged, unknown
+from meetrec.pipeline.plan import trainers
+from meetrec.pipeline.plan.data import DataPlan
+from meetrec.pipeline.plan.features import features_of
+from meetrec.pipeline.plan.language import LanguagePlan
+from meetrec.pipeline.step import Job, Source
+from meetrec.pipeline.steps.alignment import align_set
+from meetrec.pipeline.steps.graphs import build_graph, build_phone_graph
+from meetrec.pipeline.steps.models import open_model
+
+CLOSE = "close"  # the training set whose models have plain names
+
+
+@dataclass(frozen=True)
+class PlannedModel:
+    name: str
+    job: Job  # its folder holds model.npz
+    hmm: Job  # the first model with this tree and these transitions: they share graphs
+    phones: Job
+    phone_set: str | None
+    width: int  # phones of context
+    features: FeatureOptions
+    data: str = CLOSE  # what it was last trained on
+
+
+@dataclass(frozen=True)
+class ModelConfig:
+    """The keys that every model has; any others are the options of its trainer."""
+
+    train: str
+    parent: str | None = None  # `from` in YAML: NAME, or NAME@DATA
+    data: str | None = None  # by default the training set of the condition
+    align_on: str | None = None  # a parallel set, such as the same speech close to the mouth
+    features: str | None = None
+    phone_set: str | None = None
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a trainer's plan is given."""
+
+    plan: "ModelPlan"
+    name: str
+    config: ModelConfig
+    options: Any
+    parent: PlannedModel | None
+    data: str
+    features: FeatureOptions
+    phone_set: str | None
+
+    @property
+    def stored_features(self) -> Job:
+        return self.plan.training_features(self.data, self.features)
+
+    @property
+    def lexicon(self) -> Job:
+        return self.plan.training_lexicon(self.phone_set, self.data)
+
+    @property
+    def alignments(self) -> Job:
+        """The parent's, with its adaptation to each speaker."""
+        if self.parent is None:
+            raise MeetrecError(f"models.{self.name}: say which model it starts `from`")
+        return self.plan.alignments(self.parent, self.config.align_on or self.data)
+
+
+def _trainer(name: str, key: str) -> ModuleType:
+    """`train: NAME` is the module NAME of `trainers`."""
+    known = {module.name: module.name for module in pkgutil.iter_modules(trainers.__path__)}
+    return importlib.import_module(f"{trainers.__name__}.{choose(key, name, known)}")
+
+
+class ModelPlan:
+    def __init__(self, config: dict[str, Any], data: DataPlan, language: LanguagePlan) -> None:
+        self.data, self.language = data, language
+        self._sections, self._default_features = config["models"], config["features"]
+        self._feature_sets = config["feature_sets"]
+        self.planned: dict[tuple[str, str], PlannedModel] = {}
+        self.packages: dict[str, Job] = {}  # a self-contained folder for each model that decodes
+        self._open: list[tuple[str, str]] = []
+        self.features(None)
+        for name in self._sections:
+            self._read(name, CLOSE)
+
+    def features(self, name: str | None) -> FeatureOptions:
+        if name is None:
+            return build(FeatureOptions, self._default_features, "features")
+        section = choose("features", name, self._feature_sets)
+        return build(FeatureOptions, section, f"feature_sets.{name}")
+
+    def _section(self, name: str, seen: tuple[str, ...] = ()) -> dict[str, Any]:
+        """With what it is `like` filled in."""
+        section = choose("models", name, self._sections)
+        if not isinstance(section, dict) or name in seen:
+            raise MeetrecError(f"models.{name} must hold options, and cannot be like itself")
+        base = self._section(section["like"], (*seen, name)) if section.get("like") else {}
+        return merged({key: value for key, value in base.items() if key != "on_data"}, section)
+
+    def _read(self, name: str, data: str) -> tuple[ModelConfig, Any]:
+        section = self._section(name)
+        section.pop("like", None)
+        section = merged(section, (section.pop("on_data", None) or {}).get(data))
+        section["parent"] = section.pop("from", None)
+        common = {key: section.pop(key) for key in ModelConfig.__annotations__ if key in section}
+        if "train" not in common:
+            raise unknown("models", name, self._sections.keys() - {name})
+        config = build(ModelConfig, common, f"models.{name}")
+        trainer = _trainer(config.train, f"models.{name}.train")
+        return config, build(trainer.Options, section, f"models.{name}")
+
+    def model(self, name: str, data: str) -> PlannedModel:
+        """The model `name` as trained on `data`; or the model in a folder, if `name` is a path."""
+        if "/" in name:
+            return self._stored(name)
+        name, _, pinned = name.partition("@")
+        config, options = self._read(name, pinned or data)
+        key = name, (data := config.data or pinned or data)
+        if key in self._open:
+            raise MeetrecError(f"models.{name} starts from itself")
+        if key not in self.planned:
+            self._open.append(key)
+            parent = self.model(config.parent, data) if config.parent else None
+            inherits = parent and not config.features
+            features = parent.features if parent and inherits else self.features(config.features)
+            phone_set = parent.phone_set if parent else config.phone_set
+            label = name if data == CLOSE or config.data else f"{name}_{data}"
+            training = Training(self, label, config, options, parent, data, features, phone_set)
+            planned = _trainer(config.train, name).plan(training)
+            self.planned[key] = replace(planned, name=label, data=data)
+            self._open.pop()
+        return self.planned[key]
+
+    def _stored(self, name: str) -> PlannedModel:
+        folder: Path = existing(name, "the model")
+        model, job = load_model(folder), open_model(f"model {folder.name}", folder=Source(folder))
+        return PlannedModel(folder.name, job, job, job, None, model.hmm.tree.width, model.features)
+
+    def training_features(self, data: str, options: FeatureOptions) -> Job:
+        training = self.data.training_set(data)
+        return features_of(training, options, training)
+
+    def training_lexicon(self, phone_set: str | None, data: str) -> Job:
+        return self.language.training_lexicon(phone_set, self.data.training_set(data))
+
+    def alignments(self, model: PlannedModel, data: str) -> Job:
+        return align_set(
+            f"alignment of train {data} by {model.name}",
+            features=self.training_features(data, model.features),
+            model=model.job,
+            lexicon=self.training_lexicon(model.phone_set, data),
+        )
+
+    def graph(self, model: PlannedModel, lexicon: Job, lm: Job) -> Job:
+        phone_graph = build_phone_graph(
+            f"graph of {'triphones' if model.width > 1 else 'monophones'} for {lm.label}",
+            lexicon=lexicon,
+            lm=lm,
+            phones=model.phones,
+            width=model.width,
+        )
+        label = f"graph of {model.hmm.label} for {lm.label}"
+        return build_graph(label, phone_graph=phone_graph, model=model.hmm)

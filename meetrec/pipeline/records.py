@@ -1,0 +1,85 @@
+"""Storing frozen dataclasses of arrays, such as models, with no pickles.
+
+Only the dataclasses of meetrec's numerical packages are stored or loaded. Their modules, names and
+fields are the format: a new field needs a default, and any other change a version and a migration.
+"""
+
+import functools
+import importlib
+import re
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.arrays import load_arrays, save_arrays
+
+VERSION = 1
+_STORED_CLASS = re.compile(r"(features|hmm|adapt|train|neural|lattice|combine)\.[a-z_]+\.[A-Z]\w*")
+
+
+def _class_name(kind: type) -> str:
+    name = f"{kind.__module__.removeprefix('meetrec.')}.{kind.__name__}"
+    if not (is_dataclass(kind) and _STORED_CLASS.fullmatch(name)):
+        raise TypeError(f"{name} cannot be stored")
+    return name
+
+
+def _find_class(name: str) -> type:
+    if not _STORED_CLASS.fullmatch(name):
+        raise TypeError(f"{name} cannot be stored")
+    module, _, short = name.rpartition(".")
+    kind = getattr(importlib.import_module(f"meetrec.{module}"), short)
+    _class_name(kind)
+    return kind
+
+
+def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name := str(len(arrays))] = value
+        return {"array": name}
+    if is_dataclass(value):
+        content = {f.name: _encode(getattr(value, f.name), arrays) for f in fields(value)}
+        return {"class": _class_name(type(value)), "fields": content}
+    if isinstance(value, dict):
+        return {"fields": {key: _encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, tuple | list):
+        return [_encode(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, list):
+        return tuple([_decode(item, arrays) for item in value])
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    content = {key: _decode(item, arrays) for key, item in value["fields"].items()}
+    return _find_class(value["class"])(**content) if "class" in value else content
+
+
+def save_record(path: Path, kind: str, value: Any) -> None:
+    """`value` is made of dataclasses, arrays, plain values, tuples and dictionaries."""
+    arrays: dict[str, np.ndarray] = {}
+    save_arrays(path, kind, VERSION, arrays, record=_encode(value, arrays))
+
+
+def load_record(path: Path, kind: str) -> Any:
+    arrays, metadata = load_arrays(path, kind, VERSION)
+    try:
+        return _decode(metadata["record"], arrays)
+    except (KeyError, TypeError, AttributeError, ImportError, RecursionError) as error:
+        raise MeetrecError(f"{path}: damaged, or from a newer meetrec ({error})") from None
+
+
+def cached_record(path: Path, kind: str) -> Any:
+    """The same, kept in memory: a worker meets one model in task after task."""
+    return _load_once(path, kind, path.stat().st_mtime_ns)
+
+
+@functools.lru_cache(maxsize=4)
+def _load_once(path: Path, kind: str, _modified: int) -> Any:
+    return load_record(path, kind)

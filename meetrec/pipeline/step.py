@@ -1,0 +1,154 @@
+"""A step is a cached function. Calling one only describes the work, as a Job."""
+
+import hashlib
+import inspect
+import json
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from meetrec.errors import MeetrecError
+from meetrec.pipeline.executor import Executor, Measured
+from meetrec.progress import progress
+
+OWN_FOLDER_MARK = "meetrec.json"  # in experiment folders and stores, which are never input
+
+
+@dataclass(frozen=True)
+class Source:
+    """A user's file or folder, known by the path, size and modification time of each file."""
+
+    path: Path
+    skip: tuple[str, ...] = ()  # names in it that the step does not depend on
+
+    @cached_property
+    def fingerprint(self) -> str:
+        if not self.path.exists():
+            raise MeetrecError(f"{self.path}: no such file or folder")
+        digest = hashlib.sha256()
+        for file in self._files():
+            if file.exists():  # a dangling link is left for the reader to report
+                status = file.stat()
+                digest.update(repr((str(file), status.st_size, status.st_mtime_ns)).encode())
+        return digest.hexdigest()
+
+    def _files(self) -> Iterator[Path]:
+        if not self.path.is_dir():
+            yield self.path
+        visited = set()
+        for folder, folders, files in os.walk(self.path, followlinks=True):
+            if OWN_FOLDER_MARK in files or (real := os.path.realpath(folder)) in visited:
+                folders.clear()
+                continue
+            visited.add(real)
+            skipped = self.skip if folder == str(self.path) else ()
+            folders[:] = sorted(name for name in folders if name not in skipped)
+            yield from (Path(folder, name) for name in sorted(files) if name not in skipped)
+
+
+@dataclass
+class Context:
+    """What a running step is given."""
+
+    label: str
+    out: Path  # renamed to `home` when the step ends, so nothing in it may hold this path
+    home: Path
+    scratch: Path  # for checkpoints: it outlives a killed run, and goes when the step ends
+    executor: Executor | None = None
+    cpu_seconds: float = 0.0
+    peak_mb: float = 0.0
+
+    def map(self, function: Callable[..., Any], items: Iterable[Any], *shared: Any) -> list[Any]:
+        """`function(item, *shared)` for each item, on the workers."""
+        assert self.executor, "only a step with parallel=True has workers"
+        calls = [(item, *shared) for item in items]
+        results = progress(self.executor.map(function, calls), self.label, len(calls))
+        return [self.charge(result) for result in results]
+
+    def sum(self, function: Callable[..., Any], items: Iterable[Any], *shared: Any) -> Any:
+        """The same, added up."""
+        assert self.executor, "only a step with parallel=True has workers"
+        return self.charge(self.executor.sum(function, [(item, *shared) for item in items]))
+
+    def charge(self, result: Measured) -> Any:
+        self.cpu_seconds += result.cpu_seconds
+        self.peak_mb = max(self.peak_mb, result.peak_mb)
+        return result.value
+
+    def say(self, message: str) -> None:
+        logging.getLogger(__name__).warning("%s: %s", self.label, message)
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Callable[..., None]
+    version: int
+    parallel: bool
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    def __call__(self, label: str, /, **arguments: Any) -> "Job":
+        """A Job or a Source among the arguments, at any depth, reaches the function as a Path."""
+        inspect.signature(self.function).bind(None, **arguments)
+        return Job(self, arguments, label)
+
+
+def step(version: int, parallel: bool = False) -> Callable[[Callable[..., None]], Step]:
+    """Make `function(context, **arguments)` a step. Raise `version` when its result would change.
+
+    A `parallel` step runs in the main process and hands out work; any other runs on a worker.
+    """
+    return lambda function: Step(function, version, parallel)
+
+
+def substitute(value: Any, replace: Callable[[Any], Any]) -> Any:
+    """`value` with `replace` applied to all that is not a list, tuple or dictionary."""
+    if isinstance(value, dict):
+        return {key: substitute(item, replace) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [substitute(item, replace) for item in value]
+    return replace(value)
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, Job):
+        return {"step": value.name}
+    if isinstance(value, Source):
+        return {"path": str(value.path), "files": value.fingerprint}
+    if is_dataclass(value):
+        # Defaults are left out, so that a new option does not make stored results stale.
+        changed = (f for f in fields(value) if getattr(value, f.name) != f.default)
+        return substitute({f.name: getattr(value, f.name) for f in changed}, _describe)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A step with its arguments. Its name is a hash of both, and of all that it depends on."""
+
+    step: Step
+    arguments: dict[str, Any] = field(repr=False)
+    label: str  # for people; no part of the identity
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        given = {name: value for name, value in self.arguments.items() if value is not None}
+        arguments = substitute(given, _describe)
+        return {"step": self.step.name, "version": self.step.version, "arguments": arguments}
+
+    @cached_property
+    def name(self) -> str:
+        digest = hashlib.sha256(json.dumps(self.description, sort_keys=True).encode())
+        return f"{self.step.name}-{digest.hexdigest()[:16]}"
+
+    @cached_property
+    def inputs(self) -> list["Job"]:
+        found: list[Any] = []
+        substitute(self.arguments, found.append)
+        return [value for value in found if isinstance(value, Job)]

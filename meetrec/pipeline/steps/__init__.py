@@ -1,0 +1,1 @@
+"""The steps: each reads finished folders and writes one."""

@@ -1,0 +1,95 @@
+"""Alignments of a training set, found by utterance id so that a parallel copy can use them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.adapt.speaker import (
+    AdaptedModel,
+    AdaptOptions,
+    SpeakerAdaptation,
+    Supervision,
+    adapt_speaker,
+    align_speaker,
+)
+from meetrec.errors import MeetrecError
+from meetrec.formats.arrays import load_arrays, save_arrays
+from meetrec.formats.files import write_array, write_lines
+from meetrec.formats.fst import Fst
+from meetrec.graph.utterance import utterance_graph, word_chain
+from meetrec.graph.vocabulary import Vocabulary
+from meetrec.hmm.hmm import Hmm
+from meetrec.pipeline.data import Shard, shards_of
+from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.adaptation import save_adaptations
+from meetrec.pipeline.steps.lexicon import load_vocabulary
+
+_KIND, _VERSION = "alignment index", 1
+_TRAINING_ADAPTATION = AdaptOptions(iterations=2, silence_weight=0.0)
+_FRAME_SLACK = 2  # parallel copies may differ by a little at the end
+
+
+def transcript_graph(text: str, vocabulary: Vocabulary, hmm: Hmm) -> Fst:
+    return utterance_graph(word_chain(vocabulary.encode(text.split())), vocabulary, hmm)
+
+
+def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> list[tuple]:
+    model = load_model(model_folder)
+    vocabulary = load_vocabulary(lexicon, model.hmm.phones)
+    adaptations, alignments = {}, []
+    for cluster, members in shard.clusters():
+        graphs = [
+            transcript_graph(shard.utterances[i].text, vocabulary, model.hmm) for i in members
+        ]
+        own = [Supervision(shard.frames[shard.rows(i)], graphs[i - members[0]]) for i in members]
+        adaptations[cluster] = SpeakerAdaptation()
+        if model.is_speaker_adaptive:
+            adaptations[cluster] = adapt_speaker(model, own, _TRAINING_ADAPTATION)
+        alignments += align_speaker(AdaptedModel(model, adaptations[cluster]), own)
+    save_adaptations(shard, out, adaptations)
+    write_array(shard.file(".npy", out), np.concatenate(alignments))
+    return [
+        (utterance.id, shard.number, start, len(alignment) * alignment.any())
+        for utterance, start, alignment in zip(
+            shard.utterances, shard.offsets, alignments, strict=False
+        )
+    ]
+
+
+def report_failures(context: Context, failed: Sequence[str], total: int) -> None:
+    """List the utterances that no path fits; they are left out of training."""
+    if len(failed) == total:
+        raise MeetrecError("no utterance could be aligned; do the transcripts fit the audio?")
+    write_lines(context.out / "unaligned.txt", failed)
+    if failed:
+        listed = context.home / "unaligned.txt"
+        context.say(f"{len(failed):,} of {total:,} utterances could not be aligned; see {listed}")
+
+
+@step(version=1, parallel=True)
+def align_set(context: Context, features: Path, model: Path, lexicon: Path) -> None:
+    """It also stores each speaker's adaptation, as `adapt_speakers` does."""
+    found = context.map(_align_shard, shards_of(features), context.out, model, lexicon)
+    rows = sorted(row for own in found for row in own)
+    report_failures(context, [name for name, _, _, length in rows if not length], len(rows))
+    index = {"ids": np.array([row[0] for row in rows]), "places": np.array([r[1:] for r in rows])}
+    save_arrays(context.out / "index.npz", _KIND, _VERSION, index)
+
+
+def load_alignment(folder: Path, shard: Shard) -> np.ndarray:
+    """A transition id for each frame of `shard`; 0 in utterances that have no alignment."""
+    index, _ = load_arrays(folder / "index.npz", _KIND, _VERSION)
+    ids, stored = index["ids"], {}
+    alignment = np.zeros(shard.offsets[-1], np.int32)
+    rows = np.searchsorted(ids, [utterance.id for utterance in shard.utterances]) % len(ids)
+    for position, (utterance, row) in enumerate(zip(shard.utterances, rows, strict=True)):
+        number, start, length = index["places"][row]
+        close = length and utterance.frames and abs(length - utterance.frames) <= _FRAME_SLACK
+        if close and ids[row] == utterance.id:
+            if number not in stored:
+                stored[number] = np.load(Shard(folder, number).file(".npy"), mmap_mode="r")
+            frames = np.minimum(np.arange(utterance.frames), length - 1)
+            alignment[shard.rows(position)] = stored[number][start + frames]
+    return alignment

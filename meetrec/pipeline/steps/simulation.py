@@ -1,0 +1,87 @@
+"""Simulated data: synthetic speakers, rooms, meetings and far-field copies of a training set."""
+
+import zlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.data_prep.manifests import channel_sources
+from meetrec.data_prep.simulation import meetings, rooms
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import write_audio
+from meetrec.pipeline.data import Shard, same_shards
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.corpus import manifest_folder, recordings_of
+
+RATE = 16000
+
+
+@step(version=1)
+def synthesize_speakers(context: Context, options: dict[str, Any]) -> None:
+    from meetrec.data_prep.simulation.voices import synthesize_corpus
+
+    synthesize_corpus(context.out, **options)
+
+
+@step(version=1)
+def simulate_rooms(context: Context) -> None:
+    rooms.simulate_rooms(context.out)
+
+
+def _render(plan: tuple[meetings.MeetingPlan, Path], options: meetings.RenderOptions) -> None:
+    meetings.render_meeting(*plan, options)
+
+
+@step(version=1, parallel=True)
+def render_meetings(
+    context: Context, corpus: Path, subsets: list[str], rirs: Path, options: meetings.RenderOptions
+) -> None:
+    """The speakers of a corpus in LibriSpeech's layout meet: those of train in the train rooms."""
+    plans = []
+    for subset in subsets:
+        recordings = recordings_of(manifest_folder(corpus, subset, "ihm"))
+        speakers = sorted({channel_sources(each)[0][0].parents[1] for each in recordings})
+        own_rooms = rirs / ("train" if subset == "train" else "test")
+        found = meetings.plan_meetings(speakers[0].parent, own_rooms, speakers, subset)
+        plans += [(plan, context.out / subset) for plan in found]
+    context.map(_render, plans, options)
+
+
+@dataclass(frozen=True)
+class RoomOptions:
+    min_snr_db: float = 15.0
+    max_snr_db: float = 30.0
+    seconds_per_seat: float = 120.0  # then the speaker moves, and counts as a new one
+
+    def __post_init__(self) -> None:
+        if self.min_snr_db > self.max_snr_db or self.seconds_per_seat <= 0:
+            raise MeetrecError("need min_snr_db <= max_snr_db, and seconds_per_seat above 0")
+
+
+def _play_shard(shard: Shard, out: Path, rirs: Path, options: RoomOptions) -> None:
+    responses = rooms.load_responses(rirs)
+    played = []
+    for cluster, members in shard.clusters():
+        rng = np.random.default_rng(zlib.crc32(cluster.encode()))
+        ends = np.cumsum([shard.utterances[index].duration for index in members])
+        seats = max(round(ends[-1] / options.seconds_per_seat), 1)
+        places = [responses[n] for n in np.resize(rng.permutation(len(responses)), seats)]
+        microphones = [place[rng.integers(len(place))] for place in places]
+        snrs = rng.uniform(options.min_snr_db, options.max_snr_db, seats)
+        for index, end in zip(members, ends, strict=True):
+            utterance, seat = shard.utterances[index], min(int(seats * end / ends[-1]), seats - 1)
+            heard = rooms.play_in_room(utterance.read(RATE), microphones[seat], snrs[seat], rng)
+            path = shard.file("", out) / f"{index}.wav"
+            write_audio(path, heard / max(np.abs(heard).max(initial=0), 1), RATE)
+            moved = replace(utterance, cluster=f"{cluster}/seat{seat}")
+            played.append(replace(moved, audio=str(path), channel=0, offset=0.0))
+    shard.write(out, played)
+
+
+@step(version=1, parallel=True)
+def play_in_rooms(context: Context, segments: Path, rirs: Path, options: RoomOptions) -> None:
+    """A copy with the same ids and timing, as a distant microphone in a training room hears it."""
+    shards = same_shards(segments, context.out)
+    context.map(_play_shard, shards, context.out, rirs / "train", options)

@@ -1,0 +1,187 @@
+"""Maximum-likelihood training: monophones, triphones, LDA+MLLT and SAT are one loop."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.features.extraction import FeatureOptions
+from meetrec.features.transforms import Affine, Deltas, Splice, Transform
+from meetrec.formats.files import write_json
+from meetrec.hmm.hmm import Hmm
+from meetrec.hmm.model import AcousticModel
+from meetrec.hmm.statistics import GaussianStats
+from meetrec.hmm.topology import Topology
+from meetrec.pipeline.data import shards_of, utterances_of
+from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps import training_tasks as tasks
+from meetrec.pipeline.steps.alignment import report_failures
+from meetrec.pipeline.steps.lexicon import load_phones
+from meetrec.pipeline.steps.working_set import WorkingSet
+from meetrec.progress import progress
+from meetrec.train import maximum_likelihood as ml
+from meetrec.train.projections import estimate_lda, estimate_mllt, move_means
+from meetrec.train.tying import build_tree, monophone_tree
+
+_GROWING_SHARE = 0.7  # of the iterations
+_FRAMES_PER_MONOPHONE_GAUSSIAN = 100
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """`realign`, `mllt` and `cmllr` list the iterations, from 1, that begin with each."""
+
+    context: Literal["none", "cross_word", "within_word"] = "cross_word"
+    transform: Literal["deltas", "lda", "parent"] = "parent"
+    leaves: int | None = None  # by default both follow the amount of data
+    gaussians: int | None = None
+    iterations: int = 20
+    realign: tuple[int, ...] = ()
+    mllt: tuple[int, ...] = ()
+    cmllr: tuple[int, ...] = ()
+    shortest: int | None = None  # train on only this many utterances
+    delta_order: int = 2
+    splice: int = 3
+    dimension: int = 40
+
+    def __post_init__(self) -> None:
+        for name in ("leaves", "gaussians", "iterations", "shortest", "dimension"):
+            if (value := getattr(self, name)) is not None and value < 1:
+                raise MeetrecError(f"{name} must be at least 1")
+        if min(self.delta_order, self.splice) < 0:
+            raise MeetrecError("delta_order and splice cannot be negative")
+
+
+class _Trainer:
+    def __init__(self, context: Context, features: Path, lexicon: Path, options: TrainOptions):
+        self.context, self.lexicon, self.options = context, lexicon, options
+        self.shards, self.work = shards_of(features), WorkingSet(context.scratch)
+        lengths = sorted(utterance.frames for utterance in utterances_of(features))
+        self.longest = lengths[: options.shortest][-1]
+        self.lengths = [length for length in lengths if length <= self.longest]
+        leaves, gaussians = ml.model_size(sum(self.lengths))
+        if options.context == "none":
+            gaussians = min(1000, sum(self.lengths) // _FRAMES_PER_MONOPHONE_GAUSSIAN)
+        self.leaves, self.gaussians = options.leaves or leaves, options.gaussians or gaussians
+
+    def sum(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return self.context.sum(task, self.shards, self.work, *arguments)
+
+    def set_model(self, **changes: Any) -> None:
+        self.work = self.work.with_model(replace(self.work.model, **changes))
+
+    def set_frames(self, task: Callable[..., None], *arguments: Any) -> None:
+        self.context.map(task, self.shards, self.work, *arguments)
+        self.work = self.work.next_frames()
+
+    def set_alignment(self, task: Callable[..., None], *arguments: Any) -> None:
+        self.context.map(task, self.shards, self.work, *arguments)
+        self.work = self.work.next_alignment()
+
+    def start_flat(self, features: FeatureOptions) -> None:
+        phones, transforms = load_phones(self.lexicon), (Deltas(self.options.delta_order),)
+        topology = Topology.standard(phones)
+        hmm = Hmm.create(phones, topology, monophone_tree(phones, topology))
+        self.set_frames(tasks.transform_frames, transforms)
+        sums = np.repeat(self.sum(tasks.gather_global), hmm.tree.num_pdfs, axis=0)
+        mixtures = ml.single_gaussians(GaussianStats(sums))
+        self.work = self.work.with_model(AcousticModel(features, transforms, hmm, mixtures))
+        self.set_alignment(tasks.align_flat, self.lexicon, self.longest)
+
+    def start_from(self, features: FeatureOptions, parent: Path, alignments: Path) -> None:
+        """Take the parent's alignments, and grow a new tree on them."""
+        old = load_model(parent)
+        self.work = self.work.with_model(old)
+        self.set_alignment(tasks.fetch_alignment, alignments)
+        transforms = self._first_transforms(old)
+        self.set_frames(tasks.transform_frames, transforms)
+        if self.options.cmllr and self.options.transform == "parent":
+            self.set_frames(tasks.adapt_frames)
+        stats = self.sum(tasks.gather_contexts)
+        if not len(stats.sums):
+            raise MeetrecError("none of these utterances is in the set that was aligned")
+        phones, topology = old.hmm.phones, old.hmm.topology
+        tree = build_tree(stats, phones, self.leaves, self.options.context == "cross_word")
+        mixtures = ml.single_gaussians(GaussianStats(stats.by_pdf(tree)))
+        hmm = Hmm.create(phones, topology, tree)
+        self.work = self.work.with_model(AcousticModel(features, transforms, hmm, mixtures))
+        self.set_alignment(tasks.convert_alignment, parent)
+
+    def _first_transforms(self, parent: AcousticModel) -> tuple[Transform, ...]:
+        options = self.options
+        if options.transform == "lda":
+            splice = Splice(options.splice, options.splice)
+            return splice, estimate_lda(self.sum(tasks.gather_lda, splice), options.dimension)
+        return (
+            parent.transforms if options.transform == "parent" else (Deltas(options.delta_order),)
+        )
+
+    def rotate(self) -> None:
+        rotation = estimate_mllt(self.sum(tasks.gather_rotation))
+        self.set_frames(tasks.rotate_frames, rotation)
+        *earlier, last = self.work.model.transforms
+        ending = [last.then(rotation)] if isinstance(last, Affine) else [last, rotation]
+        mixtures = move_means(self.work.model.mixtures, rotation)
+        self.set_model(transforms=(*earlier, *ending), mixtures=mixtures)
+
+    def iterate(self, number: int) -> dict[str, Any]:
+        options = self.options
+        if number in options.realign:
+            self.set_alignment(tasks.realign, self.lexicon, self.longest)
+        if number in options.mllt:
+            self.rotate()
+        if number in options.cmllr:
+            self.set_frames(tasks.adapt_frames)
+        model, stats = self.work.model, self.sum(tasks.gather_gaussians)
+        if not (frames := stats.counts.sum()):
+            report_failures(self.context, [], 0)
+        hmm = model.hmm
+        if number == 1 or number in options.realign:
+            hmm = hmm.with_counts(self.sum(tasks.count_transitions))
+        mixtures = ml.update(model.mixtures, stats)
+        if number <= (last := math.floor(_GROWING_SHARE * options.iterations)):
+            total = mixtures.num_pdfs + (self.gaussians - mixtures.num_pdfs) * number // last
+            mixtures = ml.grow(mixtures, ml.pdf_counts(model.mixtures, stats), total, seed=number)
+        self.set_model(hmm=hmm, mixtures=mixtures)
+        objective = stats.log_likelihood / frames
+        return {"iteration": number, "objective": objective, "gaussians": len(mixtures.weights)}
+
+    def finish(self) -> AcousticModel:
+        failed = self.sum(tasks.list_unaligned, self.longest)
+        report_failures(self.context, failed, len(self.lengths))
+        model = self.work.model
+        if not self.options.cmllr:
+            return model
+        stats = self.sum(tasks.gather_gaussians, True)
+        return replace(model, unadapted=ml.update(model.mixtures, stats, remove=False))
+
+
+@step(version=1, parallel=True)
+def train_ml(
+    context: Context,
+    features: Path,
+    feature_options: FeatureOptions,
+    lexicon: Path,
+    parent: Path | None,
+    alignments: Path | None,
+    options: TrainOptions,
+) -> None:
+    trainer = _Trainer(context, features, lexicon, options)
+    history: list[dict[str, Any]] = []
+    if resumed := WorkingSet.resume(context.scratch):
+        trainer.work, history = resumed
+        context.say(f"resuming after iteration {len(history)}")
+    elif parent and alignments:
+        trainer.start_from(feature_options, parent, alignments)
+    else:
+        trainer.start_flat(feature_options)
+    for number in progress(range(len(history) + 1, options.iterations + 1), context.label):
+        history.append(trainer.iterate(number))
+        trainer.work.checkpoint(history)
+    save_model(context.out, trainer.finish())
+    write_json(context.out / "history.json", history)

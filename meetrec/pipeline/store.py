@@ -1,0 +1,167 @@
+"""The folder of finished steps. A result appears whole or not at all, and runs may share it."""
+
+import json
+import logging
+import shutil
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import read_json, write_json
+from meetrec.pipeline.executor import Executor
+from meetrec.pipeline.step import OWN_FOLDER_MARK, Context, Job, Source, substitute
+
+FORMAT = 1
+_MAX_RUNNING = 16
+_log = logging.getLogger(__name__)
+
+
+def claim_folder(folder: Path, kind: str) -> None:
+    """Mark a folder as meetrec's, unless a newer release has."""
+    mark = folder / OWN_FOLDER_MARK
+    if not mark.exists():
+        write_json(mark, {"kind": kind, "format": FORMAT})
+    elif read_json(mark).get("format", 0) > FORMAT:
+        raise MeetrecError(f"{folder}: this {kind} was written by a newer meetrec")
+
+
+def _call_step(module: str, name: str, context: Context, arguments: dict[str, Any]) -> None:
+    getattr(import_module(module), name).function(context, **arguments)
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root = root.absolute()
+
+    def path(self, job: Job) -> Path:
+        return self.root / job.name
+
+    def record(self, job: Job) -> dict[str, Any]:
+        """What a finished job was, and what it cost."""
+        return read_json(self.path(job) / "step.json")
+
+    def missing(self, targets: Iterable[Job]) -> list[Job]:
+        """The jobs that must run to give `targets`, each after its inputs."""
+        return [job for job in ancestry(targets) if not self.path(job).is_dir()]
+
+    def run(self, targets: Iterable[Job], executor: Executor) -> list[Job]:
+        """Run what is missing, independent jobs side by side, and return those jobs."""
+        jobs = self.missing(targets)
+        claim_folder(self.root, "store")
+        waiting = list(jobs)
+        running: dict[Future[None], Job] = {}
+        unfinished = {job.name for job in jobs}
+        while unfinished:
+            ready = [j for j in waiting if unfinished.isdisjoint(i.name for i in j.inputs)]
+            for job in ready[: _MAX_RUNNING - len(running)]:
+                waiting.remove(job)
+                running[self._start(job, executor)] = job
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job = running.pop(future)
+                with _naming(job):
+                    future.result()
+                unfinished.remove(job.name)
+                cpu = self.record(job)["cpu_seconds"]
+                done = len(jobs) - len(unfinished)
+                _log.info("[%d/%d] %s (%.1f CPU s)", done, len(jobs), job.label, cpu)
+        return jobs
+
+    def _start(self, job: Job, executor: Executor) -> Future[None]:
+        future: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                with self._locked(job):
+                    if not self.path(job).is_dir():
+                        self._compute(job, executor)
+                future.set_result(None)
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()  # a daemon never delays Ctrl-C
+        return future
+
+    @contextmanager
+    def _locked(self, job: Job) -> Iterator[None]:
+        lock = FileLock(self.root / ".locks" / job.name)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            _log.info("%s: waiting for another run that is doing this", job.label)
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _compute(self, job: Job, executor: Executor) -> None:
+        for stale in self.root.glob(f".{job.name}.*.partial"):
+            shutil.rmtree(stale, ignore_errors=True)
+        # Beside the finished folders, so that relative paths to them survive the renaming.
+        out = self.root / f".{job.name}.{uuid.uuid4().hex[:8]}.partial"
+        context = Context(job.label, out, self.path(job), self.root / f".{job.name}.scratch")
+        arguments = substitute(job.arguments, self._resolve)
+        started, cpu_before = time.monotonic(), time.thread_time()
+        try:
+            out.mkdir()
+            context.scratch.mkdir(exist_ok=True)
+            if job.step.parallel:
+                context.executor = executor
+                job.step.function(context, **arguments)
+            else:
+                call = job.step.function.__module__, job.step.name, context, arguments
+                context.charge(executor.sum(_call_step, [call]))
+            cost = {
+                "cpu_seconds": context.cpu_seconds + time.thread_time() - cpu_before,
+                "wall_seconds": time.monotonic() - started,
+                "peak_mb": context.peak_mb,
+            }
+            record = {"format": FORMAT, "label": job.label, **job.description, **cost}
+            (out / "step.json").write_text(json.dumps(record, indent=1))
+            out.rename(self.path(job))
+        finally:
+            shutil.rmtree(out, ignore_errors=True)
+        shutil.rmtree(context.scratch, ignore_errors=True)
+
+    def _resolve(self, value: Any) -> Any:
+        if isinstance(value, Job):
+            return self.path(value)
+        return value.path if isinstance(value, Source) else value
+
+
+@contextmanager
+def _naming(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except MeetrecError as error:
+        raise MeetrecError(f"{job.label}: {error}") from None
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        raise MeetrecError(f"{job.label}: {place}{error.strerror or error}") from None
+    except Exception as error:
+        error.add_note(f"in the step: {job.label}")
+        raise
+
+
+def ancestry(targets: Iterable[Job]) -> list[Job]:
+    """`targets` and all that they depend on, once each, every job after its inputs."""
+    ordered: dict[str, Job] = {}
+
+    def visit(job: Job) -> None:
+        if job.name not in ordered:
+            for earlier in job.inputs:
+                visit(earlier)
+            ordered[job.name] = job
+
+    for target in targets:
+        visit(target)
+    return list(ordered.values())
