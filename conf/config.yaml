@@ -6,7 +6,7 @@ defaults:
   - frontend: default
   - features: mfcc
   - feature_sets
-  - models: [maximum_likelihood, features, discriminative, domain, neural, streams]
+  - models: [maximum_likelihood, features, adaptation, discriminative, domain, neural, streams]
   - lm: given
   - search: beam
   - system: two_pass
