@@ -22,6 +22,7 @@ class LexiconConfig:
 class LmConfig:
     path: Any = None
     order: int = 3
+    rescore: tuple[str, ...] = ()
 
 
 class LanguagePlan:
