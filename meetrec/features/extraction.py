@@ -23,6 +23,6 @@ class FeatureOptions:
         return self.cepstra.shift_samples / self.sample_rate
 
 
-def extract(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
-    """The features of one utterance, not yet normalised."""
-    return mfcc(samples, options.cepstra)
+def extract(samples: np.ndarray, options: FeatureOptions, warp: float = 1.0) -> np.ndarray:
+    """The features of one utterance, not yet normalised. `warp` is Kaldi's VTLN factor."""
+    return mfcc(samples, options.cepstra, warp)

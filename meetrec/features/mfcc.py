@@ -1,14 +1,16 @@
 """Mel cepstra as Kaldi computes them, for all frames at once."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.fft
 
 from meetrec.errors import MeetrecError
-from meetrec.jit import vector_kernel
+from meetrec.features.framing import window_frames
 
+MIN_WARP, MAX_WARP = 0.5, 2.0
 _BLOCK_FRAMES = 512  # keeps the spectra of a block in the CPU's cache
 _FLOOR = np.finfo(np.float32).eps
 _INT16_SCALE = 32768.0
@@ -63,21 +65,50 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
     return 1127 * np.log1p(np.asarray(hertz) / 700)
 
 
-@cache
-def _mel_filters(options: MfccOptions) -> np.ndarray:
+def warp_frequencies(hertz: np.ndarray, options: MfccOptions, warp: float) -> np.ndarray:
+    """Kaldi's VTLN warp: divide by `warp`, but bend near each end of the band, which stays put.
+
+    A warp under 1 suits a short vocal tract: the filters move up, to where its formants are.
+    """
+    if not MIN_WARP <= warp <= MAX_WARP:
+        raise MeetrecError(f"a VTLN warp must lie between {MIN_WARP} and {MAX_WARP}, not {warp}")
+    low, top = options.low_freq, options.top_freq
+    # Kaldi bends at 100 Hz, and 500 Hz under the top; this gives those for its own band.
+    lower = (low + min(80, (top - low) / 16)) * max(1, warp)
+    upper = (top - min(500, (top - low) / 6)) * min(1, warp)
+    if lower >= upper:
+        raise MeetrecError(f"the band from {low} to {top} Hz is too narrow to warp by {warp}")
+    return np.interp(hertz, [low, lower, upper, top], [low, lower / warp, upper / warp, top])
+
+
+def mel_edges(options: MfccOptions, warp: float = 1.0) -> np.ndarray:
+    """[mel bins + 2] frequencies in Hz: each filter's centre is the edge of its neighbours."""
+    mels = np.linspace(_mel(options.low_freq), _mel(options.top_freq), options.num_mel_bins + 2)
+    hertz = 700 * np.expm1(mels / 1127)
+    return hertz if warp == 1 else warp_frequencies(hertz, options, warp)
+
+
+@lru_cache(maxsize=256)
+def mel_filters(options: MfccOptions, warp: float = 1.0) -> np.ndarray:
     """[FFT bins, mel bins] triangles."""
-    edges = np.linspace(_mel(options.low_freq), _mel(options.top_freq), options.num_mel_bins + 2)
+    edges = _mel(mel_edges(options, warp))
     bins = _mel(np.fft.rfftfreq(options.fft_size, 1 / options.sample_frequency))[:, None]
-    slopes = np.minimum(bins - edges[:-2], edges[2:] - bins) / (edges[1] - edges[0])
+    widths = np.diff(edges)
+    slopes = np.minimum((bins - edges[:-2]) / widths[:-1], (edges[2:] - bins) / widths[1:])
     return np.maximum(slopes, 0).astype(np.float32)
 
 
+def lifter(options: MfccOptions) -> np.ndarray:
+    """[num_ceps] gains that give the cepstra similar ranges."""
+    if not (size := options.cepstral_lifter):
+        return np.ones(options.num_ceps)
+    return 1 + size / 2 * np.sin(np.pi * np.arange(options.num_ceps) / size)
+
+
 @cache
-def _liftered_dct(options: MfccOptions) -> np.ndarray:
+def liftered_dct(options: MfccOptions) -> np.ndarray:
     dct = scipy.fft.dct(np.eye(options.num_mel_bins), norm="ortho")[:, : options.num_ceps]
-    if lifter := options.cepstral_lifter:
-        dct *= 1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / lifter)
-    return dct.astype(np.float32)
+    return (dct * lifter(options)).astype(np.float32)
 
 
 @cache
@@ -85,54 +116,55 @@ def _dither_noise() -> np.ndarray:
     return np.random.default_rng(0).standard_normal(65537, np.float32)
 
 
-@vector_kernel
-def _window_frames(
-    samples: np.ndarray, shift: int, window: np.ndarray, preemphasis: float, frames: np.ndarray
-) -> np.ndarray:
-    """Fill `frames` with windowed audio, and return each frame's energy before windowing."""
-    size = len(window)
-    energy = np.empty(len(frames), np.float32)
-    keep = np.float32(preemphasis)
-    for t in range(len(frames)):
-        x, out = samples[t * shift : t * shift + size], frames[t]
-        total, power = np.float32(0), np.float32(0)
-        for i in range(size):
-            total += x[i]
-        mean = total / np.float32(size)
-        for i in range(size):
-            power += (x[i] - mean) * (x[i] - mean)
-        energy[t] = power
-        out[0] = (x[0] - mean) * (1 - keep) * window[0]
-        for i in range(size - 1):
-            out[i + 1] = (x[i + 1] - mean - keep * (x[i] - mean)) * window[i + 1]
-    return energy
-
-
-def log_mel(samples: np.ndarray, options: MfccOptions) -> tuple[np.ndarray, np.ndarray]:
-    """Log mel energies [frames, bins] and log frame energy [frames] of audio in [-1, 1]."""
+def power_spectra(
+    samples: np.ndarray, options: MfccOptions
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks of power spectra [frames, FFT bins] and frame energies [frames]; one at least."""
     count = options.num_frames(len(samples))
     scaled = np.multiply(samples, _INT16_SCALE, dtype=np.float32)
     if options.dither:
         scaled += np.float32(options.dither) * np.resize(_dither_noise(), len(scaled))
     window = (np.hanning(options.window_samples) ** 0.85).astype(np.float32)
     frames = np.zeros((min(count, _BLOCK_FRAMES), options.fft_size), np.float32)
-    mel = np.empty((count, options.num_mel_bins), np.float32)
-    energy = np.empty(count, np.float32)
     shift = options.shift_samples
-    for first in range(0, count, _BLOCK_FRAMES):
-        block, rows = frames[: count - first], slice(first, first + _BLOCK_FRAMES)
-        energy[rows] = _window_frames(
+    for first in range(0, max(count, 1), _BLOCK_FRAMES):
+        block = frames[: count - first]
+        energy = window_frames(
             scaled[first * shift :], shift, window, options.preemphasis_coefficient, block
         )
         spectrum = scipy.fft.rfft(block)
-        mel[rows] = (spectrum.real**2 + spectrum.imag**2) @ _mel_filters(options)
-    return np.log(np.maximum(mel, _FLOOR)), np.log(np.maximum(energy, _FLOOR))
+        yield spectrum.real**2 + spectrum.imag**2, energy
 
 
-def mfcc(samples: np.ndarray, options: MfccOptions) -> np.ndarray:
+def floored_log(energies: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(energies, _FLOOR))
+
+
+def log_mel(samples: np.ndarray, options: MfccOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Log mel energies [frames, bins] and log frame energy [frames] of audio in [-1, 1]."""
+    filters = mel_filters(options)
+    blocks = [(power @ filters, energy) for power, energy in power_spectra(samples, options)]
+    mel, energy = (floored_log(np.concatenate(part)) for part in zip(*blocks, strict=True))
+    return mel, energy
+
+
+def mel_cepstra(power: np.ndarray, options: MfccOptions, warp: float = 1.0) -> np.ndarray:
+    """Cepstra [frames, num_ceps] of power spectra."""
+    return floored_log(power @ mel_filters(options, warp)) @ liftered_dct(options)
+
+
+def mfcc(samples: np.ndarray, options: MfccOptions, warp: float = 1.0) -> np.ndarray:
     """Cepstra [frames, num_ceps] of mono audio in [-1, 1]."""
-    mel, energy = log_mel(samples, options)
-    cepstra = mel @ _liftered_dct(options)
-    if options.use_energy:
-        cepstra[:, 0] = energy
-    return cepstra
+    return cepstra_of(samples, options, lambda power: mel_cepstra(power, options, warp))
+
+
+def cepstra_of(
+    samples: np.ndarray, options: MfccOptions, analyse: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Cepstra of any kind: `analyse` gives those of a block of power spectra."""
+    blocks = []
+    for power, energy in power_spectra(samples, options):
+        blocks.append(analyse(power))
+        if options.use_energy:
+            blocks[-1][:, 0] = floored_log(energy)
+    return np.concatenate(blocks)
