@@ -48,6 +48,7 @@ class TrainOptions:
     delta_order: int = 2
     splice: int = 3
     dimension: int = 40
+    keep_tree: bool = False  # and the transition probabilities, so the parent's graphs still fit
 
     def __post_init__(self) -> None:
         for name in ("leaves", "gaussians", "iterations", "shortest", "dimension"):
@@ -55,6 +56,8 @@ class TrainOptions:
                 raise MeetrecError(f"{name} must be at least 1")
         if min(self.delta_order, self.splice) < 0:
             raise MeetrecError("delta_order and splice cannot be negative")
+        if self.keep_tree and (self.leaves or self.context != "cross_word"):
+            raise MeetrecError("with keep_tree, `leaves` and `context` are the parent's")
 
 
 class _Trainer:
@@ -94,7 +97,7 @@ class _Trainer:
         self.set_alignment(tasks.align_flat, self.lexicon, self.longest)
 
     def start_from(self, features: FeatureOptions, parent: Path, alignments: Path) -> None:
-        """Take the parent's alignments, and grow a new tree on them."""
+        """Take the parent's alignments, and its tree or a new one grown on them."""
         old = load_model(parent)
         self.work = self.work.with_model(old)
         self.set_alignment(tasks.fetch_alignment, alignments)
@@ -102,9 +105,13 @@ class _Trainer:
         self.set_frames(tasks.transform_frames, transforms)
         if self.options.cmllr and self.options.transform == "parent":
             self.set_frames(tasks.adapt_frames)
-        stats = self.sum(tasks.gather_contexts)
-        if not len(stats.sums):
+        if not self.sum(tasks.count_transitions)[1:].any():
             raise MeetrecError("none of these utterances is in the set that was aligned")
+        if self.options.keep_tree:
+            mixtures = ml.single_gaussians(GaussianStats(self.sum(tasks.gather_pdfs)))
+            self.work = self.work.with_model(AcousticModel(features, transforms, old.hmm, mixtures))
+            return
+        stats = self.sum(tasks.gather_contexts)
         phones, topology = old.hmm.phones, old.hmm.topology
         tree = build_tree(stats, phones, self.leaves, self.options.context == "cross_word")
         mixtures = ml.single_gaussians(GaussianStats(stats.by_pdf(tree)))
@@ -141,7 +148,7 @@ class _Trainer:
         if not (frames := stats.counts.sum()):
             report_failures(self.context, [], 0)
         hmm = model.hmm
-        if number == 1 or number in options.realign:
+        if not options.keep_tree and (number == 1 or number in options.realign):
             hmm = hmm.with_counts(self.sum(tasks.count_transitions))
         mixtures = ml.update(model.mixtures, stats)
         if number <= (last := math.floor(_GROWING_SHARE * options.iterations)):

@@ -96,6 +96,12 @@ def gather_global(shard: Shard, work: WorkingSet) -> np.ndarray:
     return sum_by_class(frames, np.zeros(len(frames), int), 1)
 
 
+def gather_pdfs(shard: Shard, work: WorkingSet) -> np.ndarray:
+    hmm, alignment = work.model.hmm, work.alignment(shard)
+    classes = np.where(alignment > 0, hmm.transitions.pdf[alignment], -1)
+    return sum_by_class(work.frames(shard), classes, hmm.tree.num_pdfs)
+
+
 def gather_gaussians(shard: Shard, work: WorkingSet, unadapted: bool = False) -> GaussianStats:
     """With `unadapted`, posteriors are as always, but the sums are of frames without CMLLR."""
     model, occupancy = work.model, occupancy_of(work, work.alignment(shard), silence_weight=1)

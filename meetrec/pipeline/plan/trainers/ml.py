@@ -1,4 +1,4 @@
-"""Maximum likelihood, with a new tree."""
+"""Maximum likelihood, with a new tree or the parent's."""
 
 from dataclasses import replace
 
@@ -27,6 +27,8 @@ def plan(training: Training) -> PlannedModel:
         alignments=parent and training.alignments,
         options=options,
     )
+    if parent and options.keep_tree:
+        return replace(parent, name=name, job=job, features=features)
     if parent:
         return replace(parent, name=name, job=job, hmm=job, width=3, features=features)
     phones = training.plan.language.base_lexicon(training.phone_set)
