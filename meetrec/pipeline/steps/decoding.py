@@ -22,6 +22,7 @@ def _decode_shard(
     graph: Path | dict[str, Any],
     adaptation: Path | None,
     options: SearchOptions,
+    frame_seconds: float | None,
 ) -> None:
     model, adaptations = load_model(model_folder), load_adaptations(shard, adaptation)
     graphs, search = open_graphs(graph, shard, model.hmm), searcher(options)
@@ -32,7 +33,7 @@ def _decode_shard(
             name = shard.utterances[index].id
             scores = adapted.scorer.scores(adapted.frames(shard.frames[shard.rows(index)]))
             lattices[name] = search.decode(graphs.graph_of(name), scores)
-    archive = LatticeArchive(lattices, graphs.words, model.features.frame_seconds)
+    archive = LatticeArchive(lattices, graphs.words, frame_seconds or model.features.frame_seconds)
     archive.save(shard.file(LATTICES, out))
 
 
@@ -44,10 +45,13 @@ def decode(
     graph: Path | dict[str, Any],
     adaptation: Path | None,
     options: SearchOptions,
+    frame_seconds: float | None = None,
 ) -> None:
-    """`graph` is what `open_graphs` takes."""
+    """`graph` is what `open_graphs` takes. `frame_seconds` is given if it is not the model's."""
     shards = same_shards(features, context.out)
-    context.map(_decode_shard, shards, context.out, model, graph, adaptation, options)
+    context.map(
+        _decode_shard, shards, context.out, model, graph, adaptation, options, frame_seconds
+    )
 
 
 @step(version=1)
