@@ -1,6 +1,8 @@
 """Language models to and from files."""
 
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from meetrec.errors import MeetrecError, error_at
 from meetrec.formats.arpa import Arpa, NgramTable, read_arpa, write_arpa
 from meetrec.formats.arrays import load_arrays
 from meetrec.jit import kernel
+from meetrec.lm.classes import ClassModel
 from meetrec.lm.corpus import BOS, EOS, SPECIAL_WORDS
 from meetrec.lm.ngram import KIND, VERSION, NgramModel, build_model
 from meetrec.lm.trie import IMPOSSIBLE, find
@@ -19,7 +22,7 @@ _ROWS_PER_WRITE = 1 << 15
 
 def load_lm(path: str | Path) -> NgramModel:
     """Read an ARPA file, plain or compressed, or what `NgramModel.save` wrote."""
-    if not is_stored(path):
+    if not _is_stored(path):
         return _from_arpa(read_arpa(path), path)
     try:
         return NgramModel.from_stored(*load_arrays(path, KIND, VERSION))
@@ -27,7 +30,16 @@ def load_lm(path: str | Path) -> NgramModel:
         raise MeetrecError(f"{path}: the language model is damaged") from None
 
 
-def is_stored(path: str | Path) -> bool:
+def load_any_lm(path: str | Path) -> NgramModel | ClassModel:
+    """Like `load_lm`, but the file may also hold a class model."""
+    if _is_stored(path):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            if "word_class.npy" in archive.namelist():
+                return ClassModel.load(path)
+    return load_lm(path)
+
+
+def _is_stored(path: str | Path) -> bool:
     """Whether the file is in meetrec's own form, whatever its name."""
     if not Path(path).is_file():
         return False  # a pipe can be read only once
@@ -38,7 +50,7 @@ def is_stored(path: str | Path) -> bool:
 def check_lm_name(path: str | Path) -> None:
     """Refuse a name that promises a compression which `save_lm` does not write."""
     if Path(path).suffix in (".xz", ".bz2", ".zip", ".zst"):
-        raise MeetrecError(f"{path}: a model is written as .arpa, .arpa.gz or .npz")
+        raise MeetrecError(f"{path}: the only compression that is written is gzip (.gz)")
 
 
 def save_lm(model: NgramModel, path: str | Path) -> None:
