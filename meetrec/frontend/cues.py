@@ -16,7 +16,8 @@ _MEL = MfccOptions(dither=0.0, num_mel_bins=40, low_freq=60.0, high_freq=-400.0)
 _CEPSTRA = 24
 _BANDS = 8
 _BLOCK_FRAMES = 2000
-_ALIKE_DB = 2.0
+_ALIKE_DB, _CLEAR_DB = 2.0, 20.0  # below the clearest channel's range from noise to speech
+_FOLLOWS = 0.7  # correlation
 _SILENT_LOG_ENERGY = -5.0  # far below one step of 16-bit audio
 _RANGE = 16.0  # nepers of power (70 dB): a band that is empty, as at 8 kHz, carries no detail
 
@@ -50,12 +51,37 @@ def _flat_spectrum() -> np.ndarray:
     return log_mel(impulse, _MEL)[0][0]
 
 
-def clearest(microphones: Microphones) -> Signal:
-    """The first channel that is about as far above its noise as any, and drops out as little."""
+def listening_channel(microphones: Microphones) -> Signal:
+    """The clearest channel, or a plain mix if it does not hear all that other clear ones hear.
+
+    Beamforming would cost more than all the rest, and the colour of the room helps to tell seats
+    apart.
+    """
     powers = microphones.powers
-    quiet, loud = (np.log10(power_quantile(powers, q) + TINY) for q in (0.05, 0.95))
-    clarity = 10 * (loud - quiet) * np.count_nonzero(powers, axis=1) / powers.shape[1]
-    return microphones.signal.take([int(np.argmax(clarity >= clarity.max() - _ALIKE_DB))])
+    quiet, loud = (10 * np.log10(power_quantile(powers, q) + TINY) for q in (0.05, 0.95))
+    clarity = (loud - quiet) * np.count_nonzero(powers, axis=1) / powers.shape[1]
+    best = int(np.argmax(clarity >= clarity.max() - _ALIKE_DB))
+    clear = np.flatnonzero(clarity >= clarity.max() - _CLEAR_DB).tolist()
+    if all(_follows(powers[best], powers[row]) for row in clear):
+        return microphones.signal.take([best])
+    return _Mix(microphones.signal.take(clear))
+
+
+def _follows(powers: np.ndarray, other: np.ndarray) -> bool:
+    """Whether the level rises and falls with the other's, wherever that has not dropped out."""
+    a, b = (np.log(x[other > 0] + TINY) for x in (powers, other))
+    if len(a) < 2:
+        return True
+    (own, shared), (_, theirs) = np.cov(a, b)
+    return bool(shared >= _FOLLOWS * np.sqrt(own * theirs))
+
+
+class _Mix:
+    def __init__(self, signal: Signal) -> None:
+        self._signal, self.shape = signal, (1, signal.shape[1])
+
+    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
+        return self._signal[:, index[1]].mean(axis=0, keepdims=True)
 
 
 def one_channel(signal: Signal, row: int) -> Signal:

@@ -9,11 +9,12 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, check_choice, check_range, mask_turns
 from meetrec.segment import speakers
+from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
 from meetrec.segment.speech import find_speech
 
@@ -61,15 +62,15 @@ def diarize(
     """
     options = options or DiarizeOptions()
     microphones = open_microphones(sources)
-    cues = read_cues(clearest(microphones))
+    cues = read_cues(listening_channel(microphones))
     speech = find_speech(cues)
-    spoken = speakers.to_steps(speech)
+    spoken = to_steps(speech)
     if not spoken.any():
         _logger.warning("%s: no speech was found", recording_id)
         return []
     kind = options.delays if options.method == "bic" else "none"
     delays = read_delay_features(microphones, spoken, kind)
-    evidence = speakers.gather_evidence(cues, speech, delays)
+    evidence = gather_evidence(cues, speech, delays)
     activity = _who_speaks(evidence, speech, cues.snr, delays, options)
     if len(activity) < (options.num_speakers or 0):
         _logger.warning(
@@ -77,13 +78,13 @@ def diarize(
         )
     turns = []
     for number, steps in enumerate(sorted(activity, key=np.argmax), 1):
-        mask = np.repeat(steps, speakers.STEP)[: len(speech)]
+        mask = np.repeat(steps, STEP)[: len(speech)]
         turns += mask_turns(mask, cues.snr, recording_id, f"{recording_id}_spk{number}", options)
     return sorted(turns, key=lambda turn: (turn.start, turn.end))
 
 
 def _who_speaks(
-    evidence: speakers.Evidence,
+    evidence: Evidence,
     speech: np.ndarray,
     level: np.ndarray,
     delays: np.ndarray | None,

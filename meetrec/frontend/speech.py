@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, check_range, mask_turns
 from meetrec.segment.speech import find_speech
@@ -22,8 +22,8 @@ class SpeechOptions(TurnOptions):
 def detect_speech(
     source: Source, recording_id: str, options: SpeechOptions | None = None
 ) -> list[SpeakerTurn]:
-    """Turns of the one speaker `<recording_id>_speech`. The clearest channel is used."""
+    """Turns of the one speaker `<recording_id>_speech`. Several channels count as one."""
     options = options or SpeechOptions()
-    cues = read_cues(clearest(open_microphones([source])))
+    cues = read_cues(listening_channel(open_microphones([source])))
     speech = find_speech(cues, options.bias)
     return mask_turns(speech, cues.snr, recording_id, f"{recording_id}_speech", options)

@@ -11,7 +11,7 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import clearest, read_cues
+from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.segment.spans import FRAME_RATE, bridge, cut_at_pauses, find_spans, pad, to_frames
 
@@ -74,7 +74,7 @@ def cut_turns(
     if all(turn.end - turn.start <= max_length for turn in turns):
         return list(turns)
     microphones = open_microphones([source])
-    level = read_cues(clearest(microphones)).snr
+    level = read_cues(listening_channel(microphones)).snr
     pieces = []
     for turn in turns:
         if turn.end - turn.start <= max_length:

@@ -6,6 +6,7 @@ it splits any speaker who talks long enough. The penalty here also has a part th
 stands for the real differences within one speaker.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,9 @@ from meetrec.segment import gaussians
 PRIOR_FRAMES = 20
 """The weight of the recording's covariance in that of each cluster."""
 
-_VOICE_SPREAD = 2.45  # nats a frame between two long samples of one voice
-_FULL_PENALTY_FRAMES = 135  # smaller clusters lean on the prior, and so fit fewer parameters
+_VOICE_SPREAD = 2.35  # nats a frame between two long samples of one voice
+_FULL_PENALTY_FRAMES = 140  # smaller clusters lean on the prior, and so fit fewer parameters
+_CHANGE_COST = 60.0  # nats: speakers seldom change in mid-breath, but a voice's sounds do
 _PLACE_SPREAD = 0.13  # 1 - cosine between two long samples from one seat
 _PLACE_NOISE_FRAMES = 10
 _PLACE_WEIGHT = 0.35
@@ -29,6 +31,7 @@ class Clusters:
     voice: np.ndarray  # [clusters, dim + 1, dim + 1] moments of the cepstra
     place: np.ndarray | None  # [clusters, directions] sums of the delay features
     prior: np.ndarray  # [dim, dim] covariance of the recording's cepstra
+    changes: np.ndarray | None = None  # [clusters, clusters] how often two adjoin with no pause
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -47,6 +50,8 @@ def _separation(clusters: Clusters, costs: np.ndarray, one: int, others: np.ndar
     size = own * theirs / (own + theirs)
     gain = _cost(voice[one] + voice[others], clusters.prior) - costs[one] - costs[others]
     penalty = dim * (dim + 3) / 4 * np.log(own + theirs + _FULL_PENALTY_FRAMES)
+    if clusters.changes is not None:
+        gain -= _CHANGE_COST * clusters.changes[one, others]
     ratio = gain / (size * (penalty / (size + _FULL_PENALTY_FRAMES) + _VOICE_SPREAD))
     if clusters.place is None:
         return ratio
@@ -60,25 +65,23 @@ def agglomerate(
     clusters: Clusters,
     threshold: float,
     fewest: int = 1,
-    most: int | None = None,
     sizes: np.ndarray | None = None,
 ) -> np.ndarray:
     """Merge the closest pair until all are `threshold` apart, and give each cluster's new number.
 
-    The count stays between `fewest` and `most`, whatever the threshold. `sizes` add up in a
+    At least `fewest` stay, whatever the threshold. `sizes` add up in a
     merger, and a cluster whose size stays below 1 then joins the one closest to it.
     """
     count = len(clusters.voice)
-    place = None if clusters.place is None else clusters.place.copy()
-    merged = Clusters(clusters.voice.copy(), place, clusters.prior)
+    merged = copy.deepcopy(clusters)
     costs = _cost(merged.voice, merged.prior)
     apart = np.full((count, count), np.inf)
     for one in range(1, count):
         apart[one, :one] = apart[:one, one] = _separation(merged, costs, one, np.arange(one))
     owner = np.arange(count)
-    for left in range(count, fewest, -1):
+    for _ in range(count - fewest):
         keep, drop = sorted(divmod(int(apart.argmin()), count))
-        if apart[keep, drop] > threshold and left <= (most or count):
+        if apart[keep, drop] > threshold:
             totals = np.bincount(owner, sizes)
             small = np.unique(owner[totals[owner] < 1 - 1e-9])
             if not len(small):
@@ -87,8 +90,11 @@ def agglomerate(
             keep, drop = sorted((small[row], other))
         owner[owner == drop] = keep
         merged.voice[keep] += merged.voice[drop]
-        if place is not None:
-            place[keep] += place[drop]
+        if merged.place is not None:
+            merged.place[keep] += merged.place[drop]
+        if merged.changes is not None:
+            merged.changes[keep] += merged.changes[drop]
+            merged.changes[:, keep] += merged.changes[:, drop]
         costs[keep] = _cost(merged.voice[keep], merged.prior)
         apart[drop] = apart[:, drop] = np.inf
         others = np.setdiff1d(owner, keep)

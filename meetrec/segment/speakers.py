@@ -1,76 +1,33 @@
 """Label each step of speech with one speaker: cluster, resegment, and cluster again.
 
-A step is a tenth of a second. Labels are int [steps], counted from 0, with -1 where nobody speaks.
+Labels are int [steps], counted from 0, with -1 where nobody speaks.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
 from meetrec.segment import gaussians
 from meetrec.segment.bic import Clusters, agglomerate, unit
-from meetrec.segment.cues import Cues
+from meetrec.segment.evidence import STEP, Evidence, to_steps
 from meetrec.segment.spans import bridge, cut_at_pauses, find_spans
 from meetrec.segment.viterbi import best_path
 
-STEP = 10
-"""Frames in a step."""
-
-_QUIET_PERCENT = 25  # of speech frames, which tell more of the room than of the speaker
 _PIECE_FRAMES = 250
 _CHUNK_STEPS = 3000  # of speech; clustering all pairs of pieces is quadratic, so it goes by chunks
 _THRESHOLDS = (0.7, 0.85)  # within a chunk, as shares of the final threshold
 _SAME_VOICE = 0.6  # of the threshold
+_RESTLESS = (0.05, 0.25)  # shares of the speech that come from a speaker's other seats
 _MAX_ROUNDS = 6
 _SHORTEST_STEPS = 5
 _CHANGE_PENALTY = 80.0
 _MAX_FRAME_LOSS = 6.0  # nats: one odd frame must not decide a step
 _PLACE_SHARPNESS = 60.0  # nats a step for each unit of cosine
 _MODEL_PRIOR_FRAMES = 200
-_MINOR = 5  # times less speech than another cluster
+_SMALLEST_SEAT = 10  # steps
+_BLEND = 0.3
+_MINOR = 8  # times less speech than the largest cluster
 _OWN_SEAT = 0.5  # the part of a unit place that other places cannot make up
-_SMALLEST = (10, 0.02, 80)  # a speaker has this share of the speech, within these limits in steps
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What tells speakers apart."""
-
-    cepstra: np.ndarray  # [n, dim] of the telling frames, in order of time
-    step: np.ndarray  # [n] the step of each of them
-    place: np.ndarray | None  # [steps, directions] delay features, about unit length in speech
-    prior: np.ndarray  # [dim, dim] covariance of the cepstra
-
-    def part(self, first: int, last: int) -> "Evidence":
-        rows = slice(*np.searchsorted(self.step, [first, last]))
-        place = None if self.place is None else self.place[first:last]
-        return Evidence(self.cepstra[rows], self.step[rows] - first, place, self.prior)
-
-    def clusters(self, labels: np.ndarray) -> Clusters:
-        of_frame, every = labels[self.step], range(labels.max() + 1)
-        voice = np.array([gaussians.moments(self.cepstra[of_frame == k]) for k in every])
-        if self.place is None:
-            return Clusters(voice, None, self.prior)
-        return Clusters(
-            voice, np.array([self.place[labels == k].sum(0) for k in every]), self.prior
-        )
-
-
-def to_steps(mask: np.ndarray) -> np.ndarray:
-    """The steps of which a mask of frames covers at least half."""
-    return np.pad(mask, (0, -len(mask) % STEP)).reshape(-1, STEP).sum(1) >= STEP / 2
-
-
-def gather_evidence(cues: Cues, speech: np.ndarray, delays: np.ndarray | None) -> Evidence:
-    """From the mask of speech frames, which is not empty, and delay features by step."""
-    frames = np.flatnonzero(speech & (cues.snr >= np.percentile(cues.snr[speech], _QUIET_PERCENT)))
-    cepstra = cues.cepstra[frames]
-    prior = gaussians.estimate(gaussians.moments(cepstra), np.eye(cepstra.shape[1]), 1)[1]
-    if delays is not None:
-        length = np.linalg.norm(delays, axis=1, keepdims=True)
-        delays = delays / (np.hypot(length, np.median(length[to_steps(speech)]) / 2) + 1e-10)
-    return Evidence(cepstra, frames // STEP, delays, prior)
+_SMALLEST = (30, 0.02, 80)  # a speaker has this share of the speech, within these limits in steps
 
 
 def relabel(labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -124,26 +81,22 @@ def find_speakers(
         own = relabel(own, np.arange(own.max() + 1))
         for share in _THRESHOLDS:
             own = relabel(own, agglomerate(part.clusters(own), share * threshold, fewest))
-            own = _resegment_keeping(part, own, spoken[rows], fewest)
+            own = _if_enough(resegment(part, own, spoken[rows]), own, fewest)
         labels[rows] = np.where(own >= 0, own + count, -1)
         count += own.max() + 1
     for _ in range(_MAX_ROUNDS):
         count = labels.max() + 1
         labels = relabel(labels, agglomerate(evidence.clusters(labels), threshold, fewest))
-        labels = _resegment_keeping(evidence, _drop_small(evidence, labels, fewest), spoken, fewest)
+        decoded = resegment(evidence, _drop_small(evidence, labels, fewest), spoken)
+        labels = _if_enough(decoded, labels, fewest)
         if labels.max() + 1 == count:
             break
     return labels
 
 
-def _resegment_keeping(
-    evidence: Evidence, labels: np.ndarray, spoken: np.ndarray, fewest: int
-) -> np.ndarray:
-    """Resegment, but where that leaves too few speakers, label only the unlabelled steps."""
-    decoded = resegment(evidence, labels, spoken)
-    if decoded.max() + 1 >= min(fewest, labels.max() + 1):
-        return decoded
-    return np.where(spoken & (labels < 0), labels.max(), labels)
+def _if_enough(decoded: np.ndarray, labels: np.ndarray, fewest: int) -> np.ndarray:
+    """Resegmentation can leave a speaker with nothing, and must not leave too few."""
+    return decoded if decoded.max() + 1 >= min(fewest, labels.max() + 1) else labels
 
 
 def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarray:
@@ -153,10 +106,11 @@ def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarr
     keep = sizes >= np.clip(share * sizes.sum(), least, enough)
     if evidence.place is not None:
         places = unit(evidence.clusters(labels).place)
-        for k in np.flatnonzero(sizes >= least):
-            if (larger := sizes > _MINOR * sizes[k]).any():
-                # A seat of its own makes a speaker; a blend of busier seats is their overlap.
-                keep[k] = nnls(places[larger].T, places[k])[1] > _OWN_SEAT or sizes[k] > 4 * enough
+        for k in np.flatnonzero((sizes >= _SMALLEST_SEAT) & (sizes < min(4 * enough, sizes.max()))):
+            # A seat of its own makes a speaker; a blend of two busier seats is their overlap.
+            weights, unexplained = nnls(places[sizes > sizes[k]].T, places[k])
+            blend = np.count_nonzero(weights > _BLEND) > 1 or _MINOR * sizes[k] < sizes.max()
+            keep[k] = unexplained > _OWN_SEAT or (keep[k] and not blend)
     keep[np.argsort(sizes)[-fewest:]] = True
     return relabel(labels, np.where(keep, np.arange(len(sizes)), -1))
 
@@ -170,7 +124,13 @@ def join_voices(
     """
     clusters = evidence.clusters(labels)
     voices = Clusters(clusters.voice, None, clusters.prior)
-    return agglomerate(voices, _SAME_VOICE * threshold, count or 1, count)
+    if count:
+        return agglomerate(voices, np.inf, count)
+    numbers = agglomerate(voices, _SAME_VOICE * threshold)
+    # The more speech those sure cases cover, the less a difference of place means in this room.
+    sizes = np.bincount(labels[labels >= 0])
+    moved = 1 - sum(sizes[numbers == k].max() for k in range(numbers.max() + 1)) / sizes.sum()
+    return agglomerate(voices, np.interp(moved, _RESTLESS, [_SAME_VOICE, 1]) * threshold)
 
 
 def pseudo_speakers(
