@@ -39,9 +39,9 @@ def separate_blocks(
         begin, end = max(first - context, 0), min(last + context, length)
         times = (begin + _HOP * np.arange(-(-(end - begin) // _HOP) + 1)) / RATE
         active = np.array([_within(times, own, _HOP / RATE / 2) for own in turns])
-        present = np.flatnonzero(active.any(axis=1))
+        present = np.flatnonzero(active.any(axis=1)).tolist()
         out = np.zeros((len(turns), last - first), np.float32)
-        if len(present):
+        if present:
             possible = np.array([_within(times, turns[k], options.margin) for k in present])
             samples = read_padded(signal, begin, end)
             beams = _separate(samples, active[present], possible, reference, options.iterations)

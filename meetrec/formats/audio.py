@@ -111,7 +111,7 @@ def audio_writer(path: str | Path, rate: int = 16000) -> Iterator[Callable[[np.n
         scaled = np.rint(np.asarray(samples, np.float32) * 32768)
         if not np.isfinite(scaled).all():
             raise MeetrecError(f"{path}: some samples to be written are not finite")
-        clipped += np.count_nonzero(np.abs(scaled) > 32768)
+        clipped += int(np.count_nonzero(np.abs(scaled) > 32768))
         sound.write(np.clip(scaled, -32768, 32767).astype(np.int16))
 
     kind = _OUTPUT_FORMATS.get(suffix, "WAV")

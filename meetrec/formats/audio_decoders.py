@@ -71,7 +71,7 @@ def read_frames(path: str | Path, sound: soundfile.SoundFile, first: int, last: 
             sound.seek(first)
         sound.read(out=frames[: sound.frames - first])
     if short:
-        return frames * np.float32(1 / 32768)
+        return np.multiply(frames, 1 / 32768, dtype=np.float32)
     if not np.isfinite(frames).all():
         _warn_once(f"{path}: samples that are not finite are read as zero")
         frames[~np.isfinite(frames)] = 0

@@ -64,7 +64,7 @@ def enhance(
     """Write 16 kHz mono audio to `out`, and its delays to the same name with `.delays`."""
     options, out = options or EnhanceOptions(), Path(out)
     check_not_an_input([out], [*sources, *options.other_room])
-    if out.is_dir() or out.suffix == ".delays":
+    if (out.exists() and not out.is_file()) or out.suffix == ".delays":
         raise MeetrecError(f"{out}: the output must be an audio file, such as out.wav")
     beamform = _beamform_two_rooms if options.other_room else _beamform
     report = beamform(sources, out, options)

@@ -111,6 +111,23 @@ def test_the_other_rooms_speaker_is_muted(tmp_path):
     assert not out[59200:].any()
 
 
+def test_a_video_conference_of_real_speech(tmp_path, cli, shared_data):
+    readers = sorted(path for path in (shared_data / "librispeech/dev").iterdir() if path.is_dir())
+    ours, theirs = (
+        np.concatenate([read_audio(file) for file in sorted(reader.glob("*/*.ogg"))[:6]])
+        for reader in readers[:2]
+    )
+    ours, theirs = np.pad(ours[: 12 * RATE], (0, 14 * RATE)), theirs[: 12 * RATE]
+    theirs = np.pad(theirs, (13 * RATE, RATE))
+    room = delayed(ours, [0, 3, -4]) + delayed(theirs, [3000, 2995, 3002])
+    here = save_channels(tmp_path, noisy(room, 0.001))
+    there = save_channels(tmp_path, [noisy(theirs + np.roll(ours, 2000), 0.001)], "far")
+    assert cli("beamform", "--other-room", *there, "--out", tmp_path / "out.wav", *here)[0] == 0
+    out = read_audio(tmp_path / "out.wav")
+    assert out[: 12 * RATE].std() > ours[: 12 * RATE].std() / 2
+    assert out[13 * RATE :].std() < theirs.std() / 20
+
+
 def test_gss_command_picks_its_recording_and_keeps_names_inside_the_folder(tmp_path, cli):
     files = save_channels(tmp_path, ARRAY, "m.Array1-0")
     lines = [("m", 0, 4, "../a"), ("m", 4, 4.005, "é"), ("other", 0, 1, "c")]
