@@ -116,14 +116,23 @@ def _dither_noise() -> np.ndarray:
     return np.random.default_rng(0).standard_normal(65537, np.float32)
 
 
+def scaled_audio(samples: np.ndarray, options: MfccOptions) -> np.ndarray:
+    """In the steps of 16-bit audio, with dither."""
+    scaled = np.multiply(samples, _INT16_SCALE, dtype=np.float32)
+    if options.dither:
+        noise = _dither_noise()
+        for first in range(0, len(scaled), len(noise)):
+            piece = scaled[first : first + len(noise)]
+            piece += np.float32(options.dither) * noise[: len(piece)]
+    return scaled
+
+
 def power_spectra(
     samples: np.ndarray, options: MfccOptions
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Blocks of power spectra [frames, FFT bins] and frame energies [frames]; one at least."""
     count = options.num_frames(len(samples))
-    scaled = np.multiply(samples, _INT16_SCALE, dtype=np.float32)
-    if options.dither:
-        scaled += np.float32(options.dither) * np.resize(_dither_noise(), len(scaled))
+    scaled = scaled_audio(samples, options)
     window = (np.hanning(options.window_samples) ** 0.85).astype(np.float32)
     frames = np.zeros((min(count, _BLOCK_FRAMES), options.fft_size), np.float32)
     shift = options.shift_samples

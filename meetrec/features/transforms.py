@@ -66,6 +66,19 @@ class Splice:
 
 
 @dataclass(frozen=True)
+class SideBySide:
+    """`tail` transforms the last `tail_columns` of each frame, and `head` the others."""
+
+    head: Transform
+    tail: Transform
+    tail_columns: int
+
+    def __call__(self, frames: np.ndarray) -> np.ndarray:
+        head, tail = np.hsplit(frames, [frames.shape[1] - self.tail_columns])
+        return np.hstack([self.head(np.ascontiguousarray(head)), self.tail(tail)])
+
+
+@dataclass(frozen=True)
 class Affine:
     """`matrix` is [outputs, inputs + 1]; its last column is the offset."""
 

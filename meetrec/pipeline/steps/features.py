@@ -9,15 +9,19 @@ from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.features.transforms import normalize
 from meetrec.formats.files import write_array
 from meetrec.pipeline.data import Shard, Utterance, same_shards
+from meetrec.pipeline.model_folder import link_or_copy
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.vtln import WARP_MODEL, load_warps
 
 
-def _extract_shard(shard: Shard, out: Path, options: FeatureOptions) -> None:
+def _extract_shard(shard: Shard, out: Path, options: FeatureOptions, warps: Path | None) -> None:
+    by_cluster = load_warps(warps) if warps else {}
     utterances: list[Utterance] = []
     blocks = []
-    for _, members in shard.clusters():
+    for cluster, members in shard.clusters():
         own = [shard.utterances[index] for index in members]
-        features = [extract(utterance.read(options.sample_rate), options) for utterance in own]
+        warp = by_cluster[cluster] if warps else 1.0
+        features = [extract(each.read(options.sample_rate), options, warp) for each in own]
         utterances += [replace(u, frames=len(f)) for u, f in zip(own, features, strict=True)]
         blocks.append(normalize(np.concatenate(features), options.normalize_variance))
     write_array(shard.file(".npy", out), np.concatenate(blocks))
@@ -25,5 +29,9 @@ def _extract_shard(shard: Shard, out: Path, options: FeatureOptions) -> None:
 
 
 @step(version=1, parallel=True)
-def extract_features(context: Context, segments: Path, options: FeatureOptions) -> None:
-    context.map(_extract_shard, same_shards(segments, context.out), context.out, options)
+def extract_features(
+    context: Context, segments: Path, options: FeatureOptions, warps: Path | None = None
+) -> None:
+    context.map(_extract_shard, same_shards(segments, context.out), context.out, options, warps)
+    if warps:
+        link_or_copy(warps / WARP_MODEL, context.out / WARP_MODEL)

@@ -1,0 +1,3 @@
+# 8 ms in training too. To decode a 10 ms model at 8 ms, as ISL does, set a pass's `frame_shift`.
+defaults: [mfcc, _self_]
+cepstra: {frame_shift: 8}

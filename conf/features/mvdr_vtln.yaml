@@ -1,0 +1,2 @@
+defaults: [mvdr, _self_]
+vtln: true

@@ -1,0 +1,2 @@
+defaults: [plp, _self_]
+vtln: true

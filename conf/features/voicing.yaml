@@ -1,0 +1,3 @@
+# MFCCs and two measures of voicing. `features.voicing=true` adds those to any kind.
+defaults: [mfcc, _self_]
+voicing: true
