@@ -1,5 +1,6 @@
 """Maximum-likelihood updates of mixtures, and their growth by splitting."""
 
+import bisect
 import heapq
 
 import numpy as np
@@ -11,6 +12,7 @@ _VARIANCE_FLOOR = 0.01  # of the variance of all the data
 _SPLIT_DISTANCE = 0.2  # standard deviations
 _MIN_FRAMES_TO_GROW = 20  # for each Gaussian
 _OCCUPANCY_POWER = 0.2
+_MAX_INCREMENTAL = 64  # Gaussians in a mixture, as in ISL's system
 
 
 def variance_floor(stats: GaussianStats) -> np.ndarray:
@@ -65,8 +67,26 @@ def _allot(counts: np.ndarray, total: int) -> list[int]:
 
 def grow(mixtures: Mixtures, counts: np.ndarray, total: int, seed: int) -> Mixtures:
     """Split the heaviest Gaussians until there are about `total`; `counts` are frames per pdf."""
+    return _split_to(mixtures, np.array(_allot(counts, total)), seed)
+
+
+def grow_incrementally(mixtures: Mixtures, counts: np.ndarray, total: int, seed: int) -> Mixtures:
+    """One round of ISL's growing: each mixture doubles, unless its frames allow less.
+
+    Every Gaussian needs the same number of frames, chosen so that the rounds end at `total`.
+    """
+
+    def sizes(frames_each: float) -> np.ndarray:
+        return np.clip(counts // frames_each, 1, _MAX_INCREMENTAL).astype(int)
+
+    candidates = range(_MIN_FRAMES_TO_GROW, int(counts.max()) + 1)
+    skipped = bisect.bisect_left(candidates, True, key=lambda each: sizes(each).sum() <= total)
+    limits = sizes(_MIN_FRAMES_TO_GROW + skipped)
+    return _split_to(mixtures, np.minimum(limits, 2 * np.diff(mixtures.offsets)), seed)
+
+
+def _split_to(mixtures: Mixtures, sizes: np.ndarray, seed: int) -> Mixtures:
     rng = np.random.default_rng(seed)
-    sizes = np.array(_allot(counts, total))
     while (missing := sizes - np.diff(mixtures.offsets)).max() > 0:
         by_weight = np.lexsort((-mixtures.weights, mixtures.pdf))
         rank = np.arange(len(by_weight)) - mixtures.offsets[mixtures.pdf]

@@ -143,6 +143,21 @@ class _Grower:
         yes = branch.answers[self.contexts[branch.rows, branch.column]]
         branch.children = tuple(_Branch(branch.rows[side], branch.columns) for side in (yes, ~yes))
 
+    def grow(self, roots: list[_Branch], leaves: int) -> float:
+        """Make the best split until there are `leaves`, and return the least that one gained."""
+        branches = [leaf for root in roots for leaf in root.leaves()]
+        heap = [(-self.choose_question(branch), n) for n, branch in enumerate(branches)]
+        heapq.heapify(heap)
+        smallest_gain = np.inf
+        while len(heap) < leaves and -heap[0][0] > _MIN_GAIN:
+            gain, number = heapq.heappop(heap)
+            smallest_gain = min(smallest_gain, -gain)
+            self.split(branches[number])
+            for child in branches[number].children:
+                heapq.heappush(heap, (-self.choose_question(child), len(branches)))
+                branches.append(child)
+        return smallest_gain
+
     def keep_within_words(self, root: _Branch, phones: PhoneSet) -> None:
         """Split by word position first, so that no question looks across a word's edge."""
         branches = [root]
@@ -164,17 +179,7 @@ def build_tree(stats: ContextStats, phones: PhoneSet, leaves: int, cross_word: b
         roots.append(_Branch(rows, (STATE,) if quiet else (LEFT, CENTRE, RIGHT, STATE)))
         if not (cross_word or quiet):
             grower.keep_within_words(roots[-1], phones)
-    branches = [leaf for root in roots for leaf in root.leaves()]
-    heap = [(-grower.choose_question(branch), n) for n, branch in enumerate(branches)]
-    heapq.heapify(heap)
-    smallest_gain = np.inf
-    while len(heap) < max(leaves, 4 * len(roots)) and -heap[0][0] > _MIN_GAIN:
-        gain, number = heapq.heappop(heap)
-        smallest_gain = min(smallest_gain, -gain)
-        grower.split(branches[number])
-        for child in branches[number].children:
-            heapq.heappush(heap, (-grower.choose_question(child), len(branches)))
-            branches.append(child)
+    smallest_gain = grower.grow(roots, max(leaves, 4 * len(roots)))
 
     count = 0
     for root in roots:
@@ -188,3 +193,34 @@ def build_tree(stats: ContextStats, phones: PhoneSet, leaves: int, cross_word: b
         count += len(set(cluster))
     root_node = _choose_family(phones.families, [root.node() for root in roots], CENTRE)
     return Tree.from_nodes(root_node, 3, _num_values(phones))
+
+
+def refine_tree(
+    tree: Tree, stats: ContextStats, phones: PhoneSet, leaves: int
+) -> tuple[Tree, np.ndarray]:
+    """Go on splitting the pdfs of `tree`. Also gives the old pdf that each new one is part of."""
+    grower = _Grower(stats, phones)
+    old = tree.pdfs(grower.contexts)
+    speech = ~phones.is_non_speech[grower.contexts[:, CENTRE]]
+    roots = [
+        _Branch(np.flatnonzero(speech & (old == pdf)), (LEFT, CENTRE, RIGHT, STATE))
+        for pdf in range(tree.num_pdfs)
+    ]
+    grower.grow(roots, leaves)
+    origins: list[int] = []
+    for pdf, root in enumerate(roots):
+        for leaf in root.leaves():
+            leaf.pdf = len(origins)
+            origins.append(pdf)
+    grafted = _graft(tree, 0, [root.node() for root in roots])
+    return Tree.from_nodes(grafted, 3, tree.child.shape[1]), np.array(origins)
+
+
+def _graft(tree: Tree, number: int, subtrees: list[Node]) -> Node:
+    """The triphone tree below node `number`, with `subtrees[pdf]` in place of each leaf."""
+    kind, key, row = int(tree.kind[number]), int(tree.key[number]), tree.child[number]
+    if kind == LEAF:
+        return subtrees[key]
+    children = tuple(_graft(tree, child, subtrees) for child in np.unique(row[row >= 0]))
+    values = tuple(np.flatnonzero(row == number + 1).tolist()) if kind == SPLIT else ()
+    return Node(kind, CENTRE if tree.width == 1 and key != PDF_CLASS else key, values, children)

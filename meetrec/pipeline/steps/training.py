@@ -1,18 +1,19 @@
 """Maximum-likelihood training: monophones, triphones, LDA+MLLT and SAT are one loop."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
-from meetrec.features.transforms import Affine, Deltas, Splice, Transform
+from meetrec.features.transforms import Affine, Deltas, SideBySide, Splice, Transform
+from meetrec.features.voicing import VOICING_FEATURES
 from meetrec.formats.files import write_json
 from meetrec.hmm.hmm import Hmm
+from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.statistics import GaussianStats
 from meetrec.hmm.topology import Topology
@@ -22,42 +23,18 @@ from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import training_tasks as tasks
 from meetrec.pipeline.steps.alignment import report_failures
 from meetrec.pipeline.steps.lexicon import load_phones
+from meetrec.pipeline.steps.training_options import TrainOptions
+from meetrec.pipeline.steps.vtln import with_warp_model
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.progress import progress
 from meetrec.train import maximum_likelihood as ml
+from meetrec.train.codebooks import share_codebooks, update_shared
+from meetrec.train.hlda import estimate_hlda
 from meetrec.train.projections import estimate_lda, estimate_mllt, move_means
-from meetrec.train.tying import build_tree, monophone_tree
+from meetrec.train.tying import build_tree, monophone_tree, refine_tree
 
 _GROWING_SHARE = 0.7  # of the iterations
 _FRAMES_PER_MONOPHONE_GAUSSIAN = 100
-
-
-@dataclass(frozen=True)
-class TrainOptions:
-    """`realign`, `mllt` and `cmllr` list the iterations, from 1, that begin with each."""
-
-    context: Literal["none", "cross_word", "within_word"] = "cross_word"
-    transform: Literal["deltas", "lda", "parent"] = "parent"
-    leaves: int | None = None  # by default both follow the amount of data
-    gaussians: int | None = None
-    iterations: int = 20
-    realign: tuple[int, ...] = ()
-    mllt: tuple[int, ...] = ()
-    cmllr: tuple[int, ...] = ()
-    shortest: int | None = None  # train on only this many utterances
-    delta_order: int = 2
-    splice: int = 3
-    dimension: int = 40
-    keep_tree: bool = False  # and the transition probabilities, so the parent's graphs still fit
-
-    def __post_init__(self) -> None:
-        for name in ("leaves", "gaussians", "iterations", "shortest", "dimension"):
-            if (value := getattr(self, name)) is not None and value < 1:
-                raise MeetrecError(f"{name} must be at least 1")
-        if min(self.delta_order, self.splice) < 0:
-            raise MeetrecError("delta_order and splice cannot be negative")
-        if self.keep_tree and (self.leaves or self.context != "cross_word"):
-            raise MeetrecError("with keep_tree, `leaves` and `context` are the parent's")
 
 
 class _Trainer:
@@ -101,32 +78,55 @@ class _Trainer:
         old = load_model(parent)
         self.work = self.work.with_model(old)
         self.set_alignment(tasks.fetch_alignment, alignments)
-        transforms = self._first_transforms(old)
+        transforms = self._first_transforms(old, features)
         self.set_frames(tasks.transform_frames, transforms)
         if self.options.cmllr and self.options.transform == "parent":
             self.set_frames(tasks.adapt_frames)
         if not self.sum(tasks.count_transitions)[1:].any():
             raise MeetrecError("none of these utterances is in the set that was aligned")
         if self.options.keep_tree:
-            mixtures = ml.single_gaussians(GaussianStats(self.sum(tasks.gather_pdfs)))
+            mixtures = self.single_gaussians()
             self.work = self.work.with_model(AcousticModel(features, transforms, old.hmm, mixtures))
             return
         stats = self.sum(tasks.gather_contexts)
         phones, topology = old.hmm.phones, old.hmm.topology
-        tree = build_tree(stats, phones, self.leaves, self.options.context == "cross_word")
-        mixtures = ml.single_gaussians(GaussianStats(stats.by_pdf(tree)))
+        if shared_by := self.options.shared_by:
+            leaves = shared_by * old.mixtures.num_pdfs
+            tree, codebook_of_pdf = refine_tree(old.hmm.tree, stats, phones, leaves)
+            mixtures = share_codebooks(old.mixtures, codebook_of_pdf)
+        else:
+            tree = build_tree(stats, phones, self.leaves, self.options.context == "cross_word")
+            mixtures = ml.single_gaussians(GaussianStats(stats.by_pdf(tree)))
         hmm = Hmm.create(phones, topology, tree)
         self.work = self.work.with_model(AcousticModel(features, transforms, hmm, mixtures))
         self.set_alignment(tasks.convert_alignment, parent)
 
-    def _first_transforms(self, parent: AcousticModel) -> tuple[Transform, ...]:
+    def _first_transforms(
+        self, parent: AcousticModel, features: FeatureOptions
+    ) -> tuple[Transform, ...]:
         options = self.options
+        if options.transform == "parent":
+            return parent.transforms
+        expansion: Transform = Deltas(options.delta_order)
+        if options.transform == "deltas":
+            return (expansion,)
         if options.transform == "lda":
-            splice = Splice(options.splice, options.splice)
-            return splice, estimate_lda(self.sum(tasks.gather_lda, splice), options.dimension)
-        return (
-            parent.transforms if options.transform == "parent" else (Deltas(options.delta_order),)
-        )
+            expansion = Splice(options.splice, options.splice)
+        elif features.voicing:  # as in SRI's system, these get five frames in place of deltas
+            expansion = SideBySide(expansion, Splice(2, 2), VOICING_FEATURES)
+        return expansion, estimate_lda(self.sum(tasks.gather_lda, expansion), options.dimension)
+
+    def single_gaussians(self) -> Mixtures:
+        return ml.single_gaussians(GaussianStats(self.sum(tasks.gather_pdfs)))
+
+    def project(self) -> None:
+        """One step of HLDA, which starts from LDA."""
+        expansion, projection = self.work.model.transforms
+        assert isinstance(projection, Affine)
+        stats = self.sum(tasks.gather_projection, expansion, projection)
+        projection, mixtures = estimate_hlda(stats, self.work.model.mixtures, projection)
+        self.set_frames(tasks.transform_frames, (expansion, projection))
+        self.set_model(transforms=(expansion, projection), mixtures=mixtures)
 
     def rotate(self) -> None:
         rotation = estimate_mllt(self.sum(tasks.gather_rotation))
@@ -141,22 +141,33 @@ class _Trainer:
         if number in options.realign:
             self.set_alignment(tasks.realign, self.lexicon, self.longest)
         if number in options.mllt:
-            self.rotate()
+            (self.project if options.transform == "hlda" else self.rotate)()
         if number in options.cmllr:
             self.set_frames(tasks.adapt_frames)
+        if number in options.restart:
+            self.set_model(mixtures=self.single_gaussians())
         model, stats = self.work.model, self.sum(tasks.gather_gaussians)
         if not (frames := stats.counts.sum()):
             report_failures(self.context, [], 0)
         hmm = model.hmm
         if not options.keep_tree and (number == 1 or number in options.realign):
             hmm = hmm.with_counts(self.sum(tasks.count_transitions))
-        mixtures = ml.update(model.mixtures, stats)
-        if number <= (last := math.floor(_GROWING_SHARE * options.iterations)):
-            total = mixtures.num_pdfs + (self.gaussians - mixtures.num_pdfs) * number // last
-            mixtures = ml.grow(mixtures, ml.pdf_counts(model.mixtures, stats), total, seed=number)
+        mixtures = self._updated(model.mixtures, stats, number)
         self.set_model(hmm=hmm, mixtures=mixtures)
         objective = stats.log_likelihood / frames
         return {"iteration": number, "objective": objective, "gaussians": len(mixtures.weights)}
+
+    def _updated(self, mixtures: Mixtures, stats: GaussianStats, number: int) -> Mixtures:
+        options, counts = self.options, ml.pdf_counts(mixtures, stats)
+        if options.shared_by:
+            return update_shared(mixtures, stats)
+        mixtures = ml.update(mixtures, stats)
+        if number in options.split:
+            return ml.grow_incrementally(mixtures, counts, self.gaussians, seed=number)
+        if not options.split and number <= (last := int(_GROWING_SHARE * options.iterations)):
+            total = mixtures.num_pdfs + (self.gaussians - mixtures.num_pdfs) * number // last
+            return ml.grow(mixtures, counts, total, seed=number)
+        return mixtures
 
     def finish(self) -> AcousticModel:
         failed = self.sum(tasks.list_unaligned, self.longest)
@@ -165,6 +176,8 @@ class _Trainer:
         if not self.options.cmllr:
             return model
         stats = self.sum(tasks.gather_gaussians, True)
+        if self.options.shared_by:
+            return replace(model, unadapted=update_shared(model.mixtures, stats))
         return replace(model, unadapted=ml.update(model.mixtures, stats, remove=False))
 
 
@@ -179,6 +192,7 @@ def train_ml(
     options: TrainOptions,
 ) -> None:
     trainer = _Trainer(context, features, lexicon, options)
+    feature_options = with_warp_model(feature_options, features)
     history: list[dict[str, Any]] = []
     if resumed := WorkingSet.resume(context.scratch):
         trainer.work, history = resumed

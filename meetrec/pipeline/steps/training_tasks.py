@@ -6,7 +6,7 @@ import numpy as np
 
 from meetrec.adapt.cmllr import CmllrStats, estimate_cmllr, gather_cmllr
 from meetrec.adapt.speaker import frame_weights
-from meetrec.features.transforms import Affine, Splice, Transform, apply_transforms
+from meetrec.features.transforms import Affine, Transform, apply_transforms
 from meetrec.hmm.statistics import GaussianStats, Occupancy, accumulate, sum_by_class
 from meetrec.pipeline.data import Shard
 from meetrec.pipeline.model_folder import load_model
@@ -14,6 +14,7 @@ from meetrec.pipeline.steps.alignment import load_alignment, transcript_graph
 from meetrec.pipeline.steps.lexicon import load_vocabulary
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.search.align import AlignOptions, align, align_equally
+from meetrec.train.hlda import HldaStats, gather_hlda
 from meetrec.train.projections import LdaStats, gather_mllt
 from meetrec.train.tying import ContextStats
 
@@ -115,12 +116,20 @@ def gather_contexts(shard: Shard, work: WorkingSet) -> ContextStats:
     return ContextStats.gather(work.frames(shard), contexts, hmm.phones)
 
 
-def gather_lda(shard: Shard, work: WorkingSet, splice: Splice) -> LdaStats:
+def gather_lda(shard: Shard, work: WorkingSet, expansion: Transform) -> LdaStats:
     model, alignment = work.model, work.alignment(shard)
     speech = frame_weights(model.hmm, alignment, silence_weight=0) > 0
     classes = np.where(speech, model.hmm.transitions.pdf[alignment], -1)
-    frames = apply_transforms([splice], shard.frames, shard.offsets)
+    frames = apply_transforms([expansion], shard.frames, shard.offsets)
     return LdaStats.gather(frames, classes, model.mixtures.num_pdfs)
+
+
+def gather_projection(
+    shard: Shard, work: WorkingSet, expansion: Transform, projection: Affine
+) -> HldaStats:
+    frames = apply_transforms([expansion], shard.frames, shard.offsets)
+    occupancy = occupancy_of(work, work.alignment(shard), silence_weight=0)
+    return gather_hlda(work.model.mixtures, projection, frames, occupancy)
 
 
 def gather_rotation(shard: Shard, work: WorkingSet) -> CmllrStats:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.steps.training import TrainOptions, train_ml
+from meetrec.pipeline.steps.training import train_ml
+from meetrec.pipeline.steps.training_options import TrainOptions
 
 Options = TrainOptions
 
