@@ -1,1 +1,24 @@
-{}
+# A close-talk model of another domain, adapted to meetings: to their distant microphone with the
+# headsets' alignments, or in a close-talk condition to the headsets themselves.
+map:
+  train: map
+  from: sat@close
+  data: in_domain
+  align_on: in_domain_close
+  on_data: &headsets
+    close: {data: in_domain_close}
+
+mmi_map:
+  like: map
+  then: {criterion: mmi, tau: 100}
+  on_data: *headsets
+
+mpe_map:
+  like: map
+  then: {criterion: mpe}
+  on_data: *headsets
+
+telephone_map:
+  like: map
+  from: sat_narrowband@close
+  on_data: *headsets

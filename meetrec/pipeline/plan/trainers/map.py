@@ -1,0 +1,33 @@
+"""ML-MAP from a model of another domain; with `then`, MMI-MAP or MPE-MAP."""
+
+from dataclasses import dataclass, replace
+
+from meetrec.pipeline.plan.denominators import parent_of, plan_on_lattices
+from meetrec.pipeline.plan.models import PlannedModel, Training
+from meetrec.pipeline.steps.discriminative import DiscriminativeOptions, train_discriminative
+from meetrec.pipeline.steps.domain import MapOptions, train_map
+
+
+@dataclass(frozen=True)
+class Options(MapOptions):
+    then: DiscriminativeOptions | None = None  # starts from the ML-MAP model
+
+
+def plan(training: Training) -> PlannedModel:
+    parent, options = parent_of(training), training.options
+    name = f"MAP of {parent.name}" if options.then else training.name
+    job = train_map(
+        f"model {name}",
+        features=training.stored_features,
+        lexicon=training.lexicon,
+        parent=parent.job,
+        alignments=training.alignments,
+        options=MapOptions(options.tau, options.iterations, options.realign),
+    )
+    adapted = replace(parent, name=name, job=job)
+    if options.then is None:
+        return adapted
+    # The adapted model fits this set, and no longer the parallel one: it aligns for itself.
+    own = replace(training, config=replace(training.config, align_on=None))
+    prior = {"prior": parent.job, "prior_tau": options.tau}
+    return plan_on_lattices(train_discriminative, own, adapted, options.then, **prior)

@@ -1,0 +1,86 @@
+"""ML-MAP: moving a model to a new domain, as far as the data from that domain warrant."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.features.transforms import apply_transforms
+from meetrec.formats.files import write_json
+from meetrec.hmm.statistics import GaussianStats, accumulate
+from meetrec.pipeline.data import Shard, shards_of
+from meetrec.pipeline.model_folder import save_model
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps import training_tasks as tasks
+from meetrec.pipeline.steps.alignment import report_failures
+from meetrec.pipeline.steps.retraining import gather_unadapted, load_parent
+from meetrec.pipeline.steps.working_set import WorkingSet
+from meetrec.progress import progress
+from meetrec.train.priors import update_map
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    tau: float = 10.0  # the frames that the parent counts as, for each Gaussian
+    iterations: int = 4
+    realign: tuple[int, ...] = ()  # the iterations, from 1, that begin with an alignment
+
+    def __post_init__(self) -> None:
+        if not self.tau > 0 or self.iterations < 1:
+            raise MeetrecError("tau and iterations must be positive")
+
+
+def _gather(shard: Shard, work: WorkingSet, unadapted: bool = False) -> GaussianStats:
+    """The working frames are those that CMLLR sees, so late transforms are still to come."""
+    model = work.model
+    frames = apply_transforms(model.late_transforms, work.frames(shard), shard.offsets)
+    if unadapted:
+        return gather_unadapted(shard, work, frames)
+    occupancy = tasks.occupancy_of(work, work.alignment(shard), silence_weight=1)
+    return accumulate(model.mixtures, frames, occupancy)
+
+
+@step(version=1, parallel=True)
+def train_map(
+    context: Context,
+    features: Path,
+    lexicon: Path,
+    parent: Path,
+    alignments: Path,
+    options: MapOptions,
+) -> None:
+    """The prior is always the parent. After SAT, each iteration also refines each CMLLR."""
+    shards, prior = shards_of(features), load_parent(parent)
+    history: list[dict[str, Any]] = []
+    if resumed := WorkingSet.resume(context.scratch):
+        work, history = resumed
+        context.say(f"resuming after iteration {len(history)}")
+    else:
+        work = WorkingSet(context.scratch).with_model(prior)
+        context.map(tasks.fetch_alignment, shards, work, alignments)
+        context.map(tasks.transform_frames, shards, work, prior.transforms)
+        work = work.next_alignment().next_frames()
+    for number in progress(range(len(history) + 1, options.iterations + 1), context.label):
+        if number in options.realign:
+            context.map(tasks.realign, shards, work, lexicon, np.inf)
+            work = work.next_alignment()
+        if prior.is_speaker_adaptive:
+            context.map(tasks.adapt_frames, shards, work)
+            work = work.next_frames()
+        stats = context.sum(_gather, shards, work)
+        if not (frames := stats.counts.sum()):
+            raise MeetrecError("none of these utterances is in the set that was aligned")
+        mixtures = update_map(prior.mixtures, stats, options.tau)
+        work = work.with_model(replace(prior, mixtures=mixtures))
+        history.append({"iteration": number, "objective": stats.log_likelihood / frames})
+        work.checkpoint(history)
+    failed = context.sum(tasks.list_unaligned, shards, work, np.inf)
+    report_failures(context, failed, sum(len(shard.utterances) for shard in shards))
+    model = work.model
+    if prior.unadapted:
+        stats = context.sum(_gather, shards, work, True)
+        model = replace(model, unadapted=update_map(prior.unadapted, stats, options.tau))
+    save_model(context.out, model)
+    write_json(context.out / "history.json", history)
