@@ -1,7 +1,7 @@
 """What a pass recognised in each utterance, and that as NIST's files."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,14 +12,16 @@ from meetrec.formats.stm import StmSegment, write_stm
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import NO_WORD, Weights
 from meetrec.lattice.posteriors import word_confidences
-from meetrec.lexicon.normalize import normalize_for_scoring
+from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize_for_scoring
+from meetrec.lm.multiwords import JOINER
 from meetrec.pipeline.data import Utterance
 
 NIST_CHANNEL = "1"
+CONTINUES = "\u203f"  # an undertie, before a unit that continues a word
 
 
 class Word(NamedTuple):
-    """A word of the lexicon, perhaps a noise or a multiword. Times are within its utterance."""
+    """A word of the lexicon, perhaps a noise. Times are within its utterance."""
 
     text: str
     start: float
@@ -28,6 +30,24 @@ class Word(NamedTuple):
 
 
 Hypotheses = dict[str, list[Word]]  # by utterance id
+
+
+def plain_words(recognised: Iterable[Word]) -> list[Word]:
+    """Units are joined and multiwords split, so that a pass with any lexicon can use the words."""
+    words: list[Word] = []
+    for word in recognised:
+        text = word.text.removeprefix(CONTINUES)
+        if text != word.text and words and words[-1].text not in SPECIAL_WORDS:
+            last = words.pop()
+            sure = min(last.confidence, word.confidence)
+            words.append(Word(last.text + text, last.start, word.end, sure))
+        elif JOINER in text and all(parts := text.split(JOINER)):
+            share = (word.end - word.start) / len(parts)
+            times = [word.start + number * share for number in range(len(parts) + 1)]
+            words += map(Word, parts, times, times[1:], [word.confidence] * len(parts))
+        else:
+            words.append(word if text == word.text else word._replace(text=text))
+    return words
 
 
 def best_words(archive: LatticeArchive, weights: Weights, confidences: bool = True) -> Hypotheses:
@@ -39,7 +59,7 @@ def best_words(archive: LatticeArchive, weights: Weights, confidences: bool = Tr
         starts = (lattice.frame[lattice.source[path]] * archive.frame_seconds).tolist()
         ends = (lattice.frame[lattice.target[path]] * archive.frame_seconds).tolist()
         sure = word_confidences(lattice, weights, path).tolist() if confidences else [1] * len(path)
-        hypotheses[name] = list(map(Word, texts, starts, ends, sure))
+        hypotheses[name] = plain_words(map(Word, texts, starts, ends, sure))
     return hypotheses
 
 
@@ -47,7 +67,7 @@ _spoken = cache(normalize_for_scoring)
 
 
 def timed_words(utterance: Utterance, words: Sequence[Word], channel: str) -> Iterator[CtmWord]:
-    """The words to score, in the recording's time: noises go, and multiwords share their span."""
+    """The words to score, in the recording's time: noises go, and parts share a span."""
     for word in words:
         parts = _spoken(word.text)
         for number, part in enumerate(parts):

@@ -1,14 +1,17 @@
-"""The jobs that give lexicons and language models."""
+"""The jobs that give lexicons, and language models through `LmPlan`."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from meetrec.errors import MeetrecError
 from meetrec.lexicon.phone_sets import PHONE_SETS
 from meetrec.pipeline.options import build, choose, existing
 from meetrec.pipeline.plan.data import DataPlan
+from meetrec.pipeline.plan.language_models import LmPlan
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.lexicon import base_lexicon, training_lexicon
-from meetrec.pipeline.steps.lm import read_lm, train_lm
+from meetrec.pipeline.steps.lm_text import transcript_text
+from meetrec.pipeline.steps.pronunciations import extend_lexicon, known_words, lexicon_of_units
 
 
 @dataclass(frozen=True)
@@ -16,20 +19,14 @@ class LexiconConfig:
     path: Any = None
     phone_set: str = "cmu"
     filled_pause_phones: bool = False
-
-
-@dataclass(frozen=True)
-class LmConfig:
-    path: Any = None
-    order: int = 3
-    rescore: tuple[str, ...] = ()
+    guess_training_words: bool = False  # or else they train the reject model
 
 
 class LanguagePlan:
     def __init__(self, config: dict[str, Any], data: DataPlan) -> None:
         self._data = data
         self._lexicon = build(LexiconConfig, config["lexicon"], "lexicon")
-        self._lm = build(LmConfig, config["lm"], "lm")
+        self.lms = LmPlan(config["lm"], data)
 
     def base_lexicon(self, phone_set: str | None) -> Job:
         """It fixes the phones of the models that are trained with it."""
@@ -42,13 +39,34 @@ class LanguagePlan:
             filled_pause_phones=self._lexicon.filled_pause_phones,
         )
 
+    def _pronouncing(self, phone_set: str | None) -> dict[str, Job]:
+        """The arguments of a step that adds words to the base lexicon."""
+        base, name = self.base_lexicon(phone_set), phone_set or self._lexicon.phone_set
+        known = known_words(f"G2P in {name} phones", base=base, phone_set_name=name)
+        return {"base": base, "known": known}
+
     def training_lexicon(self, phone_set: str | None, segments: Job) -> Job:
         base = self.base_lexicon(phone_set)
+        if self._lexicon.guess_training_words:
+            text = transcript_text(f"transcripts of {segments.label}", segments=segments)
+            label = f"lexicon of {segments.label}"
+            base = extend_lexicon(label, words=[text], **self._pronouncing(phone_set))
         return training_lexicon(f"words of {segments.label}", base=base, segments=segments)
 
+    def lexicon_of_lm(self, phone_set: str | None, name: str) -> Job:
+        """Without pronunciation probabilities, which depend on an acoustic model."""
+        lm, label = self.lms.ngram(name, "lm"), f"lexicon of LM {name}"
+        if self.lms.options[name].lexicon == "base":
+            if lm.words and (lm.units or lm.words.arguments["multiwords"]):
+                raise MeetrecError(f"lm.models.{name}: multiwords and units need `lexicon: own`")
+            return self.base_lexicon(phone_set)
+        if lm.words and lm.units:
+            texts = lm.words.arguments["sources"]
+            return lexicon_of_units(
+                label, words=lm.words, texts=texts, **self._pronouncing(phone_set)
+            )
+        return extend_lexicon(label, words=lm.vocabularies, **self._pronouncing(phone_set))
+
     def lm(self, name: str) -> Job:
-        given = self._lm.path
-        if path := existing(given, "lm.path") if given else self._data.corpus_file("lm"):
-            return read_lm("language model", path=Source(path))
-        segments = self._data.training_set("close")
-        return train_lm("language model", segments=segments, order=self._lm.order)
+        """A model for a pass to search with."""
+        return self.lms.ngram(name, "a pass's lm").job

@@ -1,15 +1,92 @@
 """The jobs that join language to a pass: its lexicon, and the rescoring of its lattices."""
 
-from meetrec.pipeline.options import unknown
+import importlib.util
+from dataclasses import replace
+from pathlib import Path
+
+from meetrec.errors import MeetrecError
+from meetrec.pipeline.options import choose, existing
+from meetrec.pipeline.plan.language_models import LmPlan
+from meetrec.pipeline.plan.lm_options import Durations, Neural
 from meetrec.pipeline.plan.models import ModelPlan, PlannedModel
 from meetrec.pipeline.plan.request import Lattices, PassRequest
-from meetrec.pipeline.step import Job
+from meetrec.pipeline.step import Job, Source
+from meetrec.pipeline.steps import rescoring as steps
+from meetrec.pipeline.steps.pronunciations import weigh_lexicon
+
+
+def _training_alignments(models: ModelPlan, model: PlannedModel) -> dict[str, Job]:
+    """By the first model with this tree, so that those trained from it still share its graph."""
+    first = next((m for m in models.planned.values() if m.job.name == model.hmm.name), model)
+    return {
+        "features": models.training_features(first.data, first.features),
+        "alignments": models.alignments(first, first.data),
+        "model": first.job,
+    }
 
 
 def decoding_lexicon(models: ModelPlan, model: PlannedModel, lm_name: str) -> Job:
-    return models.language.base_lexicon(model.phone_set)
+    lexicon = models.language.lexicon_of_lm(model.phone_set, lm_name)
+    if (options := models.language.lms.options[lm_name].pronunciations) is None:
+        return lexicon
+    return weigh_lexicon(
+        f"pronunciation probabilities of {model.hmm.label}",
+        lexicon=lexicon,
+        options=options,
+        **_training_alignments(models, model),
+    )
 
 
 def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights: Job) -> Lattices:
     """`weights` were tuned for `lattices`."""
-    raise unknown(f"passes.{request.name}.rescore", name, ())
+    lms, key = request.models.language.lms, f"passes.{request.name}.rescore"
+    options, label = choose(key, name, lms.options), f"{name} rescoring of {request.label}"
+    given = {"lattices": lattices.job, "weights": weights}
+    if isinstance(options, Durations):
+        job = steps.rescore_durations(
+            label,
+            segments=request.test.segments,
+            durations=steps.learn_durations(
+                f"durations of {lattices.model.hmm.label}",
+                **_training_alignments(request.models, lattices.model),
+            ),
+            model=lattices.model.job,
+            weight=options.weight,
+            **given,
+        )
+    else:
+        job = _with_lm(lms, lattices, name, key, label, given)
+    return replace(lattices, job=job, rescored_by=(*lattices.rescored_by, name))
+
+
+def _with_lm(
+    lms: LmPlan, lattices: Lattices, name: str, key: str, label: str, given: dict[str, Job]
+) -> Job:
+    options = lms.options[name]
+    earlier = [n for n in lattices.rescored_by if not isinstance(lms.options[n], Durations)]
+    if earlier and (
+        not isinstance(options, Neural) or isinstance(lms.options[earlier[-1]], Neural)
+    ):
+        raise MeetrecError(
+            f"{key}: {name} cannot follow {earlier[-1]}; use one n-gram model or mixture, and then"
+            " at most one neural model"
+        )
+    old = lms.planned(earlier[-1] if earlier else lattices.lm, key)
+    from_graph = lattices.from_graph and not earlier
+    new = None if isinstance(options, Neural) else lms.planned(name, key)
+    if old.units != (new and new.units):
+        raise MeetrecError(f"{key}: {name} and {lattices.lm} are not over the same units")
+    if new:
+        return steps.rescore_lattices(
+            label, old=old.job, new=new.job, from_graph=from_graph, **given
+        )
+    if not importlib.util.find_spec("transformers"):
+        raise MeetrecError(f"{key}: {name} needs meetrec's `pretrained` extra")
+    network = vars(options) | {"model": _network(options.model, f"lm.models.{name}.model")}
+    return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, **network, **given)
+
+
+def _network(name: str, key: str) -> str | Source:
+    """A folder, or else a name on the Hugging Face hub."""
+    is_path = name.startswith(("/", ".", "~")) or name.count("/") > 1 or Path(name).exists()
+    return Source(existing(name, key)) if is_path else name

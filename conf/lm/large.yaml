@@ -1,0 +1,12 @@
+# Words, lexicon and LMs of our own, from lm.text and the training transcripts. The graph holds a
+# pruned 4-gram, and the whole one rescores.
+defaults: [given, _self_]
+
+rescore: [fourgram]
+models:
+  fourgram: {make: ngram, order: 4}
+  graph: {make: prune, of: fourgram, size: 400000}
+  whole_bigram: {like: fourgram, order: 2}
+  bigram: {like: graph, of: whole_bigram, size: 300000}
+  classes: {make: classes, order: 5, classes: 200}
+  with_classes: {make: mix, of: [fourgram, classes]}

@@ -1,0 +1,149 @@
+"""The options of each kind of model under `lm.models`."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from meetrec.errors import MeetrecError
+from meetrec.lexicon.probabilities import ProbabilityOptions
+from meetrec.lexicon.units import UnitOptions
+from meetrec.lm.clustering import MAX_CLASSES
+from meetrec.lm.kneser_ney import MAX_ORDER
+from meetrec.lm.mixture import normalised_weights
+from meetrec.pipeline.options import build, choose, merged
+from meetrec.pipeline.steps.lm_text import TopicOptions
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise MeetrecError(f"{name} must be from {low:,} to {high:,}, not {value}")
+
+
+@dataclass(frozen=True)
+class LmConfig:
+    path: Any = None  # of `given` models
+    order: int = 3  # likewise, where there is no file
+    text: Any = None  # a file or several
+    documents: Any = None
+    heldout: Any = None  # in place of dev's transcripts
+    rescore: tuple[str, ...] = ()
+    models: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check_range("order", self.order, 1, MAX_ORDER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Searchable:
+    """What the lexicon is, when a pass searches with this model."""
+
+    lexicon: Literal["base", "own"] = "own"
+    pronunciations: ProbabilityOptions | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Given(Searchable):
+    lexicon: Literal["base", "own"] = "base"
+    path: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FromText:
+    order: int = 4
+    cutoffs: tuple[int, ...] = ()
+    sources: tuple[Literal["text", "transcripts", "documents"], ...] = ()  # or all there are
+    topic: TopicOptions | None = None
+    vocabulary: int = 100_000
+    multiwords: int = 0
+    units: UnitOptions | None = None
+
+    def __post_init__(self) -> None:
+        _check_range("order", self.order, 1, MAX_ORDER)
+        _check_range("vocabulary", self.vocabulary, 1, 2_000_000)
+        _check_range("multiwords", self.multiwords, 0, 100_000)
+        if self.cutoffs and (self.cutoffs[0] or list(self.cutoffs) != sorted(self.cutoffs)):
+            raise MeetrecError("cutoffs must start with 0 and never fall, as [0, 0, 1] does")
+        if self.units and self.multiwords:
+            raise MeetrecError("choose units or multiwords")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ngram(FromText, Searchable):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classes(FromText):
+    order: int = 5
+    classes: int = 200
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range("classes", self.classes, 1, MAX_CLASSES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mix(Searchable):
+    of: tuple[str, ...]
+    weights: tuple[float, ...] = ()  # or by EM
+
+    def __post_init__(self) -> None:
+        if len(self.of) < 2:
+            raise MeetrecError("a mixture is `of` at least two models")
+        if self.weights:
+            normalised_weights(self.weights, len(self.of))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prune(Searchable):
+    of: str
+    size: int | None = None
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.size is None and self.threshold is None:
+            raise MeetrecError("pruning needs a size or a threshold")
+        if self.size is not None:
+            _check_range("size", self.size, 1, 2_000_000_000)
+        _check_range("threshold", self.threshold or 0, 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neural:
+    model: str = "distilbert/distilgpt2"
+    nbest: int = 20
+    weight: float = 0.5  # its share of the LM cost
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        _check_range("nbest", self.nbest, 1, 10_000)
+        _check_range("weight", self.weight, 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Durations:
+    weight: float = 0.3  # beside the LM's 1
+
+    def __post_init__(self) -> None:
+        _check_range("weight", self.weight, 0, 10)
+
+
+_KINDS = {
+    kind.__name__.lower(): kind for kind in (Given, Ngram, Classes, Mix, Prune, Neural, Durations)
+}
+
+
+def read_model(name: str, sections: dict[str, Any]) -> Any:
+    """The options of the model `name`, as an instance of its kind."""
+    key, section = f"lm.models.{name}", _section(name, sections, ())
+    if "make" not in section:
+        raise MeetrecError(f"{key}: say what to `make`, or which model it is `like`")
+    return build(choose(f"{key}.make", section.pop("make"), _KINDS), section, key)
+
+
+def _section(name: str, sections: dict[str, Any], seen: tuple[str, ...]) -> dict[str, Any]:
+    section = choose(f"lm.models.{seen[-1]}.like" if seen else "lm.models", name, sections)
+    if not isinstance(section, dict) or name in seen:
+        raise MeetrecError(f"lm.models.{name} must hold options, and cannot be like itself")
+    own = {key: value for key, value in section.items() if key != "like"}
+    like = section.get("like")
+    return merged(_section(like, sections, (*seen, name)) if like else {}, own)

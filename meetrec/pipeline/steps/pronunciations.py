@@ -1,0 +1,134 @@
+"""Lexicons that go beyond the base: more words, units, and pronunciation probabilities."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.formats.files import write_lines
+from meetrec.hmm.hmm import Hmm
+from meetrec.lexicon.build import build_lexicon
+from meetrec.lexicon.g2p import G2P, train_g2p
+from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, merge_variants, phone_set, write_lexicon
+from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.phone_sets import map_phone_set
+from meetrec.lexicon.probabilities import ProbabilityOptions, estimate_probabilities
+from meetrec.lexicon.unit_lexicon import unit_lexicon
+from meetrec.lm.io import load_lm
+from meetrec.lm.multiwords import JOINER
+from meetrec.pipeline.data import shards_of
+from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.spelling import Spelling, load_text, unit_as_word
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.alignment import load_alignment
+from meetrec.pipeline.steps.lexicon import load_lexicon, load_phones, save_phones
+from meetrec.pipeline.steps.lm_text import word_counts
+
+_LEAST_SHARE_OF_CMUDICT = 0.25  # other phone sets share a few symbols with it by chance
+_LONGEST_MULTIWORD = 3
+
+
+@step(version=1)
+def known_words(context: Context, base: Path, phone_set_name: str) -> None:
+    """The base lexicon, with what its phones can say of CMUdict, and a G2P model of both."""
+    lexicon, cmu = load_lexicon(base), map_phone_set(cmu_lexicon(), phone_set_name)
+    phones = set(phone_set(lexicon))
+    usable = {w: tuple(v for v in own if phones.issuperset(v.phones)) for w, own in cmu.items()}
+    usable = {word: variants for word, variants in usable.items() if variants}
+    if len(usable) >= _LEAST_SHARE_OF_CMUDICT * len(cmu):
+        lexicon = usable | lexicon
+    else:
+        context.say("the lexicon's phones are not CMUdict's, so G2P learns from the lexicon alone")
+    write_lexicon(context.out / "lexicon.txt", lexicon)
+    train_g2p(lexicon).save(context.out / "g2p.npz")
+
+
+def _pronounce(context: Context, words: Iterable[str], known: Path, g2p: G2P) -> Lexicon:
+    lexicon, report = build_lexicon(words, load_lexicon(known), g2p)
+    rows = (f"{word}\t{origin}" for origin, own in report.origins() for word in own)
+    write_lines(context.out / "origins.tsv", rows)
+    context.say(f"{report}; see {context.home / 'origins.tsv'}")
+    return lexicon
+
+
+def _save_with_base(context: Context, lexicon: Lexicon, base: Path) -> None:
+    """The base's words stay, since other passes' hypotheses may hold them."""
+    write_lexicon(context.out / "lexicon.txt", load_lexicon(base) | lexicon)
+    save_phones(context.out, load_phones(base))
+
+
+def _words_in(folder: Path) -> list[str]:
+    if (folder / "lm.npz").exists():
+        return load_lm(folder / "lm.npz").words
+    if (folder / "text.npz").exists():
+        return load_text(folder).words
+    return Spelling.load(folder).vocabulary
+
+
+@step(version=1)
+def extend_lexicon(context: Context, base: Path, known: Path, words: list[Path]) -> None:
+    """`words` are the folders of LMs, texts or chosen words."""
+    wanted = [word for folder in words for word in _words_in(folder)]
+    _save_with_base(context, _pronounce(context, wanted, known, G2P.load(known / "g2p.npz")), base)
+
+
+@step(version=1)
+def lexicon_of_units(
+    context: Context, base: Path, known: Path, words: Path, texts: list[Path]
+) -> None:
+    """It holds whole words too, for adaptation to hypotheses."""
+    spelling, g2p = Spelling.load(words), G2P.load(known / "g2p.npz")
+    assert spelling.units
+    whole = _pronounce(context, spelling.words, known, g2p)
+    counts = word_counts([load_text(text) for text in texts])
+    for unit, variants in unit_lexicon(spelling.units, counts, whole, g2p).items():
+        if unit not in SPECIAL_WORDS:
+            word = unit_as_word(unit)
+            whole[word] = merge_variants([*whole.get(word, ()), *variants])
+    _save_with_base(context, whole, base)
+
+
+def _spoken_phones(alignment: np.ndarray, hmm: Hmm) -> list[tuple[str, ...]]:
+    """The phones of each word of an utterance."""
+    words: list[tuple[str, ...]] = []
+    for phone in hmm.transitions.phone[alignment[hmm.starts_phone[alignment]]].tolist():
+        if hmm.phones.begins_word[phone]:
+            words.append(())
+        if hmm.phones.positions[phone]:
+            words[-1] += (hmm.phones.bases[phone],)
+    return words
+
+
+def aligned_utterances(
+    features: Path, alignments: Path
+) -> Iterator[tuple[str, list[str], np.ndarray]]:
+    """The cluster, words and transition ids of each training utterance that has an alignment."""
+    for shard in shards_of(features):
+        alignment = load_alignment(alignments, shard)
+        for index, utterance in enumerate(shard.utterances):
+            if (own := alignment[shard.rows(index)]).any():
+                yield utterance.cluster, utterance.text.split(), own
+
+
+@step(version=1)
+def weigh_lexicon(
+    context: Context,
+    lexicon: Path,
+    features: Path,
+    alignments: Path,
+    model: Path,
+    options: ProbabilityOptions,
+) -> None:
+    """A multiword is counted wherever its parts follow one another."""
+    entries, hmm = load_lexicon(lexicon), load_model(model).hmm
+    counts = Counter[tuple[str, tuple[str, ...]]]()
+    for _, words, alignment in aligned_utterances(features, alignments):
+        spoken = _spoken_phones(alignment, hmm)
+        for start in range(len(words)):
+            for end in range(start + 1, min(start + _LONGEST_MULTIWORD, len(words)) + 1):
+                word, phones = JOINER.join(words[start:end]), sum(spoken[start:end], ())
+                if any(variant.phones == phones for variant in entries.get(word, ())):
+                    counts[word, phones] += 1
+    write_lexicon(context.out / "lexicon.txt", estimate_probabilities(entries, counts, options))
+    save_phones(context.out, load_phones(lexicon))

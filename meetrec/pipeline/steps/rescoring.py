@@ -1,0 +1,137 @@
+"""From lattices to lattices with other costs. `weights` are those tuned for the old ones."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from meetrec.lattice.archive import LatticeArchive
+from meetrec.lattice.durations import DurationRescorer, aligned_tokens, train_durations
+from meetrec.lattice.exact_lm import UnigramSwap
+from meetrec.lattice.lattice import Lattice
+from meetrec.lattice.nbest import NbestRescorer
+from meetrec.lattice.rescore import LatticeRescorer
+from meetrec.lm.io import load_lm
+from meetrec.lm.neural import NeuralScorer
+from meetrec.pipeline.data import Shard, same_shards, utterances_of
+from meetrec.pipeline.lattices import LATTICES, load_weights
+from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.records import load_record, save_record
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.lm import open_lm
+from meetrec.pipeline.steps.pronunciations import aligned_utterances
+
+_BEAM = 8.0  # wider than a search's lattice beam, so that it seldom prunes
+_DURATIONS = "duration model"
+
+
+def _each_shard(context: Context, lattices: Path, rescore: Callable, *arguments: object) -> None:
+    shards = same_shards(lattices, context.out)
+    context.map(_rescore_shard, shards, context.out, rescore, *arguments)
+
+
+def _rescore_shard(shard: Shard, out: Path, rescore: Callable, *arguments: object) -> None:
+    archive = LatticeArchive.load(shard.file(LATTICES))
+    replace(archive, lattices=rescore(archive, *arguments)).save(shard.file(LATTICES, out))
+
+
+def _with_lm(
+    archive: LatticeArchive, weights: Path, old: Path, new: Path, from_graph: bool
+) -> dict[str, Lattice]:
+    lattices, held = archive.lattices, load_lm(old / "lm.npz")
+    if not from_graph:
+        swap = UnigramSwap(archive.words, held)
+        lattices, held = {name: swap(each) for name, each in lattices.items()}, swap.unigram
+    rescorer, tuned = LatticeRescorer(archive.words, held, open_lm(new)), load_weights(weights)
+    return {name: rescorer.rescore(each, tuned, _BEAM) for name, each in lattices.items()}
+
+
+@step(version=1, parallel=True)
+def rescore_lattices(
+    context: Context, lattices: Path, weights: Path, old: Path, new: Path, from_graph: bool
+) -> None:
+    _each_shard(context, lattices, _with_lm, weights, old, new, from_graph)
+
+
+_neural_scorer = lru_cache(maxsize=1)(NeuralScorer)
+
+
+def _with_network(
+    archive: LatticeArchive,
+    weights: Path,
+    old: Path,
+    from_graph: bool,
+    model: str | Path,
+    nbest: int,
+    weight: float,
+    device: str,
+) -> dict[str, Lattice]:
+    scorer, tuned = _neural_scorer(model, device), load_weights(weights)
+    rescorer = NbestRescorer(archive.words, open_lm(old), scorer, weight, from_graph)
+    return {name: rescorer.rescore(each, tuned, nbest) for name, each in archive.lattices.items()}
+
+
+@step(version=1, parallel=True)
+def rescore_nbest(
+    context: Context,
+    lattices: Path,
+    weights: Path,
+    old: Path,
+    from_graph: bool,
+    model: str | Path,
+    nbest: int,
+    weight: float,
+    device: str,
+) -> None:
+    arguments = weights, old, from_graph, model, nbest, weight, device
+    _each_shard(context, lattices, _with_network, *arguments)
+
+
+@step(version=1)
+def learn_durations(context: Context, features: Path, alignments: Path, model: Path) -> None:
+    acoustic, speakers = load_model(model), defaultdict(list)
+    hmm, seconds = acoustic.hmm, acoustic.features.frame_seconds
+    for cluster, words, alignment in aligned_utterances(features, alignments):
+        tokens = aligned_tokens(words, alignment, hmm, seconds)
+        speakers[cluster] += [t for t in tokens if not hmm.phones.is_non_speech[t.phones[0]]]
+    save_record(context.out / "durations.npz", _DURATIONS, train_durations(speakers.values()))
+
+
+def _with_durations(
+    archive: LatticeArchive,
+    weights: Path,
+    segments: Path,
+    durations: Path,
+    model: Path,
+    weight: float,
+) -> dict[str, Lattice]:
+    rescorer = DurationRescorer(
+        load_record(durations / "durations.npz", _DURATIONS),
+        archive.words,
+        load_model(model).hmm,
+        archive.frame_seconds,
+        weight,
+    )
+    clusters = defaultdict(list)
+    for utterance in utterances_of(segments):
+        if utterance.id in archive.lattices:
+            clusters[utterance.cluster].append(utterance.id)
+    rescored: dict[str, Lattice] = {}
+    for names in clusters.values():
+        own = rescorer.rescore([archive.lattices[name] for name in names], load_weights(weights))
+        rescored.update(zip(names, own, strict=True))
+    return rescored
+
+
+@step(version=1, parallel=True)
+def rescore_durations(
+    context: Context,
+    lattices: Path,
+    weights: Path,
+    segments: Path,
+    durations: Path,
+    model: Path,
+    weight: float,
+) -> None:
+    _each_shard(context, lattices, _with_durations, weights, segments, durations, model, weight)
