@@ -2,8 +2,10 @@
 # A pass for each rung of the ladder, then the main model, adapted to the best words so far.
 passes:
   mono: {model: mono, search: {beam: 11, max_active: 2000, lattice_beam: 4}}
-  tri: {model: tri}
+  tri: {model: tri, search: {beam: 12, max_active: 3000, lattice_beam: 4}}
   lda: {model: lda}
+  # As in Kaldi's decode_fmllr.sh: two searches, then CMLLR once more within the second's lattices.
   first: {model: sat, search: {beam: 10, max_active: 2000, lattice_beam: 4}}
-  sat: {model: sat, supervision: first, adapt: [cmllr]}
-  final: {model: "${am}", supervision: sat, adapt: [cmllr]}
+  adapted: {model: sat, supervision: first, adapt: [cmllr]}
+  sat: {model: sat, supervision: adapted, adapt: [cmllr], lattices: adapted}
+  final: {model: "${am}", supervision: sat, adapt: [cmllr], rescore: "${lm.rescore}"}

@@ -1,5 +1,5 @@
 # @package _global_
-# Kaldi's decode_fmllr.sh: a quick unadapted pass supervises CMLLR for the second.
+# A quick unadapted pass supervises CMLLR for the second.
 passes:
   first: {model: "${am}", search: {beam: 10, max_active: 2000, lattice_beam: 4}}
-  final: {model: "${am}", supervision: first, adapt: [cmllr]}
+  final: {model: "${am}", supervision: first, adapt: [cmllr], rescore: "${lm.rescore}"}

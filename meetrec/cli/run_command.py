@@ -22,9 +22,11 @@ def run(args: argparse.Namespace) -> None:
         return
 
     from meetrec.pipeline.experiment import run_experiment
-    from meetrec.report.tables import results_table
+    from meetrec.report.tables import comparison_table, results_table
 
     own = ["--config-dir", str(args.config_dir)] if args.config_dir else []
     rows = run_experiment(config, shlex.join(["meetrec", "run", *own, *args.overrides]))
     print("\n".join(results_table(rows)))
+    if methods := comparison_table(rows):
+        print("", *methods, sep="\n")
     print(f"Results are in {config['exp_dir']}")

@@ -1,6 +1,7 @@
 """Weighted transducers as flat arrays, and OpenFst's binary file form of them."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -100,3 +101,15 @@ def read_fst(path: Path) -> Fst:
     positions = _state_positions(first_arc)
     arcs = body[_arc_words(positions, len(body))].view(ARC)
     return Fst(start, body[positions].view("<f4"), first_arc, arcs)
+
+
+def k2_lines(fst: Fst) -> Iterator[str]:
+    """The text that `k2.Fsa.from_str(text, acceptor=False)` reads. The start must be state 0."""
+    end = len(fst.final)
+    for state, final in enumerate(fst.final.tolist()):
+        arcs = fst.arcs[fst.first_arc[state] : fst.first_arc[state + 1]].tolist()
+        for label, output, cost, target in arcs:
+            yield f"{state} {target} {label} {output} {-cost:.7g}"
+        if final < np.inf:
+            yield f"{state} {end} -1 -1 {-final:.7g}"
+    yield str(end)

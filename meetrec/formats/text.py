@@ -16,6 +16,7 @@ from typing import Any
 from meetrec.errors import MeetrecError, error_at
 
 MAX_LINE_CHARACTERS = 1 << 24
+DAMAGE = (OSError, EOFError, UnicodeError, lzma.LZMAError, zlib.error)  # as reading shows it
 _BLOCK_CHARACTERS = 1 << 22
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
 _BYTE_ORDER_MARKS = {
@@ -88,7 +89,7 @@ def read_blocks(path: str | Path) -> Iterator[tuple[int, str]]:
                 block = _clean(block + rest)
                 yield number, block if block.endswith("\n") else block + "\n"
                 number += block.count("\n")
-    except (OSError, EOFError, UnicodeError, lzma.LZMAError, zlib.error) as error:
+    except DAMAGE as error:
         raise MeetrecError(f"{path}: the file is damaged or cut short ({error})") from None
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,4 +50,23 @@ class LatticeGrammar:
                 arcs.append((number, numbers[state], word, word, cost))
         *columns, costs = np.array(arcs).reshape(-1, 5).T
         source, target, inputs, outputs = (column.astype(int) for column in columns)
-        return Fst.from_arcs(0, np.array(final), source, target, inputs, outputs, costs)
+        return _pushed(Fst.from_arcs(0, np.array(final), source, target, inputs, outputs, costs))
+
+
+def _pushed(fst: Fst) -> Fst:
+    """The same path costs, with each arc costing only what it adds to the best way on.
+
+    Otherwise a path that lingers in the reject word looks best for the LM costs that it has yet to
+    pay, and the beam drops the others, which in a lattice it can never rejoin.
+    """
+    source, target, cost = fst.sources, fst.arcs["target"], fst.arcs["cost"].astype(float)
+    to_end, before = fst.final.astype(float), None
+    while not np.array_equal(to_end, before):  # type: ignore[arg-type]
+        before = to_end.copy()
+        np.minimum.at(to_end, source, cost + before[target])
+    arcs = fst.arcs.copy()
+    arcs["cost"] = cost + to_end[target] - to_end[source]
+    # What every path pays goes last: on the first word, it would keep the search in silence.
+    return replace(
+        fst, final=(fst.final - to_end + to_end[fst.start]).astype(np.float32), arcs=arcs
+    )

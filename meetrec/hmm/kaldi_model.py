@@ -11,6 +11,7 @@ from meetrec.features.mfcc import MfccOptions
 from meetrec.features.transforms import Affine, Deltas, Splice, Transform, apply_transforms
 from meetrec.formats import kaldi_binary as kaldi
 from meetrec.formats.files import replacing, write_lines
+from meetrec.formats.symbols import read_symbols, write_symbols
 from meetrec.formats.text import parse_number, read_lines
 from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.mixtures import Mixtures
@@ -46,14 +47,9 @@ def _write_options(path: Path, options: dict[str, object], separator: str = " ")
 
 
 def _read_phones(path: Path, topology: Topology) -> PhoneSet:
-    by_id = {}
-    for number, line in read_lines(path):
-        if len(entry := line.split()) != 2:
-            raise error_at(path, number, "expected a phone and its number")
-        by_id[int(parse_number(entry[1], "a phone's id", path, number))] = entry[0]
-    if missing := set(range(len(topology.shape_of_phone))) - set(by_id):
-        raise MeetrecError(f"{path}: the model has a phone {min(missing)}, which is not here")
-    names = tuple(by_id[phone] for phone in range(len(topology.shape_of_phone)))
+    names = read_symbols(path)[: len(topology.shape_of_phone)]  # less the disambiguation symbols
+    if len(names) < len(topology.shape_of_phone):
+        raise MeetrecError(f"{path}: the model has more phones than this")
     if not any(name.endswith(POSITIONS) for name in names):
         raise MeetrecError(f"{path}: word times need position-dependent phones (AA_B, AA_E, ...)")
     # prepare_lang.sh gives only silence and noise phones a variant with no position.
@@ -199,7 +195,7 @@ def write_kaldi_model(folder: Path, model: AcousticModel) -> None:
     options = {field.name: getattr(cepstra, field.name) for field in fields(MfccOptions)}
     _write_options(folder / "mfcc.conf", options, "\n")
     _write_options(folder / "cmvn_opts", {"norm_vars": model.features.normalize_variance})
-    write_lines(folder / "phones.txt", (f"{n} {i}" for i, n in enumerate(model.hmm.phones.names)))
+    write_symbols(folder / "phones.txt", model.hmm.phones.names)
     write_lines(folder / "topo", [model.hmm.topology.to_kaldi_text()])
     _write_binary(folder / "tree", model.hmm.tree.to_kaldi())
     _write_binary(folder / "final.mdl", _mdl_bytes(model.hmm, model.mixtures))

@@ -1,14 +1,13 @@
 """One experiment: plan it, run what is missing, and lay out the results."""
 
 import logging
-import os
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import read_json, replacing, write_json, write_lines
+from meetrec.formats.files import write_json, write_lines
 from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.options import as_list, choose
 from meetrec.pipeline.plan.data import DataPlan
@@ -16,6 +15,7 @@ from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.passes import PassPlan
 from meetrec.pipeline.plan.request import PlannedPass
+from meetrec.pipeline.results import link_results, result_rows
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.store import Store, ancestry, claim_folder
 from meetrec.report.tables import results_page
@@ -33,7 +33,8 @@ class Plan:
 
     @property
     def targets(self) -> list[Job]:
-        return [*(each.score for each in self.passes), *self.models.values()]
+        scores = [job for each in self.passes for job in (each.score, each.change) if job]
+        return [*scores, *self.models.values()]
 
 
 def _choices(config: dict[str, Any], key: str, known: tuple[str, ...]) -> list[str]:
@@ -51,7 +52,7 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
     for condition, segmentation in product(data.conditions, segmentations):
         plan = PassPlan(config, models, condition, segmentation)
         names = product(_choices(config, "sets", _SETS), config["passes"])
-        passes += [plan.planned(name, subset) for subset, name in names]
+        passes += [plan.compared(name, subset) for subset, name in names]
     return Plan(passes, models.packages, data.simulated)
 
 
@@ -70,60 +71,11 @@ def run_experiment(config: dict[str, Any], command: str) -> list[dict[str, Any]]
     jobs = ancestry(plan.targets)
     costs = {job.name: store.record(job)["cpu_seconds"] for job in jobs}
     _log.info("%d steps ran, and %d were cached", len(done), len(jobs) - len(done))
-    rows = [_row(each, plan, store, costs) for each in plan.passes]
-    _link_results(folder, plan, store)
+    rows = result_rows(plan.passes, store, costs)
+    link_results(folder, plan.passes, plan.models, store)
     write_json(folder / "config.json", config)
     write_json(folder / "results.json", rows)
     write_lines(folder / "RESULTS.md", results_page(rows, command, plan.notes, sum(costs.values())))
+    for note in plan.notes:
+        _log.info(note)
     return rows
-
-
-def _listening_jobs(planned: PlannedPass) -> set[str]:
-    """The jobs that work on this set's audio on the way to this pass, tuning aside."""
-    subset, found = planned.test.subset, set()
-    for job in ancestry([planned.words]):
-        hears = job.arguments.get("subset") == subset or any(i.name in found for i in job.inputs)
-        if hears and "reference" not in job.arguments:
-            found.add(job.name)
-    return found
-
-
-def _row(planned: PlannedPass, plan: Plan, store: Store, costs: dict[str, float]) -> dict[str, Any]:
-    test, score = planned.test, read_json(store.path(planned.score) / "score.json")
-    jobs = _listening_jobs(planned)
-    own = set(jobs)
-    for other in plan.passes:
-        if other.words.name in jobs and other.words.name != planned.words.name:
-            own -= _listening_jobs(other)
-    counts = ("words", "errors", "wer", "substitutions", "deletions", "insertions")
-    return {
-        "set": test.subset,
-        "condition": test.condition,
-        "segmentation": test.segmentation,
-        "pass": planned.name,
-        **{key: score[key] for key in counts},
-        "rtf": sum(costs[name] for name in sorted(own)) / score["seconds"],
-        "rtf_total": sum(costs[name] for name in sorted(jobs)) / score["seconds"],
-        **read_json(store.path(planned.weights) / "weights.json"),
-    }
-
-
-def _link_results(folder: Path, plan: Plan, store: Store) -> None:
-    """Readable names for this run's results. Those of earlier runs stay in the store."""
-    links = {Path("models", name): store.path(job) for name, job in plan.models.items()}
-    for each in plan.passes:
-        place = Path(each.test.subset, each.test.condition, each.test.segmentation)
-        links["lattices" / place / each.name] = store.path(each.lattices.job)
-        for suffix in ("ctm", "stm"):
-            links["hyp" / place / f"{each.name}.{suffix}"] = (
-                store.path(each.words) / f"hyp.{suffix}"
-            )
-    for top in ("models", "lattices", "hyp"):
-        for old in sorted((folder / top).rglob("*"), reverse=True):
-            if old.is_symlink() and old.relative_to(folder) not in links:
-                old.unlink()
-            elif not old.is_symlink() and old.is_dir() and not any(old.iterdir()):
-                old.rmdir()
-    for name, target in links.items():
-        with replacing(folder / name) as temporary:
-            temporary.symlink_to(os.path.relpath(target.resolve(), temporary.parent.resolve()))

@@ -44,6 +44,34 @@ def results_table(rows: Sequence[Row]) -> list[str]:
     return markdown_table(header, body, labels=3)
 
 
+def _change(row: Row) -> str:
+    if row["relative_change"] is None or row["interval"] is None:
+        return "n/a"
+    return "{:+.1f} ({:+.1f}, {:+.1f})".format(row["relative_change"], *row["interval"])
+
+
+def comparison_table(rows: Sequence[Row]) -> list[str]:
+    """A line for each method, on the last set that was run; dev's change stands beside it."""
+    compared = [row for row in rows if "method" in row]
+    if not compared:
+        return []
+    last = compared[-1]["set"]
+    on_dev = {
+        (r["condition"], r["segmentation"], r["pass"]): r for r in compared if r["set"] == "dev"
+    }
+    header = ["Method", "Condition", "Pass", "Baseline", "Paper", "Baseline WER", f"{last} WER"]
+    header += ["Change, % (95% interval)", "On dev", "Training, CPU s", "RTF"]
+    body = []
+    for row in (each for each in compared if each["set"] == last):
+        dev = on_dev.get((row["condition"], row["segmentation"], row["pass"]))
+        labels = [row["method"], f"{row['condition'].upper()} {row['segmentation']}", row["pass"]]
+        labels += [row["baseline"], row["paper"] or ""]
+        wers = [f"{row[key]:.1f}" for key in ("baseline_wer", "wer")]
+        changes = [_change(row), _change(dev).split()[0] if dev else ""]
+        body.append([*labels, *wers, *changes, f"{row['training_cpu']:.0f}", f"{row['rtf']:.3f}"])
+    return markdown_table(header, body, labels=5)
+
+
 def results_page(
     rows: Sequence[Row], command: str, notes: Sequence[str], cpu_seconds: float
 ) -> Iterator[str]:
@@ -53,3 +81,7 @@ def results_page(
     yield "WER is in percent; weights are tuned on dev. RTF is CPU seconds per second of audio."
     yield f"The whole experiment, training included, took {cpu_seconds:,.0f} CPU seconds."
     yield from notes
+    if methods := comparison_table(rows):
+        yield from ("", "## What each method brings", "", *methods, "")
+        yield "A change is relative, and below zero is better; its interval is a bootstrap over"
+        yield "segments. Training is what the method needs beyond its baseline."

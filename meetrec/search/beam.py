@@ -8,13 +8,10 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.lattice import Lattice, Weights
-from meetrec.lattice.posteriors import arcs_within_beam
 from meetrec.search.tokens import LINK, TOKEN, search_tokens
-from meetrec.search.words import find_words, trace_alignments
+from meetrec.search.words import STATE_LINK, token_frames, word_lattice
 
 _BUFFER_LINKS = 1 << 19  # pruned when full, so that the buffers stay in the CPU's cache
-_MAX_PATHS_PER_FRAME = 2000  # beyond it the lattice beam narrows, as in Kaldi's determiniser
-_ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,29 +52,28 @@ class BeamSearch:
             options.max_active,
         )
         buffers = self._tokens, self._links, self._slot
-        found = search_tokens(graph.states, graph.arcs, graph.final, scores, *buffers, limits)
-        beam, room = options.lattice_beam + _ROUNDING, _MAX_PATHS_PER_FRAME * (len(scores) + 50)
-        while True:
-            paths, frame, words = find_words(
-                *found, graph.arcs, graph.labels, graph.boundary, scores, beam, room
-            )
-            if len(paths):
-                return _lattice(paths, frame, words, Weights(1 / options.acoustic_scale), beam)
-            beam *= 0.75
+        tokens, found, onward, end_cost = search_tokens(
+            graph.states, graph.arcs, graph.final, scores, *buffers, limits
+        )
+        links, frame = describe_links(graph, scores, found["source"], found["target"], found["arc"])
+        links["slack"] = found["cost"] - tokens["cost"][links["target"]]
+        links["onward"] = onward[links["target"]]
+        weights = Weights(1 / options.acoustic_scale)
+        return word_lattice(links, frame, end_cost, graph.boundary, weights, options.lattice_beam)
 
 
-def _lattice(
-    paths: np.ndarray, frame: np.ndarray, words: np.ndarray, weights: Weights, beam: float
-) -> Lattice:
-    """Keep the best of equal word arcs, and of those the ones on a complete path."""
-    ends = paths[words["path"]]
-    source, target, word = ends["origin"], words["target"], words["word"]
-    graph_cost, acoustic_cost = ends["graph_cost"] + words["end_cost"], ends["acoustic_cost"]
-    order = np.lexsort((graph_cost + acoustic_cost / weights.lm_weight, word, target, source))
-    keys = np.column_stack([source, target, word])[order]
-    order = order[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]
-    columns = [column[order] for column in (source, target, word, graph_cost, acoustic_cost)]
-    whole = Lattice(frame, *columns, np.empty(0, np.int32))  # type: ignore[call-arg]
-    kept = arcs_within_beam(whole, weights, beam)
-    alignment = trace_alignments(paths, words["path"][order[kept]], whole.durations[kept])
-    return whole.subset(kept, alignment)
+def describe_links(
+    graph: DecodingGraph,
+    scores: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    arc: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Links along these arcs of `graph`, as `word_lattice` takes them, and each token's frame."""
+    links, arcs = np.zeros(len(arc), STATE_LINK), graph.arcs[arc]
+    links["source"], links["target"], links["graph_cost"] = source, target, arcs["cost"]
+    links["transition"], links["word"] = graph.labels[arc].T
+    emits = links["transition"] > 0
+    frame = token_frames(links["source"], links["target"], emits, int(target.max(initial=0)) + 1)
+    links["acoustic_cost"][emits] = -scores[frame[source[emits]], arcs["pdf"][emits]]
+    return links, frame

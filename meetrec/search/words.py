@@ -1,38 +1,65 @@
-"""From the search's links to a word lattice with exact word times.
+"""From links between HMM states to a word lattice with exact word times.
 
 Phones carry their position in the word, so a transition id shows where a word or a pause starts.
-The graph emits a word's label anywhere from a little before its start to the first arc after
-its end, so labels wait in a queue. Of the paths that meet in one token after the same previous
-word, only the best goes on (the word-pair approximation), which leaves one boundary a word pair.
+A graph emits a word's label anywhere from a little before its start to the first arc after its
+end, so labels wait in a queue. Of the paths that meet in one token after the same two words, only
+the best goes on, which leaves one set of boundaries for each word triple.
 """
 
 import numpy as np
 
 from meetrec.hmm.hmm import INSIDE, STARTS_WORD
 from meetrec.jit import kernel
-from meetrec.lattice.lattice import NO_WORD
+from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
+from meetrec.lattice.posteriors import arcs_within_beam
 
 _LABEL_BITS = 21  # three labels fit in a queue
 MAX_WORDS = 1 << _LABEL_BITS
+_MAX_PATHS_PER_FRAME = 2000  # beyond it the beam narrows, as in Kaldi's determiniser
+_ROUNDING = 0.01
 
+# In topological order. `slack` is how much worse than the best link into its target a link is,
+# and `onward` how much worse than the best path the best one through that target is.
+STATE_LINK = np.dtype(
+    [(name, "i4") for name in ("source", "target", "transition", "word")]
+    + [(name, "f4") for name in ("graph_cost", "acoustic_cost", "slack", "onward")]
+)
 # A partial word: its `unit` (a pause or a word) began at lattice node `origin`.
 _PATH = np.dtype(
-    [
-        ("queue", "i8"),
-        ("previous_word", "i4"),
-        ("unit", "i4"),
-        ("origin", "i4"),
-        ("excess", "f4"),
-        ("graph_cost", "f4"),
-        ("acoustic_cost", "f4"),
-        ("transition", "i4"),
-        ("parent", "i4"),
-        ("sibling", "i4"),  # the next path at the same token
-    ],
-    align=True,
+    [(name, "i8") for name in ("queue", "history")]
+    + [(name, "i4") for name in ("unit", "origin", "transition", "parent")]
+    + [(name, "f4") for name in ("slack", "graph_cost", "acoustic_cost")]
+    + [("sibling", "i4")]  # the next path at the same token
 )
 _NODE = np.dtype([("queue", "i8"), ("frame", "i4"), ("sibling", "i4")])
 _WORD_ARC = np.dtype([("path", "i4"), ("target", "i4"), ("word", "i4"), ("end_cost", "f4")])
+
+
+def word_lattice(
+    links: np.ndarray,
+    frame: np.ndarray,
+    end_cost: np.ndarray,
+    boundary: np.ndarray,
+    weights: Weights,
+    beam: float,
+    exact: bool = False,
+) -> Lattice:
+    """`frame` and `end_cost` are for each token; token 0 starts. `exact` keeps every path."""
+    room, beam = _MAX_PATHS_PER_FRAME * (int(frame.max()) + 50), beam + _ROUNDING
+    while not len((found := _find_words(links, frame, end_cost, boundary, beam, room, exact))[0]):
+        room, beam = (2 * room, beam) if exact or beam < _ROUNDING else (room, 0.75 * beam)
+    paths, node_frames, words = found
+    ends = paths[words["path"]]
+    source, target, word = ends["origin"], words["target"], words["word"]
+    graph_cost, acoustic_cost = ends["graph_cost"] + words["end_cost"], ends["acoustic_cost"]
+    # Keep the best of equal arcs, and of those the ones on a complete path.
+    order = np.lexsort((graph_cost + acoustic_cost / weights.lm_weight, word, target, source))
+    keys = np.column_stack([source, target, word])[order]
+    order = order[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]
+    columns = [column[order] for column in (source, target, word, graph_cost, acoustic_cost)]
+    whole = Lattice(node_frames, *columns, np.empty(0, np.int32))  # type: ignore[call-arg]
+    kept = arcs_within_beam(whole, weights, beam)
+    return whole.subset(kept, _trace(paths, words["path"][order[kept]], whole.durations[kept]))
 
 
 @kernel
@@ -44,48 +71,40 @@ def _push(queue: int, label: int) -> int:
 
 
 @kernel
-def find_words(
-    tokens: np.ndarray,
+def _find_words(
     links: np.ndarray,
-    excess: np.ndarray,
+    frame: np.ndarray,
     end_cost: np.ndarray,
-    graph_arcs: np.ndarray,
-    labels: np.ndarray,
     boundary: np.ndarray,
-    scores: np.ndarray,
     beam: float,
     room: int,
+    exact: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Paths, node frames and word arcs; or no paths, if `room` for each is too little."""
     paths, nodes, words = np.empty(room, _PATH), np.empty(room, _NODE), np.empty(room, _WORD_ARC)
-    first_path, first_node = np.full(len(tokens), -1), np.full(len(tokens), -1)
-    frame = np.zeros(len(tokens), np.int32)
+    first_path, first_node = np.full(len(frame), -1), np.full(len(frame), -1)
     paths[:1] = np.zeros(1, _PATH)
     paths[0].parent = paths[0].sibling = -1
     nodes[0].frame = first_path[0] = 0
     num_paths, num_nodes, num_words = 1, 1, 0
     for link in links:
-        transition, label = labels[link.arc, 0], labels[link.arc, 1]
-        arc, starts = graph_arcs[link.arc], boundary[transition]
-        frame[link.target] = frame[link.source] + (transition > 0)
-        acoustic = -scores[frame[link.source], arc.pdf] if transition else np.float32(0)
-        following = first_path[link.source]
-        while (index := following) >= 0:
-            path = paths[index]
-            following = path.sibling
-            path_excess = path.excess + (link.cost - tokens[link.target].cost)
-            if path_excess + excess[link.target] > beam:
+        starts, following = boundary[link.transition], first_path[link.source]
+        while following >= 0:
+            index, path = following, paths[following]
+            following, slack = path.sibling, path.slack + link.slack
+            if slack + link.onward > beam:
                 continue
             if max(num_paths, num_nodes, num_words) + 1 >= room:
                 return paths[:0], frame, words
-            queue = _push(path.queue, label)
-            previous, origin, parent = path.previous_word, path.origin, index
+            queue = _push(path.queue, link.word)
+            history, origin, parent = path.history, path.origin, index
             graph_cost, acoustic_cost = path.graph_cost, path.acoustic_cost
             if starts != INSIDE and path.unit != INSIDE:
                 word, left = NO_WORD, path.queue
                 if path.unit == STARTS_WORD:
                     word, queue = queue % MAX_WORDS, queue >> _LABEL_BITS
-                    previous, left = word, path.queue >> _LABEL_BITS if path.queue else -word
+                    left = path.queue >> _LABEL_BITS if path.queue else -word
+                    history = history % MAX_WORDS << _LABEL_BITS | word
                 origin = first_node[link.source]
                 while origin >= 0 and nodes[origin].queue != left:
                     origin = nodes[origin].sibling
@@ -99,9 +118,10 @@ def find_words(
                 num_words += 1
                 parent, graph_cost, acoustic_cost = -1, np.float32(0), np.float32(0)
             unit = path.unit if starts == INSIDE else starts
+            history = origin if exact else history
             rival = first_path[link.target]
             while rival >= 0 and not (
-                paths[rival].previous_word == previous
+                paths[rival].history == history
                 and paths[rival].queue == queue
                 and paths[rival].unit == unit
             ):
@@ -109,12 +129,13 @@ def find_words(
             if rival < 0:
                 rival, num_paths = num_paths, num_paths + 1
                 paths[rival].sibling, first_path[link.target] = first_path[link.target], rival
-            elif paths[rival].excess <= path_excess:
+            elif paths[rival].slack <= slack:
                 continue
             new = paths[rival]
-            new.queue, new.previous_word, new.unit, new.origin = queue, previous, unit, origin
-            new.excess, new.transition, new.parent = path_excess, transition, parent
-            new.graph_cost, new.acoustic_cost = graph_cost + arc.cost, acoustic_cost + acoustic
+            new.queue, new.history, new.unit, new.origin = queue, history, unit, origin
+            new.slack, new.transition, new.parent = slack, link.transition, parent
+            new.graph_cost = graph_cost + link.graph_cost
+            new.acoustic_cost = acoustic_cost + link.acoustic_cost
 
     last_frame = frame.max()
     for token in np.flatnonzero((frame == last_frame) & (end_cost < np.inf)):
@@ -132,7 +153,7 @@ def find_words(
 
 
 @kernel
-def trace_alignments(paths: np.ndarray, ends: np.ndarray, durations: np.ndarray) -> np.ndarray:
+def _trace(paths: np.ndarray, ends: np.ndarray, durations: np.ndarray) -> np.ndarray:
     """The transition ids of the words that end in the paths `ends`, one after another."""
     alignment = np.empty(durations.sum(), np.int32)
     position = len(alignment)
@@ -143,3 +164,14 @@ def trace_alignments(paths: np.ndarray, ends: np.ndarray, durations: np.ndarray)
                 alignment[position] = paths[index].transition
             index = paths[index].parent
     return alignment
+
+
+@kernel
+def token_frames(
+    source: np.ndarray, target: np.ndarray, emits: np.ndarray, count: int
+) -> np.ndarray:
+    """How many frames lie before each of `count` tokens, given links in topological order."""
+    frame = np.zeros(count, np.int32)
+    for link in range(len(source)):
+        frame[target[link]] = frame[source[link]] + emits[link]
+    return frame

@@ -22,7 +22,8 @@ class CorpusConfig:
     root: Any = None
     options: dict[str, Any] = field(default_factory=dict)
     url: str | None = None  # where there is no root
-    synthetic: dict[str, Any] | None = None  # likewise
+    verify: bool = True  # that what is fetched has the official checksums
+    synthetic: dict[str, Any] | None = None  # or else the sizes of a corpus to synthesise
     lexicon: str | None = None  # patterns under root
     lm: str | None = None
     meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
@@ -81,7 +82,7 @@ class DataPlan:
         if corpus.synthetic is not None:
             return simulation.synthesize_speakers("synthetic speakers", options=corpus.synthetic)
         if corpus.url:
-            return download_corpus("download", url=corpus.url)
+            return download_corpus("download", url=corpus.url, verify=corpus.verify)
         raise MeetrecError("corpus.root must be given: the folder that holds the corpus")
 
     @cached_property

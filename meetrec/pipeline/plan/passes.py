@@ -1,17 +1,17 @@
 """The jobs that run a system's passes on one condition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import as_list, build, choose, merged
 from meetrec.pipeline.plan.decoding import plan_decoding
 from meetrec.pipeline.plan.models import ModelPlan
-from meetrec.pipeline.plan.request import Lattices, PassRequest, PlannedPass
+from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.decoding import best_paths
-from meetrec.pipeline.steps.scoring import TuneOptions, score_pass, tune_weights
+from meetrec.pipeline.steps.scoring import TuneOptions, compare_passes, score_pass, tune_weights
 
 
 @dataclass
@@ -36,6 +36,20 @@ class PassPlan:
             self._planned[name, subset] = self._plan(name, subset)
             self._open.remove(name)
         return self._planned[name, subset]
+
+    def compared(self, name: str, subset: str) -> PlannedPass:
+        """The pass, set against its baseline if `comparisons` names one."""
+        planned = self.planned(name, subset)
+        if not (section := self.config["comparisons"].get(name)):
+            return planned
+        about = build(Comparison, section, f"comparisons.{name}")
+        job = compare_passes(
+            f"change of {name} on {planned.test.label}",
+            hypotheses=planned.words,
+            baseline=self.planned(about.baseline, subset).words,
+            reference=planned.test.reference,
+        )
+        return replace(planned, comparison=about, change=job)
 
     def _plan(self, name: str, subset: str) -> PlannedPass:
         section = self._section(name)

@@ -22,6 +22,13 @@ class Lattices:
 
 
 @dataclass(frozen=True)
+class Comparison:
+    method: str
+    baseline: str  # a pass
+    paper: str | None = None  # the change that the method's paper reports
+
+
+@dataclass(frozen=True)
 class PlannedPass:
     test: TestSet
     name: str
@@ -29,6 +36,8 @@ class PlannedPass:
     weights: Job
     words: Job
     score: Job
+    comparison: Comparison | None = None
+    change: Job | None = None  # from the comparison's baseline
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,11 @@ from meetrec.pipeline.step import Context, step
 
 
 @step(version=1)
-def download_corpus(context: Context, url: str) -> None:
-    from meetrec.data_prep.download import download_mini_librispeech
+def download_corpus(context: Context, url: str, verify: bool) -> None:
+    from meetrec.data_prep.download import MINI_LIBRISPEECH_MD5, download_mini_librispeech
 
-    download_mini_librispeech(context.out, url=url)
+    checksums = {part: md5 if verify else None for part, md5 in MINI_LIBRISPEECH_MD5.items()}
+    download_mini_librispeech(context.out, url, checksums)
 
 
 @step(version=1)

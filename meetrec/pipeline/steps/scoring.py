@@ -23,6 +23,7 @@ from meetrec.pipeline.lattices import archives_of
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.corpus import manifest_folder, supervisions_of
 from meetrec.scoring.counts import WerResult
+from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_timed
 
 
@@ -122,3 +123,15 @@ def score_pass(context: Context, hypotheses: Path, reference: dict[str, Any]) ->
     judge = Judge(**reference)
     result = judge.score(load_hypotheses(hypotheses))
     write_json(context.out / "score.json", {**result.to_json(), "seconds": judge.seconds})
+
+
+@step(version=1)
+def compare_passes(
+    context: Context, hypotheses: Path, baseline: Path, reference: dict[str, Any]
+) -> None:
+    judge = Judge(**reference)
+    before, after = (judge.score(load_hypotheses(words)) for words in (baseline, hypotheses))
+    change = compare(before, after)
+    summary = {"relative_change": change.relative_change, "interval": change.interval}
+    summary |= {"p_value": change.p_value, "baseline_wer": before.total.wer}
+    write_json(context.out / "change.json", summary)

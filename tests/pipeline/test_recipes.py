@@ -1,0 +1,193 @@
+import json
+import signal
+import subprocess
+import sys
+import tarfile
+import threading
+import time
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+
+import kaldialign
+import pytest
+
+from meetrec.data_prep.simulation.voices import synthesize_corpus
+from meetrec.formats.ctm import read_ctm
+from meetrec.formats.fst import read_fst
+from meetrec.formats.stm import read_stm
+from meetrec.lattice.lattice import Weights
+from meetrec.pipeline.hypotheses import best_words
+from meetrec.pipeline.lattices import archives_of
+
+EGS = Path(__file__).parents[2] / "egs"
+TINY_DEMO = [
+    "recipe=demo",
+    "corpus.synthetic={train_voices:10,train_seconds:40,test_voices:4,test_seconds:20}",
+    "models.mono.iterations=12",
+    *(f"models.{name}.iterations=6" for name in ("tri", "lda", "sat")),
+    "tuning={lm_weights:[12,16],word_penalties:[0]}",
+]
+
+
+def results(folder):
+    rows = json.loads((folder / "results.json").read_text())
+    return {(r["set"], r["condition"], r["segmentation"], r["pass"]): r for r in rows}
+
+
+def test_an4_improves_up_the_ladder(an4_run, cli):
+    rows = an4_run()
+    assert rows["eval", "sat"]["words"] == 773
+    assert rows["eval", "sat"]["wer"] < 5.5 < rows["eval", "mono"]["wer"] < 11
+    assert rows["eval", "sat"]["lm_weight"] == rows["dev", "sat"]["lm_weight"]
+    reference = an4_run.folder / "hyp/eval/ihm/ref.stm"
+    hypothesis = an4_run.folder / "hyp/eval/ihm/ref/sat.ctm"
+    _, output, _ = cli("score", "--ref", reference, "--hyp", hypothesis, "--json")
+    assert json.loads(output)["errors"] == rows["eval", "sat"]["errors"]
+
+
+def test_k2_recognises_what_our_search_does(an4_run):
+    common = "system=single", "am=lda", "sets=[dev]", "tuning={lm_weights:[12],word_penalties:[0]}"
+    texts = []
+    for search in ("beam", "k2"):
+        an4_run(*common, f"search={search}", "search.beam=16")
+        texts.append([s.text for s in read_stm(an4_run.folder / "hyp/dev/ihm/ref/final.stm")])
+    assert texts[0] == texts[1] and len(texts[0]) > 100
+
+
+def test_a_trained_model_and_its_lattices_go_to_kaldi_and_back(an4_run, cli, tmp_path):
+    before = an4_run("system=two_pass", "sets=[dev]")["dev", "final"]
+    model, lattices = an4_run.folder / "models/sat", an4_run.folder / "lattices/dev/ihm/ref/final"
+    kaldi, back = tmp_path / "kaldi", tmp_path / "back"
+    for command in (
+        ["export", "model", model],
+        ["export", "graph", model],
+        ["export", "graph", model, "--format", "k2"],
+        ["export", "lattices", lattices],
+    ):
+        assert cli(*command, "--out", kaldi)[0] == 0
+    arcs = len(read_fst(kaldi / "HCLG.fst").arcs)
+    k2_arcs = (kaldi / "HCLG.k2.txt").read_text().splitlines()[:-1]
+    assert sum(" -1 -1 " not in line for line in k2_arcs) == arcs
+
+    assert cli("import", "model", kaldi, "--out", back)[0] == 0
+    assert (
+        an4_run("system=two_pass", "sets=[dev]", f"am={back}")["dev", "final"]["wer"]
+        == before["wer"]
+    )
+    files, words = sorted(kaldi.glob("lat.*.gz")), ["--words", kaldi / "words.txt"]
+    assert cli("import", "lattices", *files, "--model", back, *words, "--out", back)[0] == 0
+    for ours, theirs in zip(archives_of(lattices), archives_of(back), strict=True):
+        assert best_words(ours, Weights(), False) == best_words(theirs, Weights(), False)
+
+
+def test_kaldis_model_gives_kaldis_words(shared_data, cli, tmp_path):
+    """One speaker, and a small LM of Kaldi's own output: the full graph takes too long."""
+    lines = (shared_data / "kaldi-tri2b/eval.hyp.txt").read_text().splitlines()
+    kaldis = {line.split()[0]: line.split()[1:] for line in lines}
+    (tmp_path / "text").write_text("".join(" ".join(words) + "\n" for words in kaldis.values()))
+    assert (
+        cli("lm", "train", "--order", 2, "--out", tmp_path / "lm.arpa", tmp_path / "text")[0] == 0
+    )
+    assert cli("import", "model", shared_data / "kaldi-tri2b", "--out", tmp_path / "model")[0] == 0
+    status, *_ = cli(
+        *("run", "recipe=mini_librispeech", f"corpus.root={shared_data / 'librispeech'}"),
+        *("corpus.options={dev:eval,max_speakers:1}", "sets=[dev]", "system=single"),
+        *(f"am={tmp_path / 'model'}", f"lm.path={tmp_path / 'lm.arpa'}", f"exp_dir={tmp_path}/exp"),
+        "tuning={lm_weights:[14],word_penalties:[0]}",
+    )
+    assert status == 0
+    ours = read_stm(tmp_path / "exp/hyp/dev/ihm/ref/final.stm")
+    pairs = [([w for w in kaldis[s.recording] if w != "<unk>"], s.text.split()) for s in ours]
+    differences = sum(kaldialign.edit_distance(*pair)["total"] for pair in pairs)
+    assert differences < 0.05 * sum(len(words) for words, _ in pairs)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    command = [sys.executable, "-m", "meetrec", "run", *TINY_DEMO, "segmentation=[ref,auto]"]
+    command.append(f"exp_dir={folder}")
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr
+    return folder, command, run.stdout + run.stderr
+
+
+def test_the_demo_gives_its_table_for_every_condition(demo):
+    folder, _, output = demo
+    rows = results(folder)
+    wer = {key[1:3]: row["wer"] for key, row in rows.items() if key[::3] == ("eval", "final")}
+    assert wer["ihm", "ref"] < wer["sdm", "ref"] < 60 and wer["mdm", "ref"] < wer["sdm", "ref"]
+    assert all(wer[each, "auto"] < wer[each, "ref"] + 20 for each in ("ihm", "sdm", "mdm"))
+    assert len({row["words"] for key, row in rows.items() if key[0] == "eval"}) == 1
+    assert all(0 < row["rtf"] <= row["rtf_total"] for row in rows.values())
+    assert "| MDM " in output and "synthetic" in output
+    assert "synthetic" in (folder / "RESULTS.md").read_text()
+    assert {word.recording for word in read_ctm(folder / "hyp/eval/mdm/auto/final.ctm")} == {
+        "eval1"
+    }
+    assert {"model.npz", "lexicon.txt", "lm.npz"} < {p.name for p in folder.glob("models/sat/*")}
+
+
+def test_a_rerun_does_no_work(demo):
+    folder, command, _ = demo
+    before = results(folder)
+    assert (
+        "0 steps ran" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    )
+    assert results(folder) == before
+
+
+@pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_run_resumes_to_the_same_model(demo, end):
+    folder, command, _ = demo
+    command = [*command[:-1], "condition=ihm", "segmentation=ref", "system=single", "sets=[dev]"]
+    command += [f"models.sat.iterations={20 + end}", f"store={folder / 'store'}"]
+    command += [f"exp_dir={folder / end.name}"]
+    subprocess.run(command, capture_output=True, check=True)
+    model = folder / end.name / "models/sat/model.npz"
+    record = json.loads((model.parent / "step.json").read_text())
+    trained = folder / "store" / record["arguments"]["model"]["step"]
+    whole = trained.rename(folder / f"whole-{end.name}")
+    model.parent.resolve().rename(folder / f"package-{end.name}")
+
+    run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    while not (trained.parent / f".{trained.name}.scratch/checkpoint.json").exists():
+        assert run.poll() is None
+        time.sleep(0.01)
+    run.send_signal(end)
+    _, error = run.communicate()  # ends only when the workers, which share the pipe, have gone too
+    assert run.returncode != 0 and "Traceback" not in error and not trained.exists()
+    assert "resuming" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    for name in ("model.npz", "history.json"):
+        assert (trained / name).read_bytes() == (whole / name).read_bytes()
+
+
+@pytest.fixture
+def librispeech_server(tmp_path_factory):
+    """Serves synthetic speakers under the names of Mini LibriSpeech's two archives."""
+    corpus, served = tmp_path_factory.mktemp("corpus"), tmp_path_factory.mktemp("served")
+    synthesize_corpus(corpus, train_voices=8, train_seconds=40, test_seconds=10)
+    for part, folder in (("train-clean-5", "train-synthetic"), ("dev-clean-2", "dev")):
+        with tarfile.open(served / f"{part}.tar.gz", "w:gz", compresslevel=1) as tar:
+            tar.add(corpus / folder, f"LibriSpeech/{part}")
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served)
+    ) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_mini_librispeech_downloads_and_makes_its_own_lexicon_and_lm(librispeech_server, tmp_path):
+    overrides = [f"corpus.url={librispeech_server}", "corpus.verify=false", f"exp_dir={tmp_path}"]
+    overrides += ["system=single", "am=mono", "models.mono.iterations=10"]
+    environment = {"PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin"}
+    run = subprocess.run(
+        [EGS / "mini_librispeech/run.sh", *overrides],
+        capture_output=True,
+        env=environment,
+        check=False,
+    )
+    assert run.returncode == 0, run.stderr
+    assert results(tmp_path)["eval", "ihm", "ref", "final"]["wer"] < 50
