@@ -104,8 +104,8 @@ def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarr
     sizes = np.bincount(labels[labels >= 0])
     least, share, enough = _SMALLEST
     keep = sizes >= np.clip(share * sizes.sum(), least, enough)
-    if evidence.place is not None:
-        places = unit(evidence.clusters(labels).place)
+    if (place := evidence.clusters(labels).place) is not None:
+        places = unit(place)
         for k in np.flatnonzero((sizes >= _SMALLEST_SEAT) & (sizes < min(4 * enough, sizes.max()))):
             # A seat of its own makes a speaker; a blend of two busier seats is their overlap.
             weights, unexplained = nnls(places[sizes > sizes[k]].T, places[k])

@@ -44,11 +44,11 @@ def _search(scores: np.ndarray, shortest: int, penalty: float) -> np.ndarray:
             if total[k] > best[t + 1]:
                 best[t + 1], winner[t + 1] = total[k], k
     path = np.empty(frames, np.int64)
-    end, k = frames, winner[frames]
+    end, k = frames, int(winner[frames])
     while end > 0:
         start = end - shortest if entered[end - 1, k] else end - 1
         path[start:end] = k
         if entered[end - 1, k]:
-            k = winner[start]
+            k = int(winner[start])
         end = start
     return path
