@@ -12,6 +12,7 @@ from meetrec.jit import kernel, vector_kernel
 _CHUNK_FRAMES = 256
 _FRAMES_PER_COLUMN = 12  # needed for each free parameter of a row
 _SWEEPS = 30
+_LEAST_SPREAD = 1e-5  # an eigenvalue of the frames' correlations; less is float32 rounding
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,20 @@ def gather_cmllr(
     stats, scaled_means, precisions = accumulate_by_frame(mixtures, frames, occupancy)
     used = np.flatnonzero(precisions[:, 0])
     extended = np.pad(frames[used], ((0, 0), (0, 1)), constant_values=1)
-    linear, packed = _outer_sums(extended, scaled_means[used], precisions[used])
+    linear, quadratic = row_sums(extended, scaled_means[used], precisions[used])
+    return CmllrStats(float(occupancy.weight.sum()), linear, quadratic), stats
+
+
+def row_sums(
+    inputs: np.ndarray, pulls: np.ndarray, precisions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row i of a transform, sums of pulls[i] x and precisions[i] x x' over inputs x."""
+    arrays = [np.ascontiguousarray(each, np.float32) for each in (inputs, pulls, precisions)]
+    linear, packed = _outer_sums(*arrays)
     quadratic = np.empty((len(linear), len(linear) + 1, len(linear) + 1))
     rows, columns = np.triu_indices(len(linear) + 1)
     quadratic[:, rows, columns] = quadratic[:, columns, rows] = packed
-    return CmllrStats(float(occupancy.weight.sum()), linear, quadratic), stats
+    return linear, quadratic
 
 
 @vector_kernel
@@ -95,13 +105,27 @@ def maximize_rows(stats: CmllrStats, free: np.ndarray, sweeps: int = _SWEEPS) ->
     return Affine(matrix)
 
 
+def block_mask(size: int, blocks: int) -> np.ndarray:
+    """[size, size + 1]: the free entries of a block-diagonal matrix with an offset."""
+    block = np.arange(size) * min(blocks, size) // size
+    return np.pad(block[:, None] == block, ((0, 0), (0, 1)), constant_values=True)
+
+
+def _is_bounded(stats: CmllrStats, free: np.ndarray) -> bool:
+    """Frames that lack a direction, such as digital silence, would be stretched without end."""
+    own = np.where(free[:, :, None] & free[:, None, :], stats.quadratic, np.eye(free.shape[1]))
+    scales = np.sqrt(np.einsum("ijj->ij", own))
+    if not (np.isfinite(own).all() and scales.all()):
+        return False
+    return np.linalg.eigvalsh(own / scales[:, :, None] / scales[:, None, :]).min() > _LEAST_SPREAD
+
+
 def estimate_cmllr(stats: CmllrStats, blocks: int = 1) -> Affine | None:
     """With too few frames for these diagonal `blocks`, back off to smaller ones, then to None."""
     size = len(stats.linear)
     for count in sorted({blocks, max(blocks, 3), size}):
-        if stats.count >= _FRAMES_PER_COLUMN * max(size / count + 1, 8):
-            block = np.arange(size) * count // size
-            free = np.pad(block[:, None] == block, ((0, 0), (0, 1)), constant_values=True)
+        free, needed = block_mask(size, count), _FRAMES_PER_COLUMN * max(size / count + 1, 8)
+        if stats.count >= needed and _is_bounded(stats, free):
             transform = maximize_rows(stats, free)
             if np.isfinite(transform.matrix).all():
                 return transform

@@ -7,21 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from meetrec.adapt.cmllr import estimate_cmllr, gather_cmllr
-from meetrec.errors import MeetrecError
+from meetrec.adapt.mllr import Mllr, estimate_mllr
+from meetrec.adapt.options import AdaptOptions
+from meetrec.adapt.phone_loop import PhoneLoop
+from meetrec.adapt.regression import RegressionClass, phonetic_classes, regression_tree
 from meetrec.features.transforms import Affine, apply_transforms
 from meetrec.formats.fst import Fst
 from meetrec.hmm.hmm import STARTS_WORD, Hmm
 from meetrec.hmm.mixtures import Mixtures
-from meetrec.hmm.model import AcousticModel, AcousticScorer
-from meetrec.hmm.statistics import Occupancy
+from meetrec.hmm.model import AcousticModel, AcousticScorer, Gender
+from meetrec.hmm.statistics import Occupancy, accumulate
 from meetrec.search.align import AlignOptions, align
 
-METHODS = ("cmllr",)
+_GENDER_FRAMES = 3000  # the choice listens to whole utterances until it has this many
+_LEAST_GENDER_FRAMES = 50
 
 
 @dataclass(frozen=True)
 class SpeakerAdaptation:
     cmllr: Affine | None = None
+    mllr: Mllr | None = None
+    gender: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,30 +41,28 @@ class AdaptedModel:
         chain = (*self.model.transforms, *cmllr, *self.model.late_transforms)
         return apply_transforms(chain, stored)
 
+    @property
+    def source(self) -> AcousticModel | Gender:
+        """Whose mixtures are adapted: the chosen gender's, or the model's own."""
+        chosen = [each for each in self.model.genders if each.name == self.adaptation.gender]
+        return chosen[0] if chosen else self.model
+
     @cached_property
     def mixtures(self) -> Mixtures:
-        if self.model.unadapted and not self.adaptation.cmllr:
-            return self.model.unadapted
-        return self.model.mixtures
+        source, adaptation = self.source, self.adaptation
+        plain = source.unadapted if source.unadapted and not adaptation.cmllr else source.mixtures
+        return adaptation.mllr(plain) if adaptation.mllr else plain
 
-    @property
+    @cached_property
     def scorer(self) -> AcousticScorer:
+        if wrap := getattr(self.model.scorer, "with_mixtures", None):
+            return wrap(self.mixtures)
         return self.model.scorer or self.mixtures
 
 
-@dataclass(frozen=True)
-class AdaptOptions:
-    methods: tuple[str, ...] = ("cmllr",)
-    iterations: int = 3  # each aligns again, with the transforms so far
-    cmllr_blocks: int = 1
-    silence_weight: float = 0.01
-    use_confidence: bool = True  # weigh each word's frames by its confidence
-
-    def __post_init__(self) -> None:
-        if unknown := set(self.methods) - set(METHODS):
-            raise MeetrecError(f"no adaptation is called {min(unknown)!r}: {', '.join(METHODS)}")
-        if min(self.iterations, self.cmllr_blocks) < 1 or self.silence_weight < 0:
-            raise MeetrecError("iterations and cmllr_blocks must be at least 1")
+def decodes_with_mixtures(model: AcousticModel) -> bool:
+    """If not, changing its mixtures would change nothing."""
+    return model.scorer is None or hasattr(model.scorer, "with_mixtures")
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Supervision:
     """One utterance, and what was or may have been said in it."""
 
     stored: np.ndarray
-    graph: Fst
+    graph: Fst | PhoneLoop
     confidences: np.ndarray | None = None  # of its words, in order
 
 
@@ -83,33 +87,115 @@ def frame_weights(
 
 def align_speaker(adapted: AdaptedModel, utterances: Sequence[Supervision]) -> list[np.ndarray]:
     """Transition ids for each utterance; zeros where it could not be aligned."""
-    alignments = []
+    alignments, pooled = [], None
     for utterance in utterances:
-        frames = adapted.frames(utterance.stored)
-        path = align(utterance.graph, frames, adapted.model.hmm, adapted.mixtures, AlignOptions())
+        frames, graph = adapted.frames(utterance.stored), utterance.graph
+        if isinstance(graph, PhoneLoop):
+            pooled = pooled or graph.pooled(adapted.mixtures)
+            graph = graph.graph_for(frames, pooled)
+        path = align(graph, frames, adapted.model.hmm, adapted.mixtures, AlignOptions())
         alignments.append(np.zeros(len(frames), np.int32) if path is None else path["input"])
     return alignments
+
+
+def _occupancy(
+    adapted: AdaptedModel, utterances: Sequence[Supervision], options: AdaptOptions
+) -> Occupancy:
+    """Over the frames of all the utterances, one after another."""
+    hmm, alignments = adapted.model.hmm, align_speaker(adapted, utterances)
+    weights = [
+        frame_weights(
+            hmm, ids, options.silence_weight, u.confidences if options.use_confidence else None
+        )
+        for ids, u in zip(alignments, utterances, strict=True)
+    ]
+    pdfs = hmm.transitions.pdf[np.concatenate(alignments)]
+    return Occupancy.of_path(pdfs, np.concatenate(weights))
+
+
+def _choose_gender(
+    model: AcousticModel, utterances: Sequence[Supervision], options: AdaptOptions
+) -> str | None:
+    """The likeliest on one alignment, made with neither."""
+    neutral, options = AdaptedModel(model, SpeakerAdaptation()), replace(options, silence_weight=0)
+    candidates = [gender.unadapted or gender.mixtures for gender in model.genders]
+    fits, heard = np.zeros(len(candidates)), 0.0
+    for utterance in utterances:
+        frames, occupancy = (
+            neutral.frames(utterance.stored),
+            _occupancy(neutral, [utterance], options),
+        )
+        fits += [accumulate(mixtures, frames, occupancy).log_likelihood for mixtures in candidates]
+        if (heard := heard + occupancy.weight.sum()) >= _GENDER_FRAMES:
+            break
+    return model.genders[fits.argmax()].name if heard >= _LEAST_GENDER_FRAMES else None
+
+
+def improve_cmllr(
+    adapted: AdaptedModel, frames: np.ndarray, occupancy: Occupancy, blocks: int
+) -> AdaptedModel | None:
+    """One step of EM; None with too little speech. `frames` have passed the model's transforms."""
+    so_far = adapted.adaptation.cmllr or Affine.identity(frames.shape[1])
+    stats, _ = gather_cmllr(adapted.source.mixtures, so_far(frames), occupancy)
+    if (update := estimate_cmllr(stats, blocks)) is None:
+        return None
+    return AdaptedModel(adapted.model, replace(adapted.adaptation, cmllr=so_far.then(update)))
+
+
+def _with_cmllr(
+    adapted: AdaptedModel, utterances: Sequence[Supervision], options: AdaptOptions
+) -> AdaptedModel:
+    transforms = adapted.model.transforms
+    frames = np.concatenate([apply_transforms(transforms, u.stored) for u in utterances])
+    for _ in range(options.iterations):
+        occupancy = _occupancy(adapted, utterances, options)
+        if (better := improve_cmllr(adapted, frames, occupancy, options.cmllr_blocks)) is None:
+            break
+        adapted = better
+    return adapted
+
+
+def _classes(hmm: Hmm, mixtures: Mixtures, options: AdaptOptions) -> RegressionClass:
+    if options.mllr_classes == "tree":
+        return regression_tree(hmm, mixtures, options.mllr_depth)
+    if options.mllr_classes == "phonetic":
+        return phonetic_classes(hmm, mixtures)
+    return RegressionClass(np.arange(len(mixtures.means)))
+
+
+def _with_mllr(
+    adapted: AdaptedModel, utterances: Sequence[Supervision], options: AdaptOptions
+) -> AdaptedModel:
+    plain = adapted.mixtures
+    classes = _classes(adapted.model.hmm, plain, options)
+    frames = np.concatenate([adapted.frames(u.stored) for u in utterances])
+    for _ in range(options.mllr_iterations):
+        mllr = estimate_mllr(
+            plain,
+            accumulate(adapted.mixtures, frames, _occupancy(adapted, utterances, options)),
+            classes,
+            options.mllr_min_frames,
+            options.mllr_prior_frames,
+            options.mllr_blocks,
+            options.mllr_variances,
+        )
+        adapted = AdaptedModel(adapted.model, replace(adapted.adaptation, mllr=mllr))
+    return adapted
 
 
 def adapt_speaker(
     model: AcousticModel, utterances: Sequence[Supervision], options: AdaptOptions
 ) -> SpeakerAdaptation:
     """With too little speech the result is no adaptation, never an error."""
-    adaptation, hmm = SpeakerAdaptation(), model.hmm
-    frames = np.concatenate([apply_transforms(model.transforms, u.stored) for u in utterances])
-    for _ in range(options.iterations):
-        alignments = align_speaker(AdaptedModel(model, adaptation), utterances)
-        weights = [
-            frame_weights(
-                hmm, ids, options.silence_weight, u.confidences if options.use_confidence else None
-            )
-            for ids, u in zip(alignments, utterances, strict=True)
-        ]
-        pdfs = hmm.transitions.pdf[np.concatenate(alignments)]
-        occupancy = Occupancy.of_path(pdfs, np.concatenate(weights))
-        so_far = adaptation.cmllr or Affine.identity(frames.shape[1])
-        stats, _ = gather_cmllr(model.mixtures, so_far(frames), occupancy)
-        if (update := estimate_cmllr(stats, options.cmllr_blocks)) is None:
-            break
-        adaptation = replace(adaptation, cmllr=so_far.then(update))
-    return adaptation
+    if not (utterances := [u for u in utterances if len(u.stored)]):
+        return SpeakerAdaptation()
+    methods = {m for m in options.methods if m == "cmllr" or decodes_with_mixtures(model)}
+    gender = None
+    if "gender" in methods and model.genders:
+        gender = _choose_gender(model, utterances, options)
+    adapted = AdaptedModel(model, SpeakerAdaptation(gender=gender))
+    if "cmllr" in methods:
+        adapted = _with_cmllr(adapted, utterances, options)
+    if "mllr" in methods:
+        adapted = _with_mllr(adapted, utterances, options)
+    return adapted.adaptation

@@ -20,6 +20,15 @@ class AcousticScorer(Protocol):
 
 
 @dataclass(frozen=True)
+class Gender:
+    """A model's mixtures as adapted to one group of its training speakers."""
+
+    name: str
+    mixtures: Mixtures
+    unadapted: Mixtures | None = None
+
+
+@dataclass(frozen=True)
 class AcousticModel:
     """Stored features pass through `transforms`, then a speaker's CMLLR, then `late_transforms`."""
 
@@ -30,6 +39,7 @@ class AcousticModel:
     unadapted: Mixtures | None = None  # after SAT: the mixtures for speech with no CMLLR yet
     late_transforms: tuple[Transform, ...] = ()
     scorer: AcousticScorer | None = None  # decodes in place of the mixtures, which still align
+    genders: tuple[Gender, ...] = ()  # for a pass that asks to choose among them
 
     @property
     def is_speaker_adaptive(self) -> bool:

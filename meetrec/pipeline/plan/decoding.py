@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from meetrec.adapt.speaker import AdaptOptions
+from meetrec.adapt.options import BEFORE_SEARCH, WITHIN_SEARCH, AdaptOptions
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.options import build, merged
@@ -17,13 +17,15 @@ from meetrec.pipeline.steps.decoding import decode
 from meetrec.pipeline.steps.models import package_model
 from meetrec.search.beam import SearchOptions
 
+PHONE_LOOP = "phone_loop"
+
 
 @dataclass(frozen=True)
 class DecodingConfig:
     model: str
     lm: str = "graph"
     lattices: str | None = None  # the pass whose lattices it searches, in place of a graph
-    supervision: str | None = None  # the pass whose words it adapts to
+    supervision: tuple[str, ...] = ()  # a pass, several to intersect, or the phone loop
     adapt: tuple[str, ...] = ()
     frame_shift: float | None = None  # ms, in place of the one that the model was trained with
     adaptation: dict[str, Any] = field(default_factory=dict)  # changes to the top-level sections
@@ -44,14 +46,20 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
         earlier = request.earlier(config.lattices)
         graph = {"lattices": earlier.lattices.job, "weights": earlier.weights}
         graph |= {"lexicon": lexicon, "lm": lm}
+    incremental = _adapt_options(request, config, WITHIN_SEARCH)
+    from_audio = "incremental_vtln" in config.adapt
+    if from_audio and not heard.vtln:
+        raise MeetrecError(f"passes.{request.name}: incremental_vtln needs a model with VTLN")
     job = decode(
         f"pass {request.label}",
-        features=features,
+        features=request.test.segments if from_audio else features,
         model=model.job,
         graph=graph,
         adaptation=_adaptation(request, config, model, features, lexicon),
         options=build(SearchOptions, merged(request.config["search"], config.search), "search"),
         frame_seconds=None if heard == model.features else heard.frame_seconds,
+        incremental=incremental,
+        from_audio=replace(heard, warp_model=None) if from_audio else None,
     )
     # Whoever reads these lattices' alignments needs the features that they were made from.
     model = replace(model, features=heard)
@@ -66,19 +74,35 @@ def _with_frame_shift(features: FeatureOptions, shift: float | None, name: str) 
     return replace(features, cepstra=replace(features.cepstra, frame_shift=shift))
 
 
+def _adapt_options(
+    request: PassRequest, config: DecodingConfig, stage: tuple[str, ...]
+) -> AdaptOptions | None:
+    """For those of the pass's methods that belong to this `stage`, if it has any."""
+    section = merged(request.config["adaptation"], config.adaptation)
+    options = build(AdaptOptions, section | {"methods": config.adapt}, "adaptation")
+    methods = tuple(method for method in stage if method in config.adapt)
+    return replace(options, methods=methods) if methods else None
+
+
 def _adaptation(
     request: PassRequest, config: DecodingConfig, model: PlannedModel, features: Job, lexicon: Job
 ) -> Job | None:
-    if not config.adapt:
+    """What is estimated before the search."""
+    options, key = _adapt_options(request, config, BEFORE_SEARCH), f"passes.{request.name}"
+    if options is None:
         return None
-    if config.supervision is None:
-        raise MeetrecError(f"passes.{request.name}: name the pass that gives its `supervision`")
-    section = merged(request.config["adaptation"], config.adaptation)
+    if not config.supervision and options.methods != ("gender",):
+        raise MeetrecError(f"{key}: name the pass that gives its `supervision`, or {PHONE_LOOP}")
+    if PHONE_LOOP in config.supervision and len(config.supervision) > 1:
+        raise MeetrecError(f"{key}: {PHONE_LOOP} has no words to intersect with a pass's")
+    if PHONE_LOOP in config.supervision and PHONE_LOOP in request.config["passes"]:
+        raise MeetrecError(f"{key}: {PHONE_LOOP} is a kind of supervision; rename that pass")
+    words = [request.earlier(name).words for name in config.supervision if name != PHONE_LOOP]
     return adapt_speakers(
         f"adaptation of {request.label}",
         features=features,
         model=model.job,
-        lexicon=lexicon,
-        supervision=request.earlier(config.supervision).words,
-        options=build(AdaptOptions, section | {"methods": config.adapt}, "adaptation"),
+        lexicon=lexicon if words else None,
+        supervision=words[0] if len(words) == 1 else words or None,
+        options=options,
     )
