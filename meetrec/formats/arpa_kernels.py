@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from meetrec.jit import kernel
@@ -179,7 +180,7 @@ def format_lines(
     out: np.ndarray,
 ) -> int:
     """Write a line for each n-gram into `out`, and return the number of bytes."""
-    at = np.int64(0)
+    at = numba.int64(0)
     for row in range(len(ngrams)):
         at = _put_number(log_prob[row], out, at)
         for column in range(ngrams.shape[1]):

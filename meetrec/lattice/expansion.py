@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from meetrec.jit import kernel
@@ -75,7 +76,7 @@ def _new_cost(lm: NewLm, word: int, states: np.ndarray) -> float:
         mixed = np.inf
         for model in range(lm.label.shape[1]):
             trie = lm.tries[model]
-            cost, node = advance(trie, np.int32(states[model]), lm.label[part, model])
+            cost, node = advance(trie, numba.int32(states[model]), lm.label[part, model])
             while (
                 node != ROOT
                 and trie.first_child[node] == trie.first_child[node + 1]
@@ -139,7 +140,7 @@ def expand(
             within = forward[token] <= limit
             expanded += within
             for arc in range(arcs.first[node], arcs.first[node + 1] if within else 0):
-                target, word = arcs.target[arc], np.int64(arcs.word[arc])
+                target, word = arcs.target[arc], numba.int64(arcs.word[arc])
                 if forward[token] + arcs.cost[arc] + arcs.to_end[target] > cutoff:
                     continue
                 if max(tokens, count) + 2 >= len(change):
@@ -153,17 +154,17 @@ def expand(
                         chain[tokens, i] = chain[token, i]
                 else:
                     paid, after[2] = cheapest_step(
-                        old, after[2], chain[token], np.int64(old_word[word]), chain[tokens]
+                        old, after[2], chain[token], numba.int64(old_word[word]), chain[tokens]
                     )
                     difference = _new_cost(new, word, after) - paid
                 if target == nodes - 1:
                     paid, _ = cheapest_step(
-                        old, after[2], chain[tokens], np.int64(SENTENCE_END), chain[tokens + 1]
+                        old, after[2], chain[tokens], numba.int64(SENTENCE_END), chain[tokens + 1]
                     )
-                    difference += _new_cost(new, np.int64(NO_WORD), after) - paid
+                    difference += _new_cost(new, numba.int64(NO_WORD), after) - paid
                     reached = 1
                 else:
-                    code = _stir(np.int64(1), target)
+                    code = _stir(numba.int64(1), target)
                     for i in range(3):
                         code = _stir(code, after[i])
                     for i in range(chain.shape[1]):

@@ -7,6 +7,7 @@ chain. So that way is followed exactly by keeping the deepest state and a cost f
 
 from collections.abc import Sequence
 
+import numba
 import numpy as np
 
 from meetrec.errors import MeetrecError
@@ -72,7 +73,7 @@ def cheapest_step(
     """
     for link in range(len(chain)):
         next_chain[link] = np.inf
-    deepest = cursor = np.int64(NO_STATE)
+    deepest = cursor = numba.int64(NO_STATE)
     link, place, least = 0, 0, np.inf
     while state != NO_STATE:
         arc = find(lm.arc_word, lm.first_arc[state], lm.first_arc[state + 1], word)
@@ -80,9 +81,9 @@ def cheapest_step(
             least = min(least, chain[link] + lm.final_cost[state])
         elif arc >= 0:
             if deepest == NO_STATE:
-                deepest = cursor = np.int64(lm.arc_target[arc])
+                deepest = cursor = numba.int64(lm.arc_target[arc])
             while cursor > lm.arc_target[arc]:
-                cursor, place = np.int64(lm.backoff_state[cursor]), place + 1
+                cursor, place = numba.int64(lm.backoff_state[cursor]), place + 1
             next_chain[place] = min(next_chain[place], chain[link] + lm.arc_cost[arc])
             least = min(least, next_chain[place])
         state, link = lm.backoff_state[state], link + 1

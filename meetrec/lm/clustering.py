@@ -1,5 +1,6 @@
 """Word classes that maximise a class bigram's likelihood, by the exchange algorithm."""
 
+import numba
 import numpy as np
 
 from meetrec.errors import MeetrecError
@@ -79,7 +80,7 @@ def _exchange(
     beside = np.zeros((2, classes), np.int64)  # the word's bigrams, by side and class
     present, gain = np.zeros((2 * classes, 2), np.int64), np.zeros(classes)
     for word in words:
-        kinds = repeats = np.int64(0)
+        kinds = repeats = numba.int64(0)
         for side in range(2):
             for i in range(first[side * len(seen) + word], first[side * len(seen) + word + 1]):
                 other = word_class[neighbour[i]]
@@ -90,8 +91,8 @@ def _exchange(
                     present[kinds, 0], present[kinds, 1] = side, other
                     kinds += 1
                 beside[side, other] += together[i]
-        best = np.int64(word_class[word])
-        _shift(pairs, beside, present[:kinds], repeats, best, np.int64(-1))
+        best = numba.int64(word_class[word])
+        _shift(pairs, beside, present[:kinds], repeats, best, numba.int64(-1))
         class_seen[best] -= seen[word]
 
         for to in range(_RESERVED, classes):
@@ -99,12 +100,12 @@ def _exchange(
                 _x_log_x(class_seen[to], table) - _x_log_x(class_seen[to] + seen[word], table)
             )
             # The loop below counts the two sides of the pair (to, to) apart; they add up first.
-            inner, after, before = np.int64(pairs[0, to, to]), beside[0, to], beside[1, to]
+            inner, after, before = numba.int64(pairs[0, to, to]), beside[0, to], beside[1, to]
             gain[to] += _x_log_x(inner + after + before + repeats, table) + _x_log_x(inner, table)
             gain[to] -= _x_log_x(inner + after, table) + _x_log_x(inner + before, table)
         for side, other in present[:kinds]:
             for to in range(_RESERVED, classes):
-                count = np.int64(pairs[side, other, to])
+                count = numba.int64(pairs[side, other, to])
                 gain[to] += _x_log_x(count + beside[side, other], table) - _x_log_x(count, table)
         for to in range(_RESERVED, classes):
             if gain[to] > gain[best] + 1e-6:
@@ -113,7 +114,7 @@ def _exchange(
         moved += best != word_class[word]
         word_class[word] = best
         class_seen[best] += seen[word]
-        _shift(pairs, beside, present[:kinds], repeats, best, np.int64(1))
+        _shift(pairs, beside, present[:kinds], repeats, best, numba.int64(1))
         for side, other in present[:kinds]:
             beside[side, other] = 0
     return moved

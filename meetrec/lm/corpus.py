@@ -44,7 +44,7 @@ def merge_vocabularies(vocabularies: Iterable[Sequence[str]]) -> tuple[list[str]
         exact = np.array([word in index.exact for word in words], bool)
         new = np.flatnonzero((numbers < 0) | ((claims > 1) & ~exact))
         numbers[new] = len(union) + np.arange(len(new))
-        union += [words[number] for number in new]
+        union += [words[number] for number in new.tolist()]
         places.append(numbers)
     return union, places
 

@@ -42,7 +42,7 @@ def _token_probabilities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """[models, tokens], and which tokens any model knows. Only the others may count as <unk>."""
     knows = np.array([model.knows(text.words) for model in models])
-    known = knows.any(axis=0)
+    known = knows.max(axis=0)
     costs = np.array([model.token_costs(text) for model in models])
     return np.exp(-costs) * (knows | ~known)[:, text.tokens], known[text.tokens]
 

@@ -23,7 +23,8 @@ def frequent_phrases(
     usable = np.array([word not in exclude for word in corpus.words])
     usable[: EOS_ID + 1] = False
     levels = list(count_ngrams(corpus, max(lengths)))
-    whole, found = np.ones(1, bool), []
+    whole = np.ones(1, bool)
+    found: list[tuple[int, tuple[str, ...]]] = []
     for length, level in enumerate(levels, 1):
         whole = whole[level.parent] & usable[level.word]
         if length in lengths:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from meetrec.errors import MeetrecError
@@ -91,13 +92,13 @@ def advance_each(trie: Trie, nodes: np.ndarray, words: np.ndarray) -> tuple[np.n
 @kernel
 def walk(trie: Trie, tokens: np.ndarray, begin: int, costs: np.ndarray) -> None:
     """Fill in the cost of each token. The word `begin` starts a sentence, and costs nothing."""
-    node = np.int32(ROOT)
+    node = numba.int32(ROOT)
     for i in range(len(tokens)):
         if tokens[i] == begin:
-            costs[i], node = 0.0, np.int32(begin + 1)
+            costs[i], node = 0.0, numba.int32(begin + 1)
         else:
             costs[i], reached = advance(trie, node, tokens[i])
-            node = np.int32(reached)
+            node = numba.int32(reached)
 
 
 @kernel

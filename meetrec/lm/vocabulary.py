@@ -36,7 +36,7 @@ def select_vocabulary(
     for row, (_, counts), place in zip(frequencies, counted, places, strict=True):
         row[place] = counts / max(counts.sum(), 1)
     frequencies[:, : len(SPECIAL_WORDS)] = 0
-    candidates = frequencies.any(axis=0)
+    candidates = frequencies.max(axis=0) > 0
 
     weights, targets = np.full(len(sources), 1 / len(sources)), None
     if heldout is not None:
