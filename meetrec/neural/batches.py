@@ -1,0 +1,124 @@
+"""Batches of chunks. Each depends only on the seed and its number, so training can resume."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.network import Network
+from meetrec.neural.options import Schedule
+
+_HELD_OUT_SHARE = 0.01  # at the end of each shard
+_MAX_SAMPLED_BATCHES = 100
+_MASK_FRAMES = 8
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Shards of utterances laid end to end. Only the chunks of one batch are read at a time."""
+
+    lengths: tuple[int, ...]
+    shard: Callable[[int], tuple[np.ndarray, np.ndarray]]  # frames, and labels with 0 for none
+    classes: dict[str, np.ndarray]  # for each kind of target, the class of each label
+    speakers: np.ndarray | None = None  # [speakers, size, size + 1]: each undoes one's CMLLR
+
+
+class Batch(NamedTuple):
+    frames: np.ndarray  # [chunks, frames, size], normalised
+    labels: np.ndarray  # [chunks, steps, 3]: of each scored frame, the one before and the one after
+    dropout: np.ndarray | None = None  # [chunks, units]
+
+
+class Batches:
+    def __init__(self, examples: Examples, network: Network, schedule: Schedule) -> None:
+        self._examples, self._network, self._schedule = examples, network, schedule
+        self._reach, self._stride = network.architecture.reach, network.architecture.stride
+        self._span = schedule.chunk * self._stride
+        self._lengths = np.array(examples.lengths)
+        self._ends = self._lengths - (self._lengths * _HELD_OUT_SHARE).astype(int)
+        self._chunks = self._tile(np.zeros_like(self._ends), self._ends)
+        if not len(self._chunks):
+            raise MeetrecError("there are no frames to train on")
+        self.per_epoch = -(-len(self._chunks) // schedule.batch)
+        self._epoch, self._order = -1, self._chunks
+
+    def _tile(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Rows of (shard, first frame)."""
+        firsts = [
+            np.arange(start, end, self._span) for start, end in zip(starts, ends, strict=True)
+        ]
+        shards = np.repeat(np.arange(len(firsts)), [len(own) for own in firsts])
+        return np.column_stack([shards, np.concatenate(firsts)])
+
+    def training(self, step: int, dropout_size: int = 0) -> Batch:
+        schedule, augment = self._schedule, self._schedule.augment
+        epoch, number = divmod(step, self.per_epoch)
+        if epoch != self._epoch:
+            random = np.random.default_rng([schedule.seed, 0, epoch])
+            shift = random.integers(schedule.chunk) * self._stride + epoch % self._stride
+            self._epoch, self._order = (
+                epoch,
+                random.permutation(self._chunks) + np.array([0, shift]),
+            )
+        random = np.random.default_rng([schedule.seed, 1, step])
+        rows = np.arange(schedule.batch) + number * schedule.batch
+        speeds = 1 + augment.tempo * random.uniform(-1, 1, schedule.batch)
+        frames, labels = self._read(self._order[rows % len(self._order)], self._ends, speeds)
+        frames = self._distort(self._network.normalizer(self._as_others(frames, random)), random)
+        if not (augment.dropout and dropout_size):
+            return Batch(frames, labels)
+        noise = random.random((schedule.batch, dropout_size), np.float32)
+        return Batch(frames, labels, 1 + 2 * augment.dropout * (2 * noise - 1))
+
+    def plain(self, held_out: bool) -> Iterator[Batch]:
+        """A bounded, fixed sample of the training or held-out frames, with no augmentation."""
+        chunks = self._tile(self._ends, self._lengths) if held_out else self._chunks
+        size, ends = self._schedule.batch, self._lengths if held_out else self._ends
+        chunks = np.random.default_rng(0).permutation(chunks)[: _MAX_SAMPLED_BATCHES * size]
+        for first in range(0, len(chunks), size):
+            own = chunks[first : first + size]
+            frames, labels = self._read(own, ends, np.ones(len(own)), wrap=False)
+            yield Batch(self._network.normalizer(frames), labels)
+
+    def _read(
+        self, chunks: np.ndarray, ends: np.ndarray, speeds: np.ndarray, wrap: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Past a shard's end a chunk goes on at its start; without `wrap`, with no labels."""
+        times = np.arange(-self._reach, self._span - self._stride + self._reach + 1)
+        scored = self._reach + np.arange(0, self._span, self._stride)[:, None] + [0, -1, 1]
+        frames, labels = [], []
+        for (shard, first), speed in zip(chunks, speeds, strict=True):
+            stored, stored_labels = self._examples.shard(int(shard))
+            wanted = first + np.rint(times * speed).astype(int)
+            rows = wanted % ends[shard]
+            frames.append(stored[rows])
+            labels.append((stored_labels[rows] * (wrap | (rows == wanted)))[scored])
+        return np.array(frames, np.float32), np.array(labels)
+
+    def _as_others(self, frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Move each chunk towards a random speaker's unadapted voice, or away from it."""
+        speakers, most = self._examples.speakers, self._schedule.augment.speaker
+        if speakers is None or not most:
+            return frames
+        maps = speakers[random.integers(len(speakers), size=len(frames))]
+        shares = random.uniform(-most, most, (len(frames), 1, 1)).astype(np.float32)
+        return frames + shares * (_each_affine(frames, maps) - frames)
+
+    def _distort(self, frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        augment, (count, length, size) = self._schedule.augment, frames.shape
+        if augment.mixing:
+            maps = random.standard_normal((count, size, size + 1), np.float32)
+            frames += _each_affine(frames, maps * (augment.mixing / size**0.5))
+        if augment.feature_masks:
+            frames *= random.random((count, 1, size)) >= augment.feature_masks
+        if augment.time_masks:
+            kept = random.random((count, length // _MASK_FRAMES + 1, 1)) >= augment.time_masks
+            frames *= kept.repeat(_MASK_FRAMES, axis=1)[:, :length]
+        return frames
+
+
+def _each_affine(frames: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    maps = np.ascontiguousarray(maps.transpose(0, 2, 1), np.float32)
+    return frames @ maps[:, :-1] + maps[:, -1:]

@@ -1,0 +1,67 @@
+"""Where a network trains, and in what precision."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import torch
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+
+_GLIBC_LIMITS = {-1: 1 << 29, -3: 1 << 25}  # bytes: M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+
+
+def choose_device(hardware: Hardware, rank: int = 0) -> torch.device:
+    """On CUDA each process has a GPU of its own."""
+    gpus = torch.cuda.device_count() if hardware.device != "cpu" else 0
+    if hardware.device != "cuda" and not gpus:
+        return torch.device("cpu")
+    if gpus < hardware.processes:
+        raise MeetrecError(
+            f"torch finds {gpus} GPUs and needs {hardware.processes}; set device=cpu"
+        )
+    return torch.device("cuda", rank)
+
+
+def product_type(device: torch.device, hardware: Hardware) -> torch.dtype:
+    """bfloat16 has float32's range, so no loss scaling is needed; but emulating it is slow."""
+    if device.type == "cuda":
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        native = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    return torch.bfloat16 if native and hardware.precision == "auto" else torch.float32
+
+
+def _keep_freed_memory() -> None:
+    """Or else glibc hands tensors back at once, and page faults take a tenth of the time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter, value in _GLIBC_LIMITS.items():
+            mallopt(parameter, value)
+
+
+@contextmanager
+def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[None]:
+    """Set this process's threads, and join the others, which name the same new file."""
+    threads, device = torch.get_num_threads(), choose_device(hardware, rank)
+    torch.set_num_threads(hardware.threads)
+    _keep_freed_memory()
+    if hardware.processes > 1:
+        loopback = "lo0" if sys.platform == "darwin" else "lo"  # all are on one machine
+        os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+        if device.type == "cuda":
+            torch.cuda.set_device(device)
+        store = torch.distributed.FileStore(str(rendezvous), hardware.processes)
+        backend = "nccl" if device.type == "cuda" else "gloo"
+        torch.distributed.init_process_group(
+            backend, store=store, rank=rank, world_size=hardware.processes
+        )
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        if hardware.processes > 1:
+            torch.distributed.destroy_process_group()

@@ -1,0 +1,78 @@
+"""A trained network as plain arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meetrec.features.transforms import Affine, Transform, apply_transforms
+from meetrec.neural.options import Architecture
+
+_BLOCK_FRAMES = 4000  # bounds the hidden activations of a long utterance
+
+
+@dataclass(frozen=True)
+class Network:
+    """A transform from frames to log posteriors, or to the activations of a bottleneck."""
+
+    architecture: Architecture
+    inputs: tuple[Transform, ...]
+    normalizer: Affine  # after `inputs`
+    classes: dict[str, int]  # how many there are of "pdfs", "states" and "phones"
+    weights: dict[str, np.ndarray]  # empty before training
+
+    @property
+    def input_size(self) -> int:
+        return len(self.normalizer.matrix)
+
+    @cached_property
+    def _module(self) -> Any:
+        from meetrec.neural.modules import build_module
+
+        return build_module(self).requires_grad_(False)
+
+    def __call__(self, frames: np.ndarray) -> np.ndarray:
+        import torch
+
+        module, reach = self._module, self.architecture.reach
+        out = np.empty((len(frames), module.output_size), np.float32)
+        if not len(frames):
+            return out
+        prepared = apply_transforms((*self.inputs, self.normalizer), frames)
+        padded = np.pad(prepared.astype(np.float32), ((reach, reach), (0, 0)), "edge")
+        margin = module.upper_reach * self.architecture.stride
+        for start in range(0, len(frames), _BLOCK_FRAMES):
+            first, end = max(start - margin, 0), start + _BLOCK_FRAMES
+            block = torch.from_numpy(padded[None, first : end + margin + 2 * reach])
+            out[start:end] = module.every_frame(block)[0, start - first : end - first].numpy()
+        return out
+
+
+@dataclass(frozen=True)
+class HybridScorer:
+    """Posteriors of tied states, divided by their priors."""
+
+    network: Network
+    log_priors: np.ndarray
+    scale: float = 1.0  # brings the scores to the mixtures' range, which the beams are set for
+
+    def scores(self, frames: np.ndarray) -> np.ndarray:
+        scores = self.network(frames)
+        scores -= self.log_priors.astype(np.float32)
+        scores *= np.float32(self.scale)
+        return scores
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    step: int  # the next one
+    arrays: dict[str, np.ndarray]
+    history: tuple[dict[str, Any], ...]
+
+
+@dataclass(frozen=True)
+class TrainedNetwork:
+    network: Network
+    log_priors: np.ndarray  # of the main head's classes: its mean posteriors on the training set
+    history: tuple[dict[str, Any], ...]  # a row for each epoch

@@ -1,0 +1,85 @@
+"""What a network looks like, and how it is trained."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from meetrec.errors import MeetrecError
+
+
+def _require(options: object, names: str, low: float, high: float = float("inf")) -> None:
+    for name in names.split():
+        if not low <= getattr(options, name) < high:
+            limit = f" and below {high:g}" if high < float("inf") else ""
+            raise MeetrecError(f"{name} must be at least {low:g}{limit}")
+
+
+@dataclass(frozen=True)
+class Architecture:
+    kind: Literal["tdnnf", "tandem", "hats", "bottleneck", "lcrcbn", "sbn"]
+    hidden: int = 384  # units in a wide layer
+    inner: int = 96  # TDNN-F's factors; a band's units in HATS; a first stage's bottleneck
+    bottleneck: int = 30  # the features of the bottleneck kinds; TDNN-F's last layer
+    layers: int = 8  # TDNN-F only
+    reach: int = 4  # frames that the first layer sees on each side
+    bands: int = 15  # for the kinds that read band energies
+
+    def __post_init__(self) -> None:
+        _require(self, "hidden inner bottleneck layers reach bands", 1)
+        if self.kind == "tdnnf" and self.inner > self.hidden:
+            raise MeetrecError("inner cannot exceed hidden")
+
+    @property
+    def stride(self) -> int:
+        """Frames between the steps of the upper layers. Training scores only one frame of each."""
+        return 3 if self.kind == "tdnnf" else 5
+
+    @property
+    def gives_posteriors(self) -> bool:
+        return self.kind in ("tandem", "hats")
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """Drawn afresh for each chunk. Zero switches each off."""
+
+    tempo: float = 0.0  # the greatest relative change of speed
+    speaker: float = 0.0  # the greatest share of another speaker's CMLLR that is done or undone
+    mixing: float = 0.0  # the size of a random affine map, relative to the features
+    time_masks: float = 0.0  # the share of frames that is masked
+    feature_masks: float = 0.0  # the share of dimensions
+    dropout: float = 0.0  # TDNN-F's units are scaled by 1 +- twice this, as in Kaldi
+
+    def __post_init__(self) -> None:
+        _require(self, "tempo time_masks feature_masks dropout", 0, 0.5)
+        _require(self, "speaker mixing", 0, 2)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """An epoch scores one frame in `Architecture.stride`, and each starts at another offset."""
+
+    epochs: int = 10
+    learning_rate: float = 0.004  # at its peak
+    weight_decay: float = 0.05
+    batch: int = 32  # chunks, over all processes
+    chunk: int = 64  # scored frames
+    neighbours: float = 0.0  # the share of a frame's target that goes to the labels beside it
+    averaged: float = 0.1  # the last share of the steps, whose weights are averaged
+    augment: Augmentation = Augmentation()
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _require(self, "epochs batch chunk", 1)
+        _require(self, "learning_rate neighbours averaged", 0, 1)
+        _require(self, "weight_decay seed", 0)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    device: Literal["cpu", "cuda", "auto"] = "auto"
+    precision: Literal["auto", "float32"] = "auto"  # auto: bfloat16 products, where native
+    threads: int = 1  # of each process
+    processes: int = 1  # more than one train with DistributedDataParallel, on one machine
+
+    def __post_init__(self) -> None:
+        _require(self, "threads processes", 1, 1025)

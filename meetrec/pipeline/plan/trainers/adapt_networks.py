@@ -1,0 +1,23 @@
+"""More epochs for the networks behind the parent's features. The KLT and the mixtures stay."""
+
+from dataclasses import dataclass, replace
+
+from meetrec.neural.options import Hardware, Schedule
+from meetrec.pipeline.plan.models import PlannedModel, Training
+from meetrec.pipeline.plan.networks import hardware_of, parent_of, training_data
+from meetrec.pipeline.steps.neural_features import adapt_networks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Hardware):
+    schedule: Schedule
+
+
+def plan(training: Training) -> PlannedModel:
+    job = adapt_networks(
+        f"model {training.name}",
+        data=training_data(training),
+        schedule=training.options.schedule,
+        hardware=hardware_of(training),
+    )
+    return replace(parent_of(training), job=job)

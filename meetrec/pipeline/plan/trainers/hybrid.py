@@ -1,0 +1,40 @@
+"""A network scores the parent's tied states. The parent's mixtures stay, to align and to adapt."""
+
+from dataclasses import dataclass, replace
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.plan.models import PlannedModel, Training
+from meetrec.pipeline.plan.networks import NetworkConfig, parent_of, plan_network, training_data
+from meetrec.pipeline.steps.networks import make_hybrid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Hardware):
+    network: NetworkConfig
+    prior_scale: float = 1.0
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.network.architecture.kind != "tdnnf":
+            raise MeetrecError("a hybrid model's network must be of the kind tdnnf")
+        if not (self.scale > 0 and self.prior_scale >= 0):
+            raise MeetrecError("scale must be above 0, and prior_scale at least 0")
+
+
+def plan(training: Training) -> PlannedModel:
+    options, models, parent = training.options, training.plan, parent_of(training)
+    data = training_data(training) | {"adaptations": models.alignments(parent, training.data)}
+    if close := training.config.align_on:
+        # The parent as trained on that set aligns it best; its labels are moved to this tree.
+        aligner = models.model(str(training.config.parent), close)
+        data |= {"alignments": models.alignments(aligner, close), "aligner": aligner.job}
+    job = make_hybrid(
+        f"model {training.name}",
+        parent=parent.job,
+        network=plan_network(training, options.network, data),
+        prior_scale=options.prior_scale,
+        scale=options.scale,
+    )
+    return replace(parent, job=job)
