@@ -35,7 +35,13 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f"meetrec.cli.{name}_command")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    args, extra = parser.parse_known_args(argv)
+    # argparse takes positional arguments only once, but flags may stand among the overrides.
+    if extra and (not hasattr(args, "overrides") or any(each[:1] == "-" for each in extra)):
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    if extra:
+        args.overrides += extra
+    return args
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,5 +1,6 @@
 """Composing an experiment's configuration with Hydra, with every mistake as one line."""
 
+import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -18,19 +19,9 @@ from meetrec.pipeline.options import existing, unknown
 
 PACKAGE = "meetrec.conf"
 # Planning checks these against dataclasses, so that any of their options can be set with no `+`.
-_OPEN_SECTIONS = (
-    "adaptation.",
-    "corpus.",
-    "data.",
-    "feature_sets.",
-    "features.",
-    "frontend.",
-    "lexicon.",
-    "lm.",
-    "models.",
-    "passes.",
-    "search.",
-    "tuning.",
+_OPEN_SECTIONS = re.compile(
+    r"(corpus|data|features|feature_sets|frontend|lexicon|lm|models|passes|search)\.|"
+    r"(adaptation|comparisons|tuning)[.=]"
 )
 
 
@@ -52,7 +43,7 @@ def hydra_overrides(
 ) -> list[str]:
     """The user's overrides as Hydra needs them."""
     prepared = [_quoted(each, sweeps) for each in overrides]
-    prepared = ["++" * each.startswith(_OPEN_SECTIONS) + each for each in prepared]
+    prepared = ["++" + each if _OPEN_SECTIONS.match(each) else each for each in prepared]
     if config_dir:
         folder = QuotedString(f"file://{existing(config_dir, '--config-dir')}", Quote.single)
         prepared.append(f"hydra.searchpath=[{folder.with_quotes()}]")
@@ -80,7 +71,7 @@ def load_config(overrides: Sequence[str]) -> dict[str, Any]:
         raise unknown(group, name, error.options or ()) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         lines = str(error).splitlines() or str(error.__cause__).splitlines()
-        if lines[0].startswith("Could not override '"):
-            raise MeetrecError(f"{lines[0].split(chr(39))[1]} is not an option") from None
+        if refused := re.match(r"Could not override '(.*?)'", lines[0]):
+            raise MeetrecError(f"{refused[1]} is not an option") from None
         cause = " ".join(lines) if isinstance(error, yaml.YAMLError) else lines[0]
         raise MeetrecError(f"in the configuration: {' '.join(cause.split())}") from None

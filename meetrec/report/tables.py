@@ -72,6 +72,11 @@ def comparison_table(rows: Sequence[Row]) -> list[str]:
     return markdown_table(header, body, labels=5)
 
 
+def summary(rows: Sequence[Row]) -> list[str]:
+    methods = comparison_table(rows)
+    return [*results_table(rows), "", *methods] if methods else results_table(rows)
+
+
 def results_page(
     rows: Sequence[Row], command: str, notes: Sequence[str], cpu_seconds: float
 ) -> Iterator[str]:

@@ -138,6 +138,14 @@ def test_a_rerun_does_no_work(demo):
     assert results(folder) == before
 
 
+def test_a_sweep_has_a_folder_for_each_point(demo, cli, tmp_path):
+    common = [*TINY_DEMO, "condition=ihm", "system=single", f"store={demo[0] / 'store'}"]
+    status, output, _ = cli("run", *common, "--multirun", "search.beam=2,13", f"exp_dir={tmp_path}")
+    assert status == 0 and "1: search.beam=13" in output
+    narrow, wide = (results(tmp_path / n)["eval", "ihm", "ref", "final"] for n in "01")
+    assert narrow["errors"] > wide["errors"]
+
+
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_run_resumes_to_the_same_model(demo, end):
     folder, command, _ = demo

@@ -20,8 +20,8 @@ from meetrec.search.kaldi_lattices import from_compact, to_compact
 
 @pytest.fixture
 def lattice():
-    frames, _ = toy().speak("SAT A TEA A A STAY", np.random.default_rng(1), noise=2)
-    search = BeamSearch(SearchOptions(lattice_beam=3))
+    frames, _ = toy().speak("SAT A TEA A A STAY", np.random.default_rng(1), noise=3)
+    search = BeamSearch(SearchOptions(lattice_beam=4))
     return search.decode(toy().graph, toy().mixtures.scores(frames))
 
 

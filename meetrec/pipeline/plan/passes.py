@@ -1,5 +1,6 @@
 """The jobs that run a system's passes on one condition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from meetrec.pipeline.plan.decoding import plan_decoding
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
+from meetrec.pipeline.plan.streams import plan_speaker_streams
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.decoding import best_paths
 from meetrec.pipeline.steps.scoring import TuneOptions, compare_passes, score_pass, tune_weights
@@ -53,13 +55,16 @@ class PassPlan:
 
     def _plan(self, name: str, subset: str) -> PlannedPass:
         section = self._section(name)
-        rescorers = as_list(section.pop("rescore", None))
+        stages: list[tuple[Callable[..., Lattices], Any]] = []
+        if (streams := section.pop("speaker_streams", None)) is not None:
+            stages.append((plan_speaker_streams, streams))
+        stages += [(plan_rescoring, name) for name in as_list(section.pop("rescore", None))]
         request, dev = self._request(name, subset), self._request(name, "dev")
         lattices, on_dev = self._search(request, section), self._search(dev, section)
-        for rescorer in rescorers:
+        for stage, setting in stages:
             weights = self._tune(dev, on_dev)
-            lattices = plan_rescoring(request, lattices, rescorer, weights)
-            on_dev = plan_rescoring(dev, on_dev, rescorer, weights)
+            lattices = stage(request, lattices, setting, weights)
+            on_dev = stage(dev, on_dev, setting, weights)
         test, weights = request.test, self._tune(dev, on_dev)
         label = request.label
         words = best_paths(

@@ -1,0 +1,119 @@
+"""Articulatory streams: their training, and their weights for each speaker of a test set."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.adapt.speaker import AdaptedModel
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import write_json
+from meetrec.hmm.model import AcousticModel
+from meetrec.hmm.streams import StreamScorer
+from meetrec.lattice.archive import LatticeArchive
+from meetrec.lattice.reference import Denominator
+from meetrec.pipeline.data import Shard, same_shards, shards_of, utterances_of
+from meetrec.pipeline.lattices import LATTICES, load_weights
+from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.adaptation import load_adaptations
+from meetrec.pipeline.steps.denominators import DenominatorOptions, load_denominators
+from meetrec.pipeline.steps.retraining import load_parent
+from meetrec.train.articulatory import features_of_pdfs, train_detectors
+from meetrec.train.stream_weights import Example, WeightOptions, train_weights
+
+_DETECTOR_FRAMES = 2000  # for each Gaussian of one detector, of which rare features see few
+_WEAK_LM = 0.5  # so that what the LM settled is still there for the streams to learn
+
+
+@dataclass(frozen=True)
+class StreamOptions:
+    gaussians: int = 32  # in each detector
+    minutes: float = 40.0  # of the training set, taken evenly, on which the streams learn
+    weights: WeightOptions = field(default_factory=WeightOptions)
+    lattices: DenominatorOptions | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.gaussians, self.minutes) <= 0:
+            raise MeetrecError("gaussians and minutes must be positive")
+
+
+def _sample(
+    shard: Shard, model: AcousticModel, speakers: Path, denominators: Path, stride: int
+) -> list[tuple[Denominator, np.ndarray]]:
+    adaptations, taken = load_adaptations(shard, speakers), []
+    for rows, denominator in list(load_denominators(denominators, shard))[::stride]:
+        utterance = shard.utterances[np.searchsorted(shard.offsets, rows.start, "right") - 1]
+        adapted = AdaptedModel(model, adaptations[utterance.cluster])
+        lattice = denominator.lattice  # its arrays are views, which would keep the whole shard
+        own = replace(denominator, lattice=lattice.subset(np.arange(len(lattice.word))))
+        taken.append((own, adapted.frames(shard.frames[rows])))
+    return taken
+
+
+@step(version=1)
+def train_streams(
+    context: Context,
+    features: Path,
+    parent: Path,
+    speakers: Path,
+    denominators: Path,
+    options: StreamOptions,
+) -> None:
+    model = load_parent(parent)
+    hmm, seconds = model.hmm, sum(utterance.duration for utterance in utterances_of(features))
+    stride = max(round(seconds / 60 / options.minutes), 1)
+    sample = [
+        x for s in shards_of(features) for x in _sample(s, model, speakers, denominators, stride)
+    ]
+    names, present = features_of_pdfs(hmm)
+    frames = np.concatenate([frames for _, frames in sample])
+    pdfs = hmm.transitions.pdf[np.concatenate([each.reference for each, _ in sample])]
+    used = slice(None, None, max(len(frames) // (_DETECTOR_FRAMES * options.gaussians), 1))
+    detectors = train_detectors(frames[used], present[pdfs[used]], options.gaussians)
+    scorer = StreamScorer(model.mixtures, detectors, names, present, np.zeros(present.shape))
+    examples = [Example.of(each, frames, scorer, hmm) for each, frames in sample]
+    scorer = train_weights(scorer, examples, hmm, options.weights)
+    save_model(context.out, replace(model, scorer=scorer))
+    means = dict(zip(names, scorer.weights.mean(axis=0).tolist(), strict=True))
+    write_json(context.out / "mean_weights.json", means)
+
+
+def _reweigh_shard(
+    shard: Shard, out: Path, folders: dict[str, Path], speakers: Path | None, options: WeightOptions
+) -> None:
+    model, tuned = load_model(folders["model"]), load_weights(folders["weights"])
+    archive = LatticeArchive.load(shard.file(LATTICES, folders["lattices"]))
+    lattices, adaptations = dict(archive.lattices), load_adaptations(shard, speakers)
+    for cluster, members in shard.clusters():
+        adapted, examples = AdaptedModel(model, adaptations[cluster]), {}
+        if not isinstance(scorer := adapted.scorer, StreamScorer):
+            raise MeetrecError("`speaker_streams` needs a model made with `train: streams`")
+        for index in members:
+            if len((lattice := lattices[name := shard.utterances[index].id]).alignment):
+                weak = replace(lattice, graph_cost=_WEAK_LM * lattice.graph_cost)
+                frames = adapted.frames(shard.frames[shard.rows(index)])
+                supervised = Denominator(weak, lattice.best_path(tuned))
+                examples[name] = Example.of(supervised, frames, scorer, model.hmm)
+        scorer = train_weights(scorer, list(examples.values()), model.hmm, options)
+        weights = scorer.main_weights, scorer.detector_weights
+        for name, example in examples.items():
+            costs = -example.states.sum_by_arc(example.scores(*weights))
+            lattices[name] = replace(lattices[name], acoustic_cost=costs.astype(np.float32))
+    replace(archive, lattices=lattices).save(shard.file(LATTICES, out))
+
+
+@step(version=1, parallel=True)
+def reweigh_streams(
+    context: Context,
+    features: Path,
+    model: Path,
+    adaptation: Path | None,
+    lattices: Path,
+    weights: Path,
+    options: WeightOptions,
+) -> None:
+    """Train each speaker's weights on the lattices' own best paths, and rescore the lattices."""
+    folders = {"model": model, "lattices": lattices, "weights": weights}
+    shards = same_shards(features, context.out)
+    context.map(_reweigh_shard, shards, context.out, folders, adaptation, options)

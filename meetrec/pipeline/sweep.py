@@ -1,0 +1,67 @@
+"""Sweeps: Hydra's multirun, with every point checked first and one store for all."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import hydra
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import read_json, write_json
+from meetrec.pipeline.config import PACKAGE, as_plain, load_config
+from meetrec.pipeline.experiment import plan_experiment, run_experiment
+
+
+def _points(overrides: Sequence[str]) -> list[list[str]]:
+    try:
+        (points,) = BasicSweeper.split_arguments(
+            OverridesParser.create().parse_overrides(list(overrides)), max_batch_size=None
+        )
+    except HydraException as error:
+        raise MeetrecError(str(error).splitlines()[0]) from None
+    return points
+
+
+def _run_point(config: DictConfig) -> None:
+    """A launcher may call this on another machine. A failure is left in the point's folder."""
+    running, plain = HydraConfig.get(), as_plain(config)
+    folder = Path(running.runtime.output_dir)
+    plain |= {"exp_dir": str(folder), "store": plain["store"] or str(folder.parent / "store")}
+    try:
+        run_experiment(plain, shlex.join(["meetrec", "run", *running.overrides.task]))
+    except MeetrecError as error:
+        write_json(folder / "error.json", str(error))
+
+
+def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]]:
+    """Point N goes to exp_dir/N. Returns what sets each apart, with its rows of results."""
+    points = _points(overrides)
+    configs = [load_config(point) for point in points]
+    for config in configs:
+        plan_experiment(config)
+    top = Path(str(configs[0]["exp_dir"])).expanduser().absolute()
+    folders = [top / str(number) for number in range(len(points))]
+    for folder in folders:
+        (folder / "error.json").unlink(missing_ok=True)
+    settings = [f"hydra.sweep.dir={QuotedString(str(top), Quote.single).with_quotes()}"]
+    settings += ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
+    with patch.object(sys, "argv", ["meetrec", "--multirun", *overrides, *settings]):
+        hydra.main(f"pkg://{PACKAGE}", "config", version_base=None)(_run_point)()
+
+    common = set(points[0]).intersection(*points)
+    labels = [" ".join(o.lstrip("+") for o in point if o not in common) for point in points]
+    for label, folder in zip(labels, folders, strict=True):
+        if (folder / "error.json").exists():
+            raise MeetrecError(f"{label}: {read_json(folder / 'error.json')}")
+    return [
+        (label, read_json(f / "results.json")) for label, f in zip(labels, folders, strict=True)
+    ]
