@@ -10,7 +10,7 @@ from meetrec.features.mfcc import MfccOptions, floored_log, scaled_audio
 VOICING_FEATURES = 2
 _WINDOW_SECONDS = 0.048  # three periods of the lowest pitch
 _FFT_SECONDS = 0.064  # room for the window and the longest period
-_PERIODS = np.arange(20, 129) / 8000  # seconds: pitches from 400 down to 62.5 Hz
+_PERIODS = np.arange(40, 257) / 16000  # seconds: pitches from 400 down to 62.5 Hz
 _BAND = 60, 3800  # Hz; above it voiced speech has few clear harmonics
 _SCALE = 10  # gives them about the range of MFCCs, which variance floors assume
 _BLOCK_FRAMES = 256
@@ -28,7 +28,7 @@ def _analysis(rate: int) -> tuple[np.ndarray, int, slice, np.ndarray, np.ndarray
     own = np.correlate(window, window, "full")[len(window) - 1 :] / (window @ window)
     lags = cosines / np.interp(_PERIODS * rate, np.arange(len(own)), own)
     # A taper keeps the level and the tilt of the log spectrum out of the high cepstrum.
-    quefrencies = cosines * np.hanning(len(cosines))[:, None]
+    quefrencies = cosines[:, ::2] * np.hanning(len(cosines))[:, None]
     quefrencies -= quefrencies.mean(axis=0)
     single = np.float32
     return window.astype(single), size, bins, lags.astype(single), quefrencies.astype(single)
