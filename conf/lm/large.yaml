@@ -1,8 +1,8 @@
 # Words, lexicon and LMs of our own, from lm.text and the training transcripts. The graph holds a
-# pruned 4-gram, and the whole one rescores.
+# pruned 4-gram. The whole one rescores, interpolated with a class 5-gram, and then durations do.
 defaults: [given, _self_]
 
-rescore: [fourgram]
+rescore: [with_classes, durations]
 models:
   fourgram: {make: ngram, order: 4}
   graph: {make: prune, of: fourgram, size: 400000}

@@ -2,7 +2,6 @@
 # word 4-gram interpolated with a class 5-gram, which stands in for the SuperARV model.
 defaults: [large, _self_]
 
-rescore: [with_classes, durations]
 models:
   fourgram: {vocabulary: 60000}
   classes: {vocabulary: 60000}

@@ -5,6 +5,7 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.lexicon.phone_sets import PHONE_SETS
+from meetrec.lexicon.unit_lexicon import UnitLexiconOptions
 from meetrec.pipeline.options import build, choose, existing
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.language_models import LmPlan
@@ -12,6 +13,9 @@ from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.lexicon import base_lexicon, training_lexicon
 from meetrec.pipeline.steps.lm_text import transcript_text
 from meetrec.pipeline.steps.pronunciations import extend_lexicon, known_words, lexicon_of_units
+
+# A cross-word graph grows with the product of neighbouring units' variants.
+_FEW_VARIANTS = UnitLexiconOptions(variants=4, prune_below=0.1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,11 @@ class LanguagePlan:
         if lm.words and lm.units:
             texts = lm.words.arguments["sources"]
             return lexicon_of_units(
-                label, words=lm.words, texts=texts, **self._pronouncing(phone_set)
+                label,
+                words=lm.words,
+                texts=texts,
+                options=_FEW_VARIANTS,
+                **self._pronouncing(phone_set),
             )
         return extend_lexicon(label, words=lm.vocabularies, **self._pronouncing(phone_set))
 

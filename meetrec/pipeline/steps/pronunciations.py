@@ -14,7 +14,7 @@ from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, merge_variants, phone_
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.lexicon.phone_sets import map_phone_set
 from meetrec.lexicon.probabilities import ProbabilityOptions, estimate_probabilities
-from meetrec.lexicon.unit_lexicon import unit_lexicon
+from meetrec.lexicon.unit_lexicon import UnitLexiconOptions, unit_lexicon
 from meetrec.lm.io import load_lm
 from meetrec.lm.multiwords import JOINER
 from meetrec.pipeline.data import shards_of
@@ -75,14 +75,19 @@ def extend_lexicon(context: Context, base: Path, known: Path, words: list[Path])
 
 @step(version=1)
 def lexicon_of_units(
-    context: Context, base: Path, known: Path, words: Path, texts: list[Path]
+    context: Context,
+    base: Path,
+    known: Path,
+    words: Path,
+    texts: list[Path],
+    options: UnitLexiconOptions,
 ) -> None:
     """It holds whole words too, for adaptation to hypotheses."""
     spelling, g2p = Spelling.load(words), G2P.load(known / "g2p.npz")
     assert spelling.units
     whole = _pronounce(context, spelling.words, known, g2p)
     counts = word_counts([load_text(text) for text in texts])
-    for unit, variants in unit_lexicon(spelling.units, counts, whole, g2p).items():
+    for unit, variants in unit_lexicon(spelling.units, counts, whole, g2p, options).items():
         if unit not in SPECIAL_WORDS:
             word = unit_as_word(unit)
             whole[word] = merge_variants([*whole.get(word, ()), *variants])
