@@ -7,11 +7,14 @@ from meetrec.formats.files import read_json
 from meetrec.lexicon.units import UnitOptions, train_units
 from meetrec.lm.corpus import Corpus
 from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.experiment import plan_experiment
 from meetrec.pipeline.hypotheses import CONTINUES, Word, plain_words
+from meetrec.pipeline.plan.data import DataPlan
+from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.spelling import Spelling
 from meetrec.pipeline.steps.lexicon import load_lexicon
-from meetrec.pipeline.store import ancestry
+from meetrec.pipeline.store import Store, ancestry
 
 CHOICES = sorted(path.stem for path in (Path(__file__).parents[2] / "conf/lm").glob("*.yaml"))
 
@@ -125,3 +128,24 @@ def test_every_kind_of_model_recognises_real_speech(an4_run, tmp_path):
     assert {"ZORBISH", "TWENTY", "RUBOUT"} <= lexicon.keys() and "CABBAGES" not in lexicon
     assert any("_" in word for word in lexicon)
     assert [variant.phones for variant in lexicon["A"]] == [("EY",)]  # always the letter
+
+
+def test_unknown_training_words_are_guessed_on_request(shared_data, tmp_path):
+    entries = (shared_data / "an4/etc/an4.dic").read_text().splitlines()
+    # Phones that are not CMUdict's leave G2P to find the word from SIX, NINETY and the like.
+    rows = [line.split() for line in entries if not line.startswith("SIXTY")]
+    lines = [" ".join([word, *(f"{phone}x" for phone in phones)]) for word, *phones in rows]
+    (path := tmp_path / "an4.dic").write_text("\n".join(lines))
+    store, executor, lexicons = Store(tmp_path / "store"), LocalExecutor(1), {}
+    try:
+        for guess in (False, True):
+            given = ["recipe=an4", f"corpus.root={shared_data / 'an4'}", f"lexicon.path={path}"]
+            config = load_config(hydra_overrides([*given, f"lexicon.guess_training_words={guess}"]))
+            data = DataPlan(config)
+            job = LanguagePlan(config, data).training_lexicon(None, data.training_set("close"))
+            store.run([job], executor)
+            lexicons[guess] = load_lexicon(store.path(job))
+    finally:
+        executor.close()
+    assert "SIXTY" not in lexicons[False]
+    assert ("Sx", "IHx", "Kx", "Sx", "Tx", "IYx") in [v.phones for v in lexicons[True]["SIXTY"]]
