@@ -10,7 +10,13 @@ passes:
   voicing: {model: voicing, search: "${quick_search}"}
   vtln: {model: vtln, search: "${quick_search}"}
   narrowband: {model: narrowband, search: "${quick_search}"}
-  shift_8ms: {model: stc, frame_shift: 8, search: "${quick_search}"}
+  shift_8ms: # 0.8 of the usual acoustic scale, so that a second of speech is pruned as hard
+    model: stc_8ms
+    search:
+      beam: ${quick_search.beam}
+      max_active: ${quick_search.max_active}
+      lattice_beam: ${quick_search.lattice_beam}
+      acoustic_scale: 0.0667
   grown: {model: grown, search: "${quick_search}"}
   semi_continuous: {model: semi_continuous, search: "${quick_search}"}
   within_word: {model: within_word, search: "${quick_search}"}

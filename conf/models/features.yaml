@@ -26,6 +26,7 @@ grown: # ISL's order: grow, estimate the STC, grow again from the start
   mllt: [8, 9, 10]
   restart: [11]
 
+stc_8ms: {train: retime, from: stc, frame_shift: 8}
 semi_continuous: {train: ml, from: stc, shared_by: 4, iterations: 2}
 
 sat_plp:

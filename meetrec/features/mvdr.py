@@ -26,9 +26,9 @@ def mel_like_alpha(rate: int) -> float:
 @lru_cache(maxsize=64)
 def warped_lags(options: MfccOptions, warp: float, order: int) -> np.ndarray:
     """[lags, FFT bins]: from a power spectrum to the autocorrelation of its warped band."""
-    rate, band = options.sample_frequency, np.array([options.low_freq, options.top_freq])
+    rate = options.sample_frequency
     borders = (np.arange(options.fft_size // 2 + 2) - 0.5) * rate / options.fft_size
-    nominal = np.linspace(*band, 4096)
+    nominal = np.linspace(options.low_freq, options.top_freq, 4096)
     borders = np.interp(borders, warp_frequencies(nominal, options, warp), nominal)
     angle = _all_pass(2 * np.pi * borders / rate, mel_like_alpha(rate))
     angle = np.pi * (angle - angle[0]) / (angle[-1] - angle[0])

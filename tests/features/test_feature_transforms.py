@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from meetrec.features.retiming import Retimed
 from meetrec.features.transforms import (
     Affine,
     Deltas,
@@ -50,6 +51,15 @@ def test_affine_maps_compose():
     rng = np.random.default_rng(1)
     first, second = Affine(rng.normal(size=(4, 6))), Affine(rng.normal(size=(3, 5)))
     np.testing.assert_allclose(first.then(second)(FRAMES), second(first(FRAMES)), atol=1e-4)
+
+
+@pytest.mark.parametrize("shift", [8, 10, 12])
+def test_retimed_context_spans_the_trained_time(shift):
+    retimed = Retimed((Splice(2, 2),), shift / 10)
+    milliseconds = shift * np.arange(40, dtype=np.float32)[:, None]
+    expected = milliseconds + np.array([-20, -10, 0, 10, 20])
+    np.testing.assert_allclose(retimed(milliseconds)[3:-3], expected[3:-3], atol=1e-3)
+    assert [retimed(milliseconds[:count]).shape for count in (0, 1)] == [(0, 5), (1, 5)]
 
 
 def test_sri_layout_has_62_columns():
