@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from meetrec.checks import check_count
 from meetrec.data_prep import finding, nxt
-from meetrec.data_prep.meeting import SETS, Meeting, Microphone, Utterance, check_count, choose
+from meetrec.data_prep.meeting import SETS, Meeting, Microphone, Utterance, choose
 from meetrec.data_prep.repair import spoken_utterances
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.segmentation import Word, cut_segment, part_own_overlaps, segment_times

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from meetrec.checks import check_count
 from meetrec.data_prep import finding
 from meetrec.data_prep.meeting import (
     END_OF_FILE,
     Microphone,
     Utterance,
-    check_count,
     close_talk,
 )
 from meetrec.data_prep.report import Report

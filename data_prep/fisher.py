@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from meetrec.checks import check_count
 from meetrec.data_prep import finding
-from meetrec.data_prep.meeting import Meeting, Microphone, Utterance, check_count
+from meetrec.data_prep.meeting import Meeting, Microphone, Utterance
 from meetrec.data_prep.repair import spoken_utterances
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import write_corpus

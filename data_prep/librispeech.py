@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from meetrec.checks import check_count
 from meetrec.data_prep import finding
 from meetrec.data_prep.meeting import (
     END_OF_FILE,
@@ -12,7 +13,6 @@ from meetrec.data_prep.meeting import (
     Microphone,
     Utterance,
     as_list,
-    check_count,
     close_talk,
 )
 from meetrec.data_prep.report import Report

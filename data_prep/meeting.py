@@ -72,9 +72,3 @@ def as_list(given: str | Sequence[str] | None) -> list[str]:
     if given is None:
         return []
     return [str(given)] if isinstance(given, str | int) else [str(name) for name in given]
-
-
-def check_count(option: str, value: object, least: int = 1) -> None:
-    """Refuse anything but a whole number from `least` up."""
-    if not isinstance(value, int) or isinstance(value, bool) or value < least:
-        raise MeetrecError(f"{option} must be a whole number, {least} or more, not {value!r}")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from meetrec.checks import check_count
 from meetrec.data_prep import finding
-from meetrec.data_prep.meeting import check_count
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import audio_info, read_audio
 from meetrec.formats.files import replacing

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meetrec.data_prep.meeting import check_count
+from meetrec.checks import check_count
 from meetrec.data_prep.simulation.espeak import Voice, synthesizer
 from meetrec.data_prep.simulation.rooms import RATE, rms, room_noise
 from meetrec.data_prep.simulation.sentences import sentences

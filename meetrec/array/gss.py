@@ -7,8 +7,8 @@ import numpy as np
 
 from meetrec.array.mixture import guided_masks
 from meetrec.array.mvdr import mvdr
-from meetrec.array.options import check_number
 from meetrec.array.signal import RATE, Signal, intact_channels, istft, read_padded, stft
+from meetrec.checks import check_count, check_range
 from meetrec.progress import progress
 
 _SIZE, _HOP = 1024, 512
@@ -22,9 +22,9 @@ class GssOptions:
     margin: float = 3.0  # seconds around each turn in which its speaker is looked for, and kept
 
     def __post_init__(self) -> None:
-        check_number(self, "iterations", 1, 100)
-        check_number(self, "block", 2.0, 600)
-        check_number(self, "margin", 0, 60.0)
+        check_count("iterations", self.iterations, 1, 100)
+        check_range("block", self.block, 2.0, 600)
+        check_range("margin", self.margin, 0, 60.0)
 
 
 def separate_blocks(

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meetrec.array.gcc import best_peaks, correlate, whitened
-from meetrec.array.options import check_number
 from meetrec.array.signal import RATE, TINY, Signal, block_length, read_padded
+from meetrec.checks import check_count, check_range
 from meetrec.errors import MeetrecError
 from meetrec.jit import kernel
 from meetrec.progress import progress
@@ -30,12 +30,12 @@ class DelayOptions:
     noise_share: float = 0.1  # this share of windows, the least reliable, hold the last delays
 
     def __post_init__(self) -> None:
-        check_number(self, "window", 0.02, 10)
-        check_number(self, "hop", 0.01, self.window)
-        check_number(self, "max_delay", 1 / RATE, self.window / 2)
-        check_number(self, "peaks", 1, 32)
-        check_number(self, "jump_cost", 0, 100.0)
-        check_number(self, "noise_share", 0, 0.9)
+        check_range("window", self.window, 0.02, 10)
+        check_range("hop", self.hop, 0.01, self.window)
+        check_range("max_delay", self.max_delay, 1 / RATE, self.window / 2)
+        check_count("peaks", self.peaks, 1, 32)
+        check_range("jump_cost", self.jump_cost, 0, 100.0)
+        check_range("noise_share", self.noise_share, 0, 0.9)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from meetrec.array.options import check_number
 from meetrec.array.signal import RATE, Blockwise, Signal, intact_channels, istft, stft
+from meetrec.checks import check_range
 from meetrec.jit import vector_kernel
 
 SIZE, HOP = 512, 256
@@ -26,7 +26,7 @@ class WpeOptions:
     def __post_init__(self) -> None:
         for name in ("taps", "delay", "iterations"):
             check_number(self, name, 1, 100)
-        check_number(self, "block", 2.0, 600)
+        check_range("block", self.block, 2.0, 600)
 
 
 def wpe(

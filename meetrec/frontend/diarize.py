@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meetrec.checks import check_choice, check_count, check_range
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
-from meetrec.frontend.turns import TurnOptions, check_choice, check_range, mask_turns
+from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
@@ -43,14 +44,9 @@ class DiarizeOptions(TurnOptions):
         check_range("threshold", self.threshold, 0.5, 10)
         if not isinstance(self.overlap, bool):
             raise MeetrecError(f"overlap must be true or false, not {self.overlap!r}")
-        _check_count("min_segments", self.min_segments, 10_000)
+        check_count("min_segments", self.min_segments, most=10_000)
         if self.num_speakers is not None:
-            _check_count("the number of speakers", self.num_speakers, _MAX_SPEAKERS)
-
-
-def _check_count(name: str, value: object, most: int) -> None:
-    if type(value) is not int or not 1 <= value <= most:
-        raise MeetrecError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+            check_count("the number of speakers", self.num_speakers, most=_MAX_SPEAKERS)
 
 
 def diarize(

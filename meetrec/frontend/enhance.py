@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from meetrec.array.delay_sum import delay_and_sum
-from meetrec.array.options import check_number
 from meetrec.array.quality import select_by_snr
 from meetrec.array.signal import RATE, Signal
 from meetrec.array.tdoa import DelayOptions, Delays, estimate_delays
 from meetrec.array.wiener import denoised
 from meetrec.array.wpe import WpeOptions, dereverberated
+from meetrec.checks import check_range
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source, audio_writer
 from meetrec.formats.files import write_lines
@@ -37,8 +37,8 @@ class EnhanceOptions:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise MeetrecError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
-        check_number(self, "max_offset", 0, 3600.0)
-        check_number(self, "select_db", 0, 100.0)
+        check_range("max_offset", self.max_offset, 0, 3600.0)
+        check_range("select_db", self.select_db, 0, 100.0)
         if isinstance(self.other_room, str):
             raise MeetrecError("other_room must be a list of files")
 

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from meetrec.checks import check_choice
 from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
 from meetrec.formats.audio import Channels, Source, audio_info, open_channels
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import one_channel, read_cues
-from meetrec.frontend.turns import TurnOptions, check_choice, make_turns, merge_and_pad
+from meetrec.frontend.turns import TurnOptions, make_turns, merge_and_pad
 from meetrec.progress import progress
 from meetrec.segment import crosstalk, crosstalk_mlp
 from meetrec.segment.cues import Cues

@@ -10,9 +10,9 @@ from urllib.parse import quote
 import numpy as np
 
 from meetrec.array.gss import GssOptions, separate_blocks
-from meetrec.array.options import check_number
 from meetrec.array.signal import RATE, Signal
 from meetrec.array.wpe import WpeOptions, dereverberated
+from meetrec.checks import check_count, check_range
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source, audio_writer
 from meetrec.formats.rttm import SpeakerTurn
@@ -33,8 +33,8 @@ class SeparateOptions:
     wpe: WpeOptions = field(default_factory=WpeOptions)
 
     def __post_init__(self) -> None:
-        check_number(self, "max_channels", 2, 24)
-        check_number(self, "max_offset", 0, 3600.0)
+        check_count("max_channels", self.max_channels, 2, 24)
+        check_range("max_offset", self.max_offset, 0, 3600.0)
 
 
 def separate(

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from meetrec.checks import check_range
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
-from meetrec.frontend.turns import TurnOptions, check_range, mask_turns
+from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment.speech import find_speech
 
 

@@ -8,25 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from meetrec.checks import check_range
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.segment.spans import FRAME_RATE, bridge, cut_at_pauses, find_spans, pad, to_frames
-
-_MAX_SECONDS = 1e6
-
-
-def check_range(name: str, value: object, low: float, high: float = _MAX_SECONDS) -> None:
-    """Reject an option that is not a number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        raise MeetrecError(f"{name} must be a number from {low:g} to {high:,.0f}, not {value!r}")
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise MeetrecError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
