@@ -9,6 +9,7 @@ import argparse
 import logging
 import math
 import random
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -75,9 +76,9 @@ class Experiment:
         weights = mixture_weights([rest, *others], self.heldout)
         return mix_ngrams([whole, *others], weights), weights
 
-    def orders(self) -> None:
+    def orders(self, orders: Iterable[int]) -> None:
         row("Text", "Order", "N-grams", "Perplexity", "N-grams, pruned", "Perplexity, pruned")
-        for order in range(3, 8):
+        for order in orders:
             models = {
                 "AMI": train_ngram(self.ami, order, self.words),
                 "ICSI": train_ngram(self.icsi, order, self.words),
@@ -160,11 +161,12 @@ def main() -> None:
     for name in ("ami", "icsi", "novels"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--orders", nargs="+", type=int, default=range(3, 8))
     args = parser.parse_args()
     logging.disable(logging.INFO)
     experiment = Experiment(args.ami, args.icsi, args.novels)
     for part in args.only:
-        getattr(experiment, part)()
+        getattr(experiment, part)(*[args.orders] * (part == "orders"))
 
 
 if __name__ == "__main__":
