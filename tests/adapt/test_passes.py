@@ -19,12 +19,12 @@ def test_every_method_runs_on_real_speech(an4_run):
 def test_another_frame_shift_keeps_the_times(an4_run):
     an4_run("system=two_pass", "sets=[dev]", "executor.workers=1", "+passes.final.frame_shift=8")
 
-    def total_start(name):
+    def mean_start(name):
         lines = (an4_run.folder / f"hyp/dev/ihm/ref/{name}.ctm").read_text().splitlines()
         starts = [float(line.split()[2]) for line in lines]
         return sum(starts) / len(starts), any(round(1000 * start) % 10 for start in starts)
 
-    assert total_start("final") == (pytest.approx(total_start("first")[0], rel=0.05), True)
+    assert mean_start("final") == (pytest.approx(mean_start("first")[0], rel=0.05), True)
 
 
 @pytest.mark.parametrize(
@@ -39,4 +39,9 @@ def test_another_frame_shift_keeps_the_times(an4_run):
 )
 def test_a_pass_that_cannot_work_says_why(an4_run, section, message):
     with pytest.raises(MeetrecError, match=message):
-        an4_run("system=two_pass", "sets=[dev]", f"+passes.bad={{model:sat,{section}}}")
+        an4_run(
+            "system=two_pass",
+            "sets=[dev]",
+            "executor.workers=1",
+            f"+passes.bad={{model:sat,{section}}}",
+        )
