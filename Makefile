@@ -23,7 +23,7 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports
 
 $(VENV)/.demo: EXTRAS = demo
-$(VENV)/.test: EXTRAS = demo,pretrained,test
+$(VENV)/.test: EXTRAS = cluster,demo,pretrained,test
 $(VENV)/.demo $(VENV)/.test: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --constraint constraints.txt --editable ".[$(EXTRAS)]"

@@ -5,6 +5,7 @@ map:
   from: sat@close
   data: in_domain
   align_on: in_domain_close
+  mllr_depth: 4
   on_data: &headsets
     close: {data: in_domain_close}
 

@@ -57,7 +57,8 @@ models:
     data: in_domain
     align_on: in_domain_close
     device: ${device}
-    schedule: {<<: *perceptron, epochs: 3, learning_rate: 0.004}
+    # A low rate: the mixtures stay, so the features must not drift from them.
+    schedule: {<<: *perceptron, epochs: 3, learning_rate: 0.001, weight_decay: 0}
 
   bottleneck:
     like: tandem

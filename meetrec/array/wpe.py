@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from meetrec.array.signal import RATE, Blockwise, Signal, intact_channels, istft, stft
-from meetrec.checks import check_range
+from meetrec.checks import check_count, check_range
 from meetrec.jit import vector_kernel
 
 SIZE, HOP = 512, 256
@@ -25,7 +25,7 @@ class WpeOptions:
 
     def __post_init__(self) -> None:
         for name in ("taps", "delay", "iterations"):
-            check_number(self, name, 1, 100)
+            check_count(name, getattr(self, name), 1, 100)
         check_range("block", self.block, 2.0, 600)
 
 

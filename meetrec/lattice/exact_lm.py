@@ -43,7 +43,7 @@ def _changes(trie: Trie, source: np.ndarray, target: np.ndarray, word: np.ndarra
     for arc in range(len(word)):
         node = history[source[arc]]
         if word[arc] != NO_WORD:
-            number = np.int64(numbers[word[arc]])
+            number = numbers[word[arc]]
             cost, node = advance(trie, node, number)
             change[arc] = advance(trie, 0, number)[0] - cost
         history[target[arc]] = node

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from meetrec.formats.files import read_json, replacing
+from meetrec.formats.files import read_json, replacing, write_json, write_lines
+from meetrec.pipeline.plan.experiment import Plan
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.store import Store, ancestry
+from meetrec.report.tables import results_page
 
 _COUNTS = ("words", "errors", "wer", "substitutions", "deletions", "insertions")
 _REFERENCES = ("ref.stm", "ref.rttm", "ref.uem")
@@ -80,3 +82,16 @@ def link_results(
     for name, target in links.items():
         with replacing(folder / name) as temporary:
             temporary.symlink_to(os.path.relpath(target.resolve(), temporary.parent.resolve()))
+
+
+def write_results(
+    folder: Path, plan: Plan, store: Store, config: dict[str, Any], command: str
+) -> list[dict[str, Any]]:
+    """Lay out a finished experiment, and return the rows of results.json."""
+    costs = {job.name: store.record(job)["cpu_seconds"] for job in ancestry(plan.targets)}
+    rows = result_rows(plan.passes, store, costs)
+    link_results(folder, plan.passes, plan.models, store)
+    write_json(folder / "config.json", config)
+    write_json(folder / "results.json", rows)
+    write_lines(folder / "RESULTS.md", results_page(rows, command, plan.notes, sum(costs.values())))
+    return rows

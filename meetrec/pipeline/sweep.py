@@ -18,7 +18,8 @@ from omegaconf import DictConfig
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.config import PACKAGE, as_plain, load_config
-from meetrec.pipeline.experiment import plan_experiment, run_experiment
+from meetrec.pipeline.experiment import run_experiment
+from meetrec.pipeline.plan.experiment import plan_experiment
 
 
 def _points(overrides: Sequence[str]) -> list[list[str]]:

@@ -12,12 +12,14 @@ from meetrec.lattice.posteriors import arc_posteriors, forward_backward
 from meetrec.lattice.reference import Denominator
 from meetrec.lattice.states import VisitedStates
 
+ACOUSTIC_SCALE = 1 / 14  # about the inverse of the LM weight that is best in decoding
+
 
 @dataclass(frozen=True)
 class Criterion:
     criterion: Literal["mmi", "mpe"] = "mpe"
     boost: float = 0.0  # added to a path's log score for each frame with a wrong phone
-    acoustic_scale: float = 0.1
+    acoustic_scale: float = ACOUSTIC_SCALE
 
     def __post_init__(self) -> None:
         if not (self.acoustic_scale > 0 and self.boost >= 0):

@@ -3,8 +3,8 @@ import pytest
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
-from meetrec.pipeline.experiment import plan_experiment
 from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from meetrec.pipeline.config import hydra_overrides, load_config
-from meetrec.pipeline.experiment import plan_experiment
+from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
 
 CONF = Path(__file__).parents[2] / "conf"

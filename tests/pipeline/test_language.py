@@ -8,9 +8,9 @@ from meetrec.lexicon.units import UnitOptions, train_units
 from meetrec.lm.corpus import Corpus
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import LocalExecutor
-from meetrec.pipeline.experiment import plan_experiment
 from meetrec.pipeline.hypotheses import CONTINUES, Word, plain_words
 from meetrec.pipeline.plan.data import DataPlan
+from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.spelling import Spelling
 from meetrec.pipeline.steps.lexicon import load_lexicon

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from meetrec.checks import check_range
 from meetrec.errors import MeetrecError
 from meetrec.lexicon.probabilities import ProbabilityOptions
 from meetrec.lexicon.units import UnitOptions
@@ -11,11 +12,6 @@ from meetrec.lm.kneser_ney import MAX_ORDER
 from meetrec.lm.mixture import normalised_weights
 from meetrec.pipeline.options import build, choose, merged
 from meetrec.pipeline.steps.lm_text import TopicOptions
-
-
-def _check_range(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise MeetrecError(f"{name} must be from {low:,} to {high:,}, not {value}")
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,7 @@ class LmConfig:
     models: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _check_range("order", self.order, 1, MAX_ORDER)
+        check_range("order", self.order, 1, MAX_ORDER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +53,9 @@ class FromText:
     units: UnitOptions | None = None
 
     def __post_init__(self) -> None:
-        _check_range("order", self.order, 1, MAX_ORDER)
-        _check_range("vocabulary", self.vocabulary, 1, 2_000_000)
-        _check_range("multiwords", self.multiwords, 0, 100_000)
+        check_range("order", self.order, 1, MAX_ORDER)
+        check_range("vocabulary", self.vocabulary, 1, 2_000_000)
+        check_range("multiwords", self.multiwords, 0, 100_000)
         if self.cutoffs and (self.cutoffs[0] or list(self.cutoffs) != sorted(self.cutoffs)):
             raise MeetrecError("cutoffs must start with 0 and never fall, as [0, 0, 1] does")
         if self.units and self.multiwords:
@@ -78,7 +74,7 @@ class Classes(FromText):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_range("classes", self.classes, 1, MAX_CLASSES)
+        check_range("classes", self.classes, 1, MAX_CLASSES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,8 +99,8 @@ class Prune(Searchable):
         if self.size is None and self.threshold is None:
             raise MeetrecError("pruning needs a size or a threshold")
         if self.size is not None:
-            _check_range("size", self.size, 1, 2_000_000_000)
-        _check_range("threshold", self.threshold or 0, 0, 1)
+            check_range("size", self.size, 1, 2_000_000_000)
+        check_range("threshold", self.threshold or 0, 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,8 +111,8 @@ class Neural:
     device: str = "cpu"
 
     def __post_init__(self) -> None:
-        _check_range("nbest", self.nbest, 1, 10_000)
-        _check_range("weight", self.weight, 0, 1)
+        check_range("nbest", self.nbest, 1, 10_000)
+        check_range("weight", self.weight, 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +120,7 @@ class Durations:
     weight: float = 0.3  # beside the LM's 1
 
     def __post_init__(self) -> None:
-        _check_range("weight", self.weight, 0, 10)
+        check_range("weight", self.weight, 0, 10)
 
 
 _KINDS = {

@@ -83,7 +83,7 @@ def _with_lm(
     if not importlib.util.find_spec("transformers"):
         raise MeetrecError(f"{key}: {name} needs meetrec's `pretrained` extra")
     network = vars(options) | {"model": _network(options.model, f"lm.models.{name}.model")}
-    return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, **network, **given)
+    return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, options=network, **given)
 
 
 def _network(name: str, key: str) -> str | Source:

@@ -9,7 +9,7 @@ import numpy as np
 from meetrec.adapt.speaker import AdaptedModel
 from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
-from meetrec.formats.files import write_json
+from meetrec.formats.files import read_json, write_json
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import STARTS_WORD
@@ -26,26 +26,26 @@ from meetrec.lm.kneser_ney import train_ngram
 from meetrec.lm.ngram import NgramModel
 from meetrec.pipeline.data import Shard, same_shards, utterances_of
 from meetrec.pipeline.lattices import LATTICES
-from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.model_folder import link_or_copy, load_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
 from meetrec.pipeline.steps.alignment import load_alignment, report_failures
 from meetrec.pipeline.steps.lexicon import load_lexicon, load_vocabulary
 from meetrec.search.beam import BeamSearch, SearchOptions
-from meetrec.train.criteria import Criterion, Objective, differentiate
+from meetrec.train.criteria import ACOUSTIC_SCALE, Criterion, Objective, differentiate
 from meetrec.train.state_scores import score_states
 
 _PATHS, _KIND, _VERSION = ".references.npz", "set of reference paths", 1
+_FAILED = ".failed.json"
 _LEAST_OCCUPANCY = 1e-3
-_ACOUSTIC_SCALE = 0.1  # as in alignment, so that both find the same path for the same words
 _NARROWEST_BEAM = 0.5
 
 
 @dataclass(frozen=True)
 class DenominatorOptions:
     beam: float = 12.0
-    lattice_beam: float = 7.0
-    max_active: int = 1500
+    lattice_beam: float = 10.0  # a model has few doubts about its own training set
+    max_active: int = 1000
     max_depth: int = 80  # arcs across the average frame; a denser lattice is pruned further
 
     def __post_init__(self) -> None:
@@ -76,15 +76,15 @@ def _thinned(lattice: Lattice, weights: Weights, options: DenominatorOptions) ->
 
 def _search_shard(
     shard: Shard, out: Path, folders: dict[str, Path], options: DenominatorOptions
-) -> list[str]:
+) -> None:
     model, graph = load_model(folders["model"]), DecodingGraph.load(folders["graph"])
-    hmm, weights = model.hmm, Weights(1 / _ACOUSTIC_SCALE)
+    hmm, weights = model.hmm, Weights(1 / ACOUSTIC_SCALE)
     vocabulary = load_vocabulary(folders["lexicon"], hmm.phones)
     word_costs = _word_costs(load_lm(folders["lm"] / "lm.npz"), vocabulary)
     adaptations = load_adaptations(shard, folders["speakers"])
     alignment = load_alignment(folders["alignments"], shard)
     limits = options.beam, options.lattice_beam, options.max_active
-    search = BeamSearch(SearchOptions(*limits, acoustic_scale=_ACOUSTIC_SCALE))
+    search = BeamSearch(SearchOptions(*limits, acoustic_scale=ACOUSTIC_SCALE))
     lattices, paths = {}, []
     for cluster, members in shard.clusters():
         adapted = AdaptedModel(model, adaptations[cluster])
@@ -105,7 +105,8 @@ def _search_shard(
     arrays = {"arcs": np.concatenate([np.empty(0, int), *paths])}
     arrays["ends"] = np.cumsum([len(path) for path in paths], dtype=int)
     save_arrays(shard.file(_PATHS, out), _KIND, _VERSION, arrays)
-    return [utterance.id for utterance in shard.utterances if utterance.id not in lattices]
+    failed = [utterance.id for utterance in shard.utterances if utterance.id not in lattices]
+    write_json(shard.file(_FAILED, out), failed)  # written last, it marks the shard as done
 
 
 @step(version=1, parallel=True)
@@ -124,10 +125,15 @@ def make_denominators(
     folders = {"model": model, "speakers": speakers, "alignments": alignments}
     folders |= {"lexicon": lexicon, "lm": lm, "graph": graph}
     shards = same_shards(features, context.out)
-    failed = context.map(_search_shard, shards, context.out, folders, options)
-    total = sum(len(shard.utterances) for shard in shards)
-    report_failures(context, [name for own in failed for name in own], total)
-    write_json(context.out / "weights.json", vars(Weights(1 / _ACOUSTIC_SCALE)))
+    missing = [shard for shard in shards if not shard.file(_FAILED, context.scratch).exists()]
+    context.map(_search_shard, missing, context.scratch, folders, options)
+    failed = []
+    for shard in shards:
+        failed += read_json(shard.file(_FAILED, context.scratch))
+        for suffix in (LATTICES, _PATHS):
+            link_or_copy(shard.file(suffix, context.scratch), shard.file(suffix, context.out))
+    report_failures(context, failed, sum(len(shard.utterances) for shard in shards))
+    write_json(context.out / "weights.json", vars(Weights(1 / ACOUSTIC_SCALE)))
 
 
 def load_denominators(folder: Path, shard: Shard) -> Iterator[tuple[slice, Denominator]]:

@@ -10,7 +10,12 @@ from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.denominators import DenominatorOptions, signed_occupancy
-from meetrec.pipeline.steps.retraining import load_parent, write_adapted_frames, write_references
+from meetrec.pipeline.steps.retraining import (
+    PRIOR,
+    load_parent,
+    write_adapted_frames,
+    write_references,
+)
 from meetrec.pipeline.steps.training_tasks import gather_gaussians
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.progress import progress
@@ -66,10 +71,9 @@ def train_discriminative(
     speakers: Path,
     denominators: Path,
     options: DiscriminativeOptions,
-    prior: Path | None = None,
     prior_tau: float | None = None,
 ) -> None:
-    """With a `prior` model, I-smoothing is towards the MAP estimate from it, not the ML one.
+    """With `prior_tau` the parent is a MAP model, and I-smoothing is towards the MAP estimate.
 
     The parent's mixtures for unadapted speech stay: they only give the first hypotheses.
     """
@@ -88,8 +92,8 @@ def train_discriminative(
         target = model.mixtures
         if options.smooth_to == "estimate":
             stats = context.sum(gather_gaussians, shards, work)
-            if prior and prior_tau:
-                target = update_map(load_model(prior).mixtures, stats, prior_tau)
+            if prior_tau:
+                target = update_map(load_model(parent / PRIOR).mixtures, stats, prior_tau)
             else:
                 target = ml.update(model.mixtures, stats, remove=False)
         mixtures = update_ebw(model.mixtures, sums.stats, target, options.tau, options.damping)

@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from meetrec.adapt.mllr import estimate_mllr
+from meetrec.adapt.options import AdaptOptions
+from meetrec.adapt.regression import regression_tree
 from meetrec.errors import MeetrecError
 from meetrec.features.transforms import apply_transforms
 from meetrec.formats.files import write_json
+from meetrec.hmm.hmm import Hmm
+from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.statistics import GaussianStats, accumulate
 from meetrec.pipeline.data import Shard, shards_of
-from meetrec.pipeline.model_folder import save_model
+from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import training_tasks as tasks
 from meetrec.pipeline.steps.alignment import report_failures
-from meetrec.pipeline.steps.retraining import gather_unadapted, load_parent
+from meetrec.pipeline.steps.retraining import PRIOR, gather_unadapted, load_parent
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.progress import progress
 from meetrec.train.priors import update_map
@@ -26,10 +31,21 @@ class MapOptions:
     tau: float = 10.0  # the frames that the parent counts as, for each Gaussian
     iterations: int = 4
     realign: tuple[int, ...] = ()  # the iterations, from 1, that begin with an alignment
+    mllr_depth: int | None = None  # given, the prior first moves by MLLR in 2 ** depth classes
 
     def __post_init__(self) -> None:
         if not self.tau > 0 or self.iterations < 1:
             raise MeetrecError("tau and iterations must be positive")
+        AdaptOptions(mllr_depth=self.mllr_depth or 0)  # checks its range
+
+
+def _prior(parent: Mixtures, hmm: Hmm, stats: GaussianStats, depth: int | None) -> Mixtures:
+    """MAP leaves a Gaussian with few frames where it was; MLLR takes it along with its class."""
+    if depth is None:
+        return parent
+    usual, classes = AdaptOptions(), regression_tree(hmm, parent, depth)
+    mllr = estimate_mllr(parent, stats, classes, usual.mllr_min_frames, usual.mllr_prior_frames)
+    return mllr(parent) if mllr else parent
 
 
 def _gather(shard: Shard, work: WorkingSet, unadapted: bool = False) -> GaussianStats:
@@ -51,36 +67,39 @@ def train_map(
     alignments: Path,
     options: MapOptions,
 ) -> None:
-    """The prior is always the parent. After SAT, each iteration also refines each CMLLR."""
-    shards, prior = shards_of(features), load_parent(parent)
+    """The prior always comes from the parent. After SAT, each iteration also refines CMLLR."""
+    shards, old = shards_of(features), load_parent(parent)
     history: list[dict[str, Any]] = []
     if resumed := WorkingSet.resume(context.scratch):
         work, history = resumed
         context.say(f"resuming after iteration {len(history)}")
     else:
-        work = WorkingSet(context.scratch).with_model(prior)
+        work = WorkingSet(context.scratch).with_model(old)
         context.map(tasks.fetch_alignment, shards, work, alignments)
-        context.map(tasks.transform_frames, shards, work, prior.transforms)
+        context.map(tasks.transform_frames, shards, work, old.transforms)
         work = work.next_alignment().next_frames()
     for number in progress(range(len(history) + 1, options.iterations + 1), context.label):
         if number in options.realign:
             context.map(tasks.realign, shards, work, lexicon, np.inf)
             work = work.next_alignment()
-        if prior.is_speaker_adaptive:
+        if old.is_speaker_adaptive:
             context.map(tasks.adapt_frames, shards, work)
             work = work.next_frames()
         stats = context.sum(_gather, shards, work)
         if not (frames := stats.counts.sum()):
             raise MeetrecError("none of these utterances is in the set that was aligned")
-        mixtures = update_map(prior.mixtures, stats, options.tau)
-        work = work.with_model(replace(prior, mixtures=mixtures))
+        prior = _prior(old.mixtures, old.hmm, stats, options.mllr_depth)
+        save_model(context.scratch / PRIOR, replace(old, mixtures=prior))
+        work = work.with_model(replace(old, mixtures=update_map(prior, stats, options.tau)))
         history.append({"iteration": number, "objective": stats.log_likelihood / frames})
         work.checkpoint(history)
     failed = context.sum(tasks.list_unaligned, shards, work, np.inf)
     report_failures(context, failed, sum(len(shard.utterances) for shard in shards))
     model = work.model
-    if prior.unadapted:
+    if old.unadapted:
         stats = context.sum(_gather, shards, work, True)
-        model = replace(model, unadapted=update_map(prior.unadapted, stats, options.tau))
+        prior = _prior(old.unadapted, old.hmm, stats, options.mllr_depth)
+        model = replace(model, unadapted=update_map(prior, stats, options.tau))
     save_model(context.out, model)
+    save_model(context.out / PRIOR, load_model(context.scratch / PRIOR))
     write_json(context.out / "history.json", history)

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.durations import DurationRescorer, aligned_tokens, train_durations
+from meetrec.lattice.durations import DurationRescorer, Token, aligned_tokens, train_durations
 from meetrec.lattice.exact_lm import UnigramSwap
 from meetrec.lattice.lattice import Lattice
 from meetrec.lattice.nbest import NbestRescorer
@@ -58,18 +59,12 @@ _neural_scorer = lru_cache(maxsize=1)(NeuralScorer)
 
 
 def _with_network(
-    archive: LatticeArchive,
-    weights: Path,
-    old: Path,
-    from_graph: bool,
-    model: str | Path,
-    nbest: int,
-    weight: float,
-    device: str,
+    archive: LatticeArchive, weights: Path, old: Path, from_graph: bool, options: dict[str, Any]
 ) -> dict[str, Lattice]:
-    scorer, tuned = _neural_scorer(model, device), load_weights(weights)
-    rescorer = NbestRescorer(archive.words, open_lm(old), scorer, weight, from_graph)
-    return {name: rescorer.rescore(each, tuned, nbest) for name, each in archive.lattices.items()}
+    scorer, tuned = _neural_scorer(options["model"], options["device"]), load_weights(weights)
+    rescorer = NbestRescorer(archive.words, open_lm(old), scorer, options["weight"], from_graph)
+    length = options["nbest"]
+    return {name: rescorer.rescore(each, tuned, length) for name, each in archive.lattices.items()}
 
 
 @step(version=1, parallel=True)
@@ -79,18 +74,16 @@ def rescore_nbest(
     weights: Path,
     old: Path,
     from_graph: bool,
-    model: str | Path,
-    nbest: int,
-    weight: float,
-    device: str,
+    options: dict[str, Any],
 ) -> None:
-    arguments = weights, old, from_graph, model, nbest, weight, device
-    _each_shard(context, lattices, _with_network, *arguments)
+    """`options` are those of a `neural` model, with any folder as a path."""
+    _each_shard(context, lattices, _with_network, weights, old, from_graph, options)
 
 
 @step(version=1)
 def learn_durations(context: Context, features: Path, alignments: Path, model: Path) -> None:
-    acoustic, speakers = load_model(model), defaultdict(list)
+    acoustic = load_model(model)
+    speakers: dict[str, list[Token]] = defaultdict(list)
     hmm, seconds = acoustic.hmm, acoustic.features.frame_seconds
     for cluster, words, alignment in aligned_utterances(features, alignments):
         tokens = aligned_tokens(words, alignment, hmm, seconds)

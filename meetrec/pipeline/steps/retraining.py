@@ -18,6 +18,8 @@ from meetrec.pipeline.steps.denominators import load_denominators
 from meetrec.pipeline.steps.training_tasks import occupancy_of
 from meetrec.pipeline.steps.working_set import WorkingSet
 
+PRIOR = "prior"  # in the folder of a MAP model: the model that was its prior
+
 
 def load_parent(folder: Path) -> AcousticModel:
     model = load_model(folder)

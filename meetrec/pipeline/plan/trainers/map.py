@@ -22,12 +22,11 @@ def plan(training: Training) -> PlannedModel:
         lexicon=training.lexicon,
         parent=parent.job,
         alignments=training.alignments,
-        options=MapOptions(options.tau, options.iterations, options.realign),
+        options=MapOptions(options.tau, options.iterations, options.realign, options.mllr_depth),
     )
     adapted = replace(parent, name=name, job=job)
     if options.then is None:
         return adapted
     # The adapted model fits this set, and no longer the parallel one: it aligns for itself.
     own = replace(training, config=replace(training.config, align_on=None))
-    prior = {"prior": parent.job, "prior_tau": options.tau}
-    return plan_on_lattices(train_discriminative, own, adapted, options.then, **prior)
+    return plan_on_lattices(train_discriminative, own, adapted, options.then, prior_tau=options.tau)
