@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_json
+from meetrec.formats.files import write_json, write_lines
 from meetrec.formats.glm import read_glm
 from meetrec.formats.stm import read_stm
 from meetrec.formats.uem import read_uem
@@ -22,6 +22,7 @@ from meetrec.pipeline.hypotheses import (
 from meetrec.pipeline.lattices import archives_of
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.corpus import manifest_folder, supervisions_of
+from meetrec.report.aligned import aligned_json
 from meetrec.scoring.counts import WerResult
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_timed
@@ -119,10 +120,16 @@ def tune_weights(
 
 
 @step(version=1)
+def given_weights(context: Context, weights: Weights) -> None:
+    write_json(context.out / "weights.json", vars(weights))
+
+
+@step(version=2)
 def score_pass(context: Context, hypotheses: Path, reference: dict[str, Any]) -> None:
     judge = Judge(**reference)
     result = judge.score(load_hypotheses(hypotheses))
     write_json(context.out / "score.json", {**result.to_json(), "seconds": judge.seconds})
+    write_lines(context.out / "aligned.json.gz", [aligned_json(result)])
 
 
 @step(version=1)
