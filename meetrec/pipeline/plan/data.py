@@ -52,7 +52,7 @@ class TestSet:
     condition: str
     segmentation: str
     segments: Job
-    reference: dict[str, Any]  # the arguments of a Judge
+    reference: dict[str, Any] | None  # the arguments of a Judge; with None, nothing is scored
 
     @property
     def label(self) -> str:

@@ -25,8 +25,8 @@ class Plan:
 
     @property
     def targets(self) -> list[Job]:
-        scores = [job for each in self.passes for job in (each.score, each.change) if job]
-        return [*scores, *self.models.values()]
+        ends = [job for p in self.passes for job in (p.score or p.words, p.change) if job]
+        return [*ends, *self.models.values()]
 
 
 def _choices(config: dict[str, Any], key: str, known: tuple[str, ...]) -> list[str]:

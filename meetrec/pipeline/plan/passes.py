@@ -2,18 +2,44 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from meetrec.errors import MeetrecError
+from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import as_list, build, choose, merged
-from meetrec.pipeline.plan.decoding import plan_decoding
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
 from meetrec.pipeline.plan.streams import plan_speaker_streams
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.decoding import best_paths
-from meetrec.pipeline.steps.scoring import TuneOptions, compare_passes, score_pass, tune_weights
+from meetrec.pipeline.steps.scoring import (
+    TuneOptions,
+    compare_passes,
+    given_weights,
+    score_pass,
+    tune_weights,
+)
+
+# A pass with one of these keys is planned by `plan_MODULE(request, section) -> Lattices` of that
+# module in this package. Any other is a search by one of the system's models.
+_KINDS = {"pretrained": "pretrained"}
+
+
+def _search(request: PassRequest, section: dict[str, Any]) -> Lattices:
+    if section.keys() == {"lattices"}:  # taken as they are, to rescore them
+        return request.earlier(section["lattices"]).lattices
+    kind = next((kind for key, kind in _KINDS.items() if key in section), "decoding")
+    return getattr(import_module(f"{__package__}.{kind}"), f"plan_{kind}")(request, section)
+
+
+def _given_weights(section: Any, key: str) -> Weights | None:
+    if section is None:
+        return None
+    if not (weights := build(Weights, section, key)).lm_weight > 0:
+        raise MeetrecError(f"{key}.lm_weight must be above 0, not {weights.lm_weight:g}")
+    return weights
 
 
 @dataclass
@@ -42,7 +68,7 @@ class PassPlan:
     def compared(self, name: str, subset: str) -> PlannedPass:
         """The pass, set against its baseline if `comparisons` names one."""
         planned = self.planned(name, subset)
-        if not (section := self.config["comparisons"].get(name)):
+        if not planned.score or not (section := self.config["comparisons"].get(name)):
             return planned
         about = build(Comparison, section, f"comparisons.{name}")
         job = compare_passes(
@@ -54,22 +80,25 @@ class PassPlan:
         return replace(planned, comparison=about, change=job)
 
     def _plan(self, name: str, subset: str) -> PlannedPass:
-        section = self._section(name)
+        section, request = self._section(name), self._request(name, subset)
+        given = _given_weights(section.pop("weights", None), f"passes.{name}.weights")
         stages: list[tuple[Callable[..., Lattices], Any]] = []
         if (streams := section.pop("speaker_streams", None)) is not None:
             stages.append((plan_speaker_streams, streams))
         stages += [(plan_rescoring, name) for name in as_list(section.pop("rescore", None))]
-        request, dev = self._request(name, subset), self._request(name, "dev")
-        lattices, on_dev = self._search(request, section), self._search(dev, section)
+        test, label = request.test, request.label
+        dev = request if test.reference is None else self._request(name, "dev")
+        lattices, on_dev = _search(request, section), _search(dev, section)
         for stage, setting in stages:
-            weights = self._tune(dev, on_dev)
+            weights = self._weights(dev, on_dev, given)
             lattices = stage(request, lattices, setting, weights)
             on_dev = stage(dev, on_dev, setting, weights)
-        test, weights = request.test, self._tune(dev, on_dev)
-        label = request.label
+        weights = self._weights(dev, on_dev, given)
         words = best_paths(
             f"words of {label}", lattices=lattices.job, segments=test.segments, weights=weights
         )
+        if test.reference is None:
+            return PlannedPass(test, name, lattices, weights, words, None)
         score = score_pass(f"score of {label}", hypotheses=words, reference=test.reference)
         return PlannedPass(test, name, lattices, weights, words, score)
 
@@ -85,16 +114,10 @@ class PassPlan:
         test = self.models.data.test_set(subset, self.condition, self.segmentation)
         return PassRequest(name, test, self.config, self.models, self.planned)
 
-    def _search(self, request: PassRequest, section: dict[str, Any]) -> Lattices:
-        """A pass with only `lattices` takes them as they are, to rescore them."""
-        if section.keys() == {"lattices"}:
-            return request.earlier(section["lattices"]).lattices
-        return plan_decoding(request, section)
-
-    def _tune(self, dev: PassRequest, lattices: Lattices) -> Job:
-        return tune_weights(
-            f"weights of {dev.label}",
-            lattices=lattices.job,
-            reference=dev.test.reference,
-            options=self._tuning,
-        )
+    def _weights(self, dev: PassRequest, lattices: Lattices, given: Weights | None) -> Job:
+        """The pass's own, or else tuned on dev, or else those that its lattices bring."""
+        label, reference = f"weights of {dev.label}", dev.test.reference
+        if given or reference is None or (lattices.weights and not lattices.grid):
+            return given_weights(label, weights=given or lattices.weights or Weights())
+        options = lattices.grid or self._tuning
+        return tune_weights(label, lattices=lattices.job, reference=reference, options=options)

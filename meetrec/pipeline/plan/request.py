@@ -4,21 +4,32 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from meetrec.errors import MeetrecError
+from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.plan.data import TestSet
 from meetrec.pipeline.plan.models import ModelPlan, PlannedModel
 from meetrec.pipeline.step import Job
+from meetrec.pipeline.steps.scoring import TuneOptions
 
 
 @dataclass(frozen=True)
 class Lattices:
-    """A job that gives lattices, and whose costs they hold."""
+    """A job that gives lattices, in the shards of the set's segments, and whose costs they hold."""
 
     job: Job
-    model: PlannedModel
-    lexicon: Job
-    lm: str  # the LM of the search
-    from_graph: bool  # searched in a compiled graph, where any word may back off
+    model: PlannedModel | None = None  # the HMM whose states they hold, if they hold any
+    lexicon: Job | None = None
+    lm: str | None = None  # the LM of the search, if their costs hold one
+    from_graph: bool = False  # searched in a compiled graph, where any word may back off
     rescored_by: tuple[str, ...] = ()
+    weights: Weights | None = None  # that hold for them: nothing is tuned, unless they have a grid
+    grid: TuneOptions | None = None  # in place of the top-level `tuning`
+
+    def aligned_by(self, key: str) -> PlannedModel:
+        """Their model. `key` names the option that needs it."""
+        if self.model is None:
+            raise MeetrecError(f"{key} needs the lattices of a search by an HMM")
+        return self.model
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,7 @@ class PlannedPass:
     lattices: Lattices
     weights: Job
     words: Job
-    score: Job
+    score: Job | None  # None for a set with no reference
     comparison: Comparison | None = None
     change: Job | None = None  # from the comparison's baseline
 

@@ -43,14 +43,14 @@ def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights:
     options, label = choose(key, name, lms.options), f"{name} rescoring of {request.label}"
     given = {"lattices": lattices.job, "weights": weights}
     if isinstance(options, Durations):
+        model = lattices.aligned_by(f"{key}: {name}")
         job = steps.rescore_durations(
             label,
             segments=request.test.segments,
             durations=steps.learn_durations(
-                f"durations of {lattices.model.hmm.label}",
-                **_training_alignments(request.models, lattices.model),
+                f"durations of {model.hmm.label}", **_training_alignments(request.models, model)
             ),
-            model=lattices.model.job,
+            model=model.job,
             weight=options.weight,
             **given,
         )
@@ -63,6 +63,8 @@ def _with_lm(
     lms: LmPlan, lattices: Lattices, name: str, key: str, label: str, given: dict[str, Job]
 ) -> Job:
     options = lms.options[name]
+    if lattices.lm is None:
+        raise MeetrecError(f"{key}: these lattices hold no LM's scores for {name} to replace")
     earlier = [n for n in lattices.rescored_by if not isinstance(lms.options[n], Durations)]
     if earlier and (
         not isinstance(options, Neural) or isinstance(lms.options[earlier[-1]], Neural)

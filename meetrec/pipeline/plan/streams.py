@@ -17,7 +17,8 @@ def plan_speaker_streams(
 ) -> Lattices:
     """`weights` were tuned for `lattices`."""
     key, search = f"passes.{request.name}.speaker_streams", lattices.job
-    trained = lattices.model.job.step is train_streams or "folder" in lattices.model.job.arguments
+    model = lattices.aligned_by(key).job
+    trained = model.step is train_streams or "folder" in model.arguments
     if search.step is not decode or search.arguments["incremental"] or not trained:
         raise MeetrecError(
             f"{key} needs the lattices of a plain search by a `train: streams` model"
