@@ -8,7 +8,7 @@ import numpy as np
 from meetrec.errors import MeetrecError
 
 BINARY_MARK = b"\0B"
-_FLOAT_TYPES = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
+_FLOAT_TYPES: dict[str, np.dtype] = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
 
 
 class KaldiReader:

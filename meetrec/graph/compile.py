@@ -87,7 +87,7 @@ def lexicon_transducer(vocabulary: Vocabulary) -> tuple[Fst, list[int]]:
     ]
     owners = np.repeat(np.arange(len(vocabulary.words)), np.diff(vocabulary.first_variant))
     homophones, seen = Counter(spellings), Counter[tuple[int, ...]]()
-    for phones, word, cost in zip(spellings, owners, vocabulary.variant_cost, strict=True):
+    for phones, word, cost in zip(spellings, owners.tolist(), vocabulary.variant_cost, strict=True):
         if homophones[phones] > 1:
             seen[phones] += 1
             phones = (*phones, backoff + seen[phones])

@@ -51,7 +51,9 @@ def expected_gains(
     arriving = np.exp(forward[target] - forward[source] - cost)
     leaving = np.exp(backward[source] - backward[target] - cost)
     before = _carry(source, target, arriving, gain, nodes)
-    after = _carry(*(column[::-1].copy() for column in (target, source, leaving, gain)), nodes)
+    after = _carry(
+        target[::-1].copy(), source[::-1].copy(), leaving[::-1].copy(), gain[::-1].copy(), nodes
+    )
     posterior = np.exp(backward[0] - forward[source] - cost - backward[target])
     return after[0], posterior * (before[source] + gain + after[target] - after[0])
 

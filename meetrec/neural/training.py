@@ -85,7 +85,9 @@ class _Trainer:
         labels, own = self.tensor(batch.labels).long(), self.tensor(weights[mine])
         heads = self.heads(self.model, batch)
         losses = [cross_entropy(head, self.classes[head.target][labels], own) for head in heads]
-        loss = sum(head.weight * each for head, each in zip(heads, losses, strict=True))
+        loss: torch.Tensor = sum(
+            head.weight * each for head, each in zip(heads, losses, strict=True)
+        )
         (loss * self.processes / max(float(weights.sum()), 1)).backward()
         totals = torch.stack([losses[0].detach(), own.sum()])
         if self.processes > 1:

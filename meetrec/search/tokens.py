@@ -17,8 +17,8 @@ _HISTOGRAM_BINS = 256
 
 @kernel
 def _cutoff(
-    tokens: np.ndarray, beam: float, min_active: int, max_active: int
-) -> tuple[int, float, float]:
+    tokens: np.ndarray, beam: np.float32, min_active: int, max_active: int
+) -> tuple[int, float | np.float32, float | np.float32]:
     """The best of one frame's tokens, how far above it to expand, and the next frame's beam."""
     best, lowest = 0, tokens[0].cost
     for token in range(len(tokens)):
@@ -139,7 +139,7 @@ def _advance(
 
 @kernel
 def _prune(
-    tokens: np.ndarray, links: np.ndarray, end_excess: np.ndarray, lattice_beam: float
+    tokens: np.ndarray, links: np.ndarray, end_excess: np.ndarray, lattice_beam: np.float32
 ) -> tuple[int, int, np.ndarray]:
     """Keep, in place, what lies on a path within `lattice_beam` of the best.
 

@@ -67,7 +67,7 @@ def _push(queue: int, label: int) -> int:
     shift = 0
     while shift < 2 * _LABEL_BITS and queue >> shift:
         shift += _LABEL_BITS
-    return queue | np.int64(label) << shift
+    return queue | int(np.int64(label)) << shift
 
 
 @kernel

@@ -117,7 +117,7 @@ class RegionTransform:
         scales = (self.regions.variances**-0.5).astype(np.float32)
         features = (frames[members] - means[region]) * scales[region] * posteriors[order, None]
         bounds = np.searchsorted(region, np.arange(len(natural) + 1))
-        for number in np.flatnonzero(np.diff(bounds)):
+        for number in np.flatnonzero(np.diff(bounds)).tolist():
             own = slice(bounds[number], bounds[number + 1])
             yield number, members[own], features[own]
 

@@ -106,5 +106,5 @@ def write_examples(
         )
     speakers = [matrix for own in inverses for matrix in own][:_MAX_SPEAKERS]
     return StoredExamples(
-        folder, data.model, lengths, np.array(speakers) if speakers else None, sum(sums)
+        folder, data.model, lengths, np.array(speakers) if speakers else None, np.sum(sums, axis=0)
     )
