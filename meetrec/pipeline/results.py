@@ -8,8 +8,10 @@ from typing import Any
 from meetrec.formats.files import read_json, replacing, write_json, write_lines
 from meetrec.pipeline.plan.experiment import Plan
 from meetrec.pipeline.plan.request import PlannedPass
+from meetrec.pipeline.report import set_reports, training_histories
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.store import Store, ancestry
+from meetrec.report.page import report_page
 from meetrec.report.tables import results_page
 
 _COUNTS = ("words", "errors", "wer", "substitutions", "deletions", "insertions")
@@ -37,6 +39,7 @@ def result_rows(
     so_far = {each.words.name: _on_audio(each.words, [each.test.subset]) for each in passes}
     rows = []
     for each in passes:
+        assert each.score
         test, score = each.test, read_json(store.path(each.score) / "score.json")
         jobs = so_far[each.words.name]
         before = jobs - {each.lattices.job.name}
@@ -49,6 +52,7 @@ def result_rows(
             "segmentation": test.segmentation,
         }
         row |= {"pass": each.name, **{key: score[key] for key in _COUNTS}}
+        row["nce"] = score.get("nce")
         row["rtf"] = cost(jobs.difference(*earlier)) / score["seconds"]
         row["rtf_total"] = cost(jobs) / score["seconds"]
         row |= read_json(store.path(each.weights) / "weights.json")
@@ -69,6 +73,7 @@ def link_results(
     for each in passes:
         place = Path(each.test.subset, each.test.condition, each.test.segmentation)
         links["lattices" / place / each.name] = store.path(each.lattices.job)
+        assert each.test.reference
         references = store.path(each.test.reference["corpus"]) / place.parent
         links |= {"hyp" / place.parent / name: references / name for name in _REFERENCES}
         for kind in ("ctm", "stm"):
@@ -88,10 +93,14 @@ def write_results(
     folder: Path, plan: Plan, store: Store, config: dict[str, Any], command: str
 ) -> list[dict[str, Any]]:
     """Lay out a finished experiment, and return the rows of results.json."""
-    costs = {job.name: store.record(job)["cpu_seconds"] for job in ancestry(plan.targets)}
+    jobs = ancestry(plan.targets)
+    costs = {job.name: store.record(job)["cpu_seconds"] for job in jobs}
     rows = result_rows(plan.passes, store, costs)
     link_results(folder, plan.passes, plan.models, store)
     write_json(folder / "config.json", config)
     write_json(folder / "results.json", rows)
     write_lines(folder / "RESULTS.md", results_page(rows, command, plan.notes, sum(costs.values())))
+    details = set_reports(plan.passes, store), training_histories(jobs, store)
+    page = report_page(str(config["recipe_name"]), command, plan.notes, rows, *details)
+    write_lines(folder / "report.html", [page])
     return rows

@@ -1,10 +1,16 @@
-"""The table of results, in Markdown."""
+"""The tables of results, and their Markdown."""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 Row = dict[str, Any]
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int  # the first columns, which hold text
 
 
 def _cell(text: str) -> str:
@@ -25,7 +31,11 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels:
     return lines
 
 
-def results_table(rows: Sequence[Row]) -> list[str]:
+def _nce(row: Row) -> str:
+    return "" if row.get("nce") is None else f"{row['nce']:.2f}"
+
+
+def results_table(rows: Sequence[Row]) -> Table:
     """A line for each pass of each condition, with the sets side by side."""
     sets = list(dict.fromkeys(row["set"] for row in rows))
     lines: dict[tuple[str, str, str], dict[str, Row]] = {}
@@ -33,15 +43,18 @@ def results_table(rows: Sequence[Row]) -> list[str]:
         key = row["condition"].upper(), row["segmentation"], row["pass"]
         lines.setdefault(key, {})[row["set"]] = row
     header = ["Condition", "Segments", "Pass", *(f"{s} WER" for s in sets), "RTF", "RTF so far"]
+    with_nce = any(row.get("nce") is not None for row in rows)
+    header += [f"{sets[-1]} NCE"] * with_nce
     body = [
         [
             *key,
             *(f"{own[name]['wer']:.1f}" for name in sets),
             *(f"{own[sets[-1]][speed]:.3f}" for speed in ("rtf", "rtf_total")),
+            *[_nce(own[sets[-1]])] * with_nce,
         ]
         for key, own in lines.items()
     ]
-    return markdown_table(header, body, labels=3)
+    return Table(header, body, labels=3)
 
 
 def _change(row: Row) -> str:
@@ -50,11 +63,11 @@ def _change(row: Row) -> str:
     return "{:+.1f} ({:+.1f}, {:+.1f})".format(row["relative_change"], *row["interval"])
 
 
-def comparison_table(rows: Sequence[Row]) -> list[str]:
+def comparison_table(rows: Sequence[Row]) -> Table:
     """A line for each method, on the last set that was run; dev's change stands beside it."""
     compared = [row for row in rows if "method" in row]
     if not compared:
-        return []
+        return Table([], [], 0)
     last = compared[-1]["set"]
     on_dev = {
         (r["condition"], r["segmentation"], r["pass"]): r for r in compared if r["set"] == "dev"
@@ -69,24 +82,24 @@ def comparison_table(rows: Sequence[Row]) -> list[str]:
         wers = [f"{row[key]:.1f}" for key in ("baseline_wer", "wer")]
         changes = [_change(row), _change(dev).split()[0] if dev else ""]
         body.append([*labels, *wers, *changes, f"{row['training_cpu']:.0f}", f"{row['rtf']:.3f}"])
-    return markdown_table(header, body, labels=5)
+    return Table(header, body, labels=5)
 
 
 def summary(rows: Sequence[Row]) -> list[str]:
-    methods = comparison_table(rows)
-    return [*results_table(rows), "", *methods] if methods else results_table(rows)
+    lines, methods = markdown_table(*results_table(rows)), comparison_table(rows)
+    return [*lines, "", *markdown_table(*methods)] if methods.rows else lines
 
 
 def results_page(
     rows: Sequence[Row], command: str, notes: Sequence[str], cpu_seconds: float
 ) -> Iterator[str]:
     yield from ("# Results", "", *(f"    {line}" for line in command.splitlines()), "")
-    yield from results_table(rows)
+    yield from markdown_table(*results_table(rows))
     yield ""
     yield "WER is in percent; weights are tuned on dev. RTF is CPU seconds per second of audio."
     yield f"The whole experiment, training included, took {cpu_seconds:,.0f} CPU seconds."
     yield from notes
-    if methods := comparison_table(rows):
-        yield from ("", "## What each method brings", "", *methods, "")
+    if (methods := comparison_table(rows)).rows:
+        yield from ("", "## What each method brings", "", *markdown_table(*methods), "")
         yield "A change is relative, and below zero is better; its interval is a bootstrap over"
         yield "segments. Training is what the method needs beyond its baseline."
