@@ -44,7 +44,15 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
-def an4_run(shared_data, tmp_path_factory):
+def shared_store(tmp_path_factory):
+    """One store of steps for all tests, also across the processes of pytest-xdist."""
+    top = tmp_path_factory.getbasetemp()
+    top = top.parent if "PYTEST_XDIST_WORKER" in os.environ else top
+    return Path(os.environ.get("MEETREC_TEST_STORE") or top / "store")
+
+
+@pytest.fixture(scope="session")
+def an4_run(shared_data, shared_store, tmp_path_factory):
     """an4_run("system=single", ...) runs the AN4 recipe, and gives {(set, pass): row}.
 
     All runs share one store. The latest one's experiment folder is `an4_run.folder`.
@@ -52,12 +60,13 @@ def an4_run(shared_data, tmp_path_factory):
     from meetrec.pipeline.config import hydra_overrides, load_config
     from meetrec.pipeline.experiment import run_experiment
 
-    store = os.environ.get("MEETREC_TEST_STORE") or tmp_path_factory.mktemp("store")
+    corpus_and_store = [f"corpus.root={shared_data / 'an4'}", f"store={shared_store}"]
 
     def run(*overrides):
         run.folder = tmp_path_factory.mktemp("an4")
-        places = [f"corpus.root={shared_data / 'an4'}", f"exp_dir={run.folder}", f"store={store}"]
+        places = [*corpus_and_store, f"exp_dir={run.folder}"]
         config = load_config(hydra_overrides(["recipe=an4", *places, *overrides]))
         return {(row["set"], row["pass"]): row for row in run_experiment(config, "test")}
 
+    run.corpus_and_store = corpus_and_store
     return run

@@ -13,6 +13,7 @@ from meetrec.errors import MeetrecError
 
 COMMANDS = {
     "run": "run a recipe: train, decode and score",
+    "tune": "search beams or system graphs for the best WER at each speed",
     "prepare": "turn a corpus into Lhotse manifests and references",
     "beamform": "combine the channels of a microphone array into one",
     "segment": "find speech in a recording, or each wearer's speech in headsets",

@@ -1,0 +1,1 @@
+"""Searching a system's settings for the best WER at each speed, on dev."""
