@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from meetrec.errors import MeetrecError
 
 COMMANDS = {
+    "transcribe": "transcribe a meeting, with speakers and word times",
     "run": "run a recipe: train, decode and score",
     "tune": "search beams or system graphs for the best WER at each speed",
     "prepare": "turn a corpus into Lhotse manifests and references",

@@ -1,16 +1,11 @@
 """The arguments that `segment` and `diarize` share."""
 
 import argparse
-import re
-from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
-
-_MICROPHONE = re.compile(
-    r"[._-](array\d|headset|lapel|mix-|ch(an(nel)?)?[-_]?\d|mic[-_]?\d).*", re.I
-)
+from meetrec.formats.names import meeting_id
 
 
 def add_turn_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,14 +27,4 @@ def turn_options(args: argparse.Namespace, *more: str) -> dict[str, Any]:
 
 
 def recording_id(args: argparse.Namespace) -> str:
-    """`--name`, or what the files' names share, less the microphone's part, or else the folder."""
-    if args.name is not None:
-        if len(args.name.split()) != 1:
-            raise MeetrecError(f"--name must be one word, not {args.name!r}")
-        return args.name.strip()
-    stems = {_MICROPHONE.sub("", path.stem) for path in args.audio}
-    name = commonprefix(list(stems))  # noqa: RUF071 - these are names, not paths
-    if len(stems) > 1 and not all(re.match(r"[._ -]|$", stem[len(name) :]) for stem in stems):
-        name = re.sub(r"[^._ -]*$", "", name)  # the word in which they differ names the microphone
-    name = name.rstrip("._ -") or args.audio[0].resolve().parent.name or "meeting"
-    return "_".join(name.split())
+    return meeting_id(args.audio, args.name)

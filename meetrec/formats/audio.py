@@ -140,7 +140,7 @@ class Channels:
     """
 
     def __init__(self, picks: Sequence[tuple[Path, int | None, AudioInfo]], rate: int) -> None:
-        self._picks = list(picks)
+        self.picks = list(picks)
         self.rate = rate
         self.names = [
             str(path) if channel is None or info.channels == 1 else f"{path}:{channel}"
@@ -158,7 +158,7 @@ class Channels:
         if step != 1:
             raise IndexError("samples must be sliced with a step of 1")
         last = max(first, last)
-        picks = [self._picks[row] for row in np.atleast_1d(rows)]
+        picks = [self.picks[row] for row in np.atleast_1d(rows)]
         samples = np.empty((len(picks), last - first), np.float32)
         for path in dict.fromkeys(path for path, _, _ in picks):
             with open_sound(path, often=True) as sound:

@@ -61,7 +61,7 @@ def segment_headsets(
     if model is not None and options.method != "mlp":
         raise MeetrecError(f"{model}: only the method mlp takes a model, not {options.method}")
     network = None if model is None else _load_network(model)
-    channels = _open_headsets(sources)
+    channels = open_headsets(sources)
     meeting = _listen(channels)
     turns: list[list[SpeakerTurn]] = [[] for _ in range(len(channels))]
     masks = _own_speech(meeting, options.method, network)
@@ -84,7 +84,7 @@ def train_crosstalk_model(
     share = min(_EXAMPLES_PER_MEETING, _MAX_EXAMPLES // max(len(meetings), 1))
     inputs, targets = [], []
     for sources, references in progress(meetings, "reading meetings"):
-        channels = _open_headsets(sources)
+        channels = open_headsets(sources)
         if len(references) != len(channels):
             raise MeetrecError(
                 f"{channels.names[0]}: {len(channels)} headsets, but turns for {len(references)}"
@@ -115,7 +115,7 @@ def _load_network(path: str | Path) -> crosstalk_mlp.Network:
     return network
 
 
-def _open_headsets(sources: Sequence[Source]) -> Channels:
+def open_headsets(sources: Sequence[Source]) -> Channels:
     """One file holds a headset in each channel. Of several files, each is one headset."""
     channels = open_channels(sources)
     if len(sources) in (1, len(channels)):

@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.report.diagram import Node, lay_out
 from meetrec.report.plots import training_curves
 from meetrec.report.tables import Row, comparison_table, results_table
+from meetrec.report.templates import render
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,8 @@ def report_page(
     tests: Sequence[SetReport],
     histories: Mapping[str, Sequence[Mapping[str, Any]]],
 ) -> str:
-    environment = Environment(
-        loader=PackageLoader("meetrec.report", "assets"), autoescape=True, undefined=StrictUndefined
-    )
-    return environment.get_template("report.html").render(
+    return render(
+        "report.html",
         title=title,
         command=command,
         notes=notes,

@@ -84,11 +84,11 @@ def _with_lm(
         )
     if not importlib.util.find_spec("transformers"):
         raise MeetrecError(f"{key}: {name} needs meetrec's `pretrained` extra")
-    network = vars(options) | {"model": _network(options.model, f"lm.models.{name}.model")}
+    model = folder_or_hub_name(options.model, f"lm.models.{name}.model")
+    network = vars(options) | {"model": model}
     return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, options=network, **given)
 
 
-def _network(name: str, key: str) -> str | Source:
-    """A folder, or else a name on the Hugging Face hub."""
+def folder_or_hub_name(name: str, key: str) -> str | Source:
     is_path = name.startswith(("/", ".", "~")) or name.count("/") > 1 or Path(name).exists()
     return Source(existing(name, key)) if is_path else name

@@ -1,0 +1,4 @@
+# @package _global_
+# The default of `meetrec transcribe`. It needs the `pretrained` extra, and trains nothing.
+passes:
+  final: {pretrained: openai/whisper-small}

@@ -1,0 +1,43 @@
+"""`meetrec transcribe`: a meeting's words, with speakers and times."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("audio", nargs="+", type=Path, metavar="AUDIO", help="the channels of one meeting")
+    add("--out", required=True, type=Path, metavar="DIR", help="gets ID.txt, ID.html and more")
+    add(
+        "--condition",
+        choices=["ihm", "sdm", "mdm"],
+        help="headsets, one microphone or an array (default: chosen by listening)",
+    )
+    add("--name", metavar="ID", help="default: the files' common stem")
+    add(
+        "--model",
+        action="append",
+        default=[],
+        help="Whisper or a CTC model, by hub name or folder, or a recipe's model folder; "
+        "repeat it to combine several (default: openai/whisper-small)",
+    )
+    add(
+        "--text",
+        nargs="+",
+        action="extend",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="an agenda or slides as plain text, whose words to expect; give it after AUDIO",
+    )
+    add("--lm", type=Path, metavar="FILE", help="an n-gram model, for a CTC or a recipe's model")
+    add("--workers", type=int, metavar="N", help="processes (default: one a core, up to 3)")
+
+
+def run(args: argparse.Namespace) -> None:
+    from meetrec.pipeline.transcribe import transcribe
+
+    names = ("condition", "name", "model", "text", "lm", "workers")
+    segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
+    words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})
+    print(f"Words: {words:,}. Speakers: {speakers}. The transcript is in {args.out}")

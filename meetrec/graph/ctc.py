@@ -1,0 +1,60 @@
+"""The decoding graph of a CTC model: its units spell the words, under the same L and G."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from meetrec.formats.fst import Fst
+from meetrec.graph.compile import compile_phone_graph
+from meetrec.graph.decoding import DecodingGraph
+from meetrec.graph.vocabulary import Vocabulary
+from meetrec.hmm.hmm import INSIDE, STARTS_PAUSE, STARTS_WORD
+from meetrec.hmm.phones import SILENCE, PhoneSet
+from meetrec.lexicon.lexicon import Pronunciation, phone_set
+from meetrec.lm.ngram import NgramModel
+
+_DELIMITED = 0.9  # the probability of the delimiter after a word, which stands in for silence
+_BLANK, _OPENING = 1, 2  # transition ids; phone p is entered by 2p + 1, and held by 2p + 2
+_ABRUPT_COST = 1.0  # of a start with no blank, so that opening blanks are a pause and not a word
+
+
+def compile_ctc_graph(
+    spellings: Mapping[str, Sequence[int]], lm: NgramModel, blank: int, delimiter: int
+) -> tuple[DecodingGraph, tuple[str, ...]]:
+    """The graph and its words. Its pdfs are the model's units.
+
+    The topology is the compact one: a blank between two equal units is allowed but not needed.
+    """
+    lexicon = {word: (Pronunciation(tuple(map(str, own))),) for word, own in spellings.items()}
+    phones = PhoneSet.from_phones(phone_set(lexicon))
+    vocabulary = Vocabulary.from_lexicon(lexicon, phones, _DELIMITED)
+    spelt = compile_phone_graph(vocabulary, lm, width=1)
+    units = [delimiter if base == SILENCE else int(base) for base in phones.bases[1:]]
+    pdfs = np.append([blank] * 3, np.repeat(units, 2))
+    boundary = np.full(len(pdfs), INSIDE, np.int8)
+    boundary[3::2][phones.begins_word[1:]] = STARTS_WORD
+    boundary[[_OPENING, 2 * phones.silence + 1]] = STARTS_PAUSE
+    # Disambiguation symbols are negative here, and become epsilons.
+    phone_of_label = np.array([max(own[0], 0) if own else 0 for own in spelt.inputs])
+    fst = _with_topology(spelt.fst, phone_of_label[spelt.fst.arcs["input"]])
+    return DecodingGraph.from_fst(fst, pdfs, boundary), vocabulary.words
+
+
+def _with_topology(fst: Fst, phone: np.ndarray) -> Fst:
+    """Old states hold the blank. A new one holds each phone, on the way to each old state."""
+    count, arcs = len(fst.final), fst.arcs
+    pairs = np.column_stack([arcs["target"], phone])[phone > 0]
+    pairs, which = np.unique(pairs, axis=0, return_inverse=True)
+    target = arcs["target"].copy()
+    target[phone > 0] = count + which.ravel()
+    old, held, start = np.arange(count), count + np.arange(len(pairs)), count + len(pairs)
+    groups = [
+        (fst.sources, target, np.where(phone > 0, 2 * phone + 1, 0), arcs["output"], arcs["cost"]),
+        (held, held, 2 * pairs[:, 1] + 2, 0, 0),
+        (held, pairs[:, 0], 0, 0, 0),
+        (old, old, _BLANK, 0, 0),
+        ([start] * 2, fst.start, [_OPENING, 0], 0, [0, _ABRUPT_COST]),
+    ]
+    columns = zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
+    final = np.append(fst.final, np.full(len(pairs) + 1, np.inf))
+    return Fst.from_arcs(start, final, *map(np.concatenate, columns))

@@ -1,0 +1,80 @@
+"""The jobs of a pass by a pretrained model."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from meetrec.errors import MeetrecError
+from meetrec.lattice.lattice import Weights
+from meetrec.pipeline.options import build, existing, merged
+from meetrec.pipeline.plan.request import Lattices, PassRequest
+from meetrec.pipeline.plan.rescoring import folder_or_hub_name
+from meetrec.pipeline.step import Job, Source
+from meetrec.pipeline.steps import ctc
+from meetrec.pipeline.steps.scoring import TuneOptions
+from meetrec.pipeline.steps.whisper import attribute_words, hear_windows
+from meetrec.pretrained.hub import model_kind
+from meetrec.pretrained.whisper import WhisperOptions
+from meetrec.search.beam import SearchOptions
+
+# A CTC model's scores are posteriors, and far sharper than an HMM's: the usual settings do not fit.
+_CTC_SEARCH = {"acoustic_scale": 1.0, "beam": 24, "lattice_beam": 8, "max_active": 3000}
+_CTC_WEIGHTS = Weights(0.8, -1.0)
+_CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
+
+
+@dataclass(frozen=True)
+class WhisperConfig(WhisperOptions):
+    text: Any = None  # a file whose unusual words it is told to expect
+
+
+@dataclass(frozen=True)
+class CtcConfig:
+    lm: str | None = None  # without one, the best unit of each frame
+    search: dict[str, Any] = field(default_factory=dict)
+
+
+def plan_pretrained(request: PassRequest, section: dict[str, Any]) -> Lattices:
+    key, rest = f"passes.{request.name}", dict(section)
+    if not isinstance(name := rest.pop("pretrained"), str):
+        raise MeetrecError(f"{key}.pretrained must be a folder or a name on the hub, not {name!r}")
+    model, kind = find_model(name, f"{key}.pretrained")
+    if kind == "whisper":
+        return _plan_whisper(request, model, build(WhisperConfig, rest, key))
+    return plan_ctc(request, model, build(CtcConfig, rest, key))
+
+
+def find_model(name: str, key: str) -> tuple[str | Source, str]:
+    """As a step takes it, and its kind: `whisper` or `ctc`."""
+    model = folder_or_hub_name(name, key)
+    if (kind := model_kind(model.path if isinstance(model, Source) else model)) == "other":
+        raise MeetrecError(f"{key}: {name} is neither Whisper nor a CTC model")
+    return model, kind
+
+
+def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConfig) -> Lattices:
+    segments, label = request.test.segments, request.label
+    text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
+    given = {"segments": segments, "model": model, "options": WhisperOptions(config.beam)}
+    first = hear_windows(f"pass {label}", **given, text=text)
+    # With no prompt, which Whisper tends to recite where there is little to hear.
+    second = hear_windows(f"gaps in {label}", **given, text=None, after=first)
+    job = attribute_words(f"speakers of {label}", segments=segments, hearings=[first, second])
+    return Lattices(job, weights=Weights())
+
+
+def plan_ctc(request: PassRequest, model: str | Source | Job, config: CtcConfig) -> Lattices:
+    test, label = request.test, f"pass {request.label}"
+    scores = ctc.score_units(f"CTC scores of {test.label}", segments=test.segments, model=model)
+    if config.lm is None:
+        return Lattices(ctc.best_units(label, scores=scores, model=model), weights=Weights())
+    language = request.models.language
+    lm, words = language.lm(config.lm), language.lms.planned(config.lm, "lm").words
+    if words and (words.arguments["units"] or words.arguments["multiwords"]):
+        raise MeetrecError(f"passes.{request.name}.lm: a CTC pass needs an LM of plain words")
+    job = ctc.search_units(
+        label,
+        scores=scores,
+        graph=ctc.build_ctc_graph(f"CTC graph for {lm.label}", model=model, lm=lm),
+        options=build(SearchOptions, merged(_CTC_SEARCH, config.search), "search"),
+    )
+    return Lattices(job, lm=config.lm, from_graph=True, weights=_CTC_WEIGHTS, grid=_CTC_GRID)

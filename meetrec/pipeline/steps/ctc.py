@@ -1,0 +1,98 @@
+"""A CTC pass: the network's scores once, and then their best units or a search with an n-gram."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.formats.files import read_json, write_array, write_json, write_lines
+from meetrec.graph.decoding import DecodingGraph
+from meetrec.lattice.archive import LatticeArchive
+from meetrec.lattice.chain import chain_archive
+from meetrec.lexicon.lexicon import canonical
+from meetrec.lm.corpus import SPECIAL_WORDS
+from meetrec.lm.io import load_lm
+from meetrec.pipeline.data import Shard, same_shards
+from meetrec.pipeline.lattices import LATTICES
+from meetrec.pipeline.step import Context, step
+from meetrec.pretrained.ctc import DELIMITER, FRAME_SECONDS, Alphabet, CtcScorer, greedy_words
+from meetrec.pretrained.hub import model_files
+from meetrec.search.beam import SearchOptions
+from meetrec.search.engines import searcher
+
+_BATCH = 16  # utterances in a task, which is what a killed run loses
+_open_scorer = lru_cache(maxsize=1)(CtcScorer)
+
+
+def _score(task: tuple[Path, Shard, int], model: Path) -> None:
+    file, shard, first = task
+    scorer = _open_scorer(model)
+    scores = [scorer.scores(each.read(scorer.rate)) for each in shard.utterances[first:][:_BATCH]]
+    write_array(file.with_suffix(".npy"), np.concatenate(scores))
+    write_json(file, [len(each) for each in scores])
+
+
+@step(version=1, parallel=True)
+def score_units(context: Context, segments: Path, model: str | Path) -> None:
+    """The scores are stored as a set's features are."""
+    shards = same_shards(segments, context.out)
+    tasks = [
+        (shard.file(f"-{first}.json", context.scratch), shard, first)
+        for shard in shards
+        for first in range(0, len(shard.utterances), _BATCH)
+    ]
+    context.map(_score, [task for task in tasks if not task[0].exists()], model_files(model))
+    for shard in shards:
+        files = [file for file, owner, _ in tasks if owner is shard]
+        scores = np.concatenate([np.load(file.with_suffix(".npy")) for file in files])
+        write_array(shard.file(".npy", context.out), scores)
+        counts = zip(shard.utterances, (n for file in files for n in read_json(file)), strict=True)
+        shard.write(context.out, [replace(each, frames=count) for each, count in counts])
+
+
+def _scores_of(shard: Shard) -> Iterator[tuple[str, np.ndarray]]:
+    return ((u.id, np.array(shard.frames[shard.rows(n)])) for n, u in enumerate(shard.utterances))
+
+
+@step(version=1)
+def best_units(context: Context, scores: Path, model: str | Path) -> None:
+    alphabet = Alphabet.load(model_files(model))
+    for shard in same_shards(scores, context.out):
+        words = {name: greedy_words(own, alphabet) for name, own in _scores_of(shard)}
+        chain_archive(words).save(shard.file(LATTICES, context.out))
+
+
+@step(version=1)
+def build_ctc_graph(context: Context, model: str | Path, lm: Path) -> None:
+    from meetrec.graph.compile import check_graph_size
+    from meetrec.graph.ctc import compile_ctc_graph
+
+    alphabet, ngrams = Alphabet.load(model_files(model)), load_lm(lm / "lm.npz")
+    check_graph_size(ngrams)
+    spellings = {canonical(w): alphabet.spell(w) for w in ngrams.words if w not in SPECIAL_WORDS}
+    unspelt = [word for word, units in spellings.items() if not units]
+    write_lines(context.out / "unspelt_words.txt", unspelt)
+    if unspelt:
+        listed = context.home / "unspelt_words.txt"
+        context.say(f"the model cannot spell {len(unspelt):,} words of the LM; see {listed}")
+    spelt = {word: units for word, units in spellings.items() if units}
+    graph, words = compile_ctc_graph(spelt, ngrams, alphabet.blank, alphabet.units.index(DELIMITER))
+    graph.save(context.out)
+    write_json(context.out / "words.json", words)
+
+
+def _search_shard(shard: Shard, out: Path, folder: Path, options: SearchOptions) -> None:
+    graph, search = DecodingGraph.load(folder), searcher(options)
+    lattices = {
+        name: replace(search.decode(graph, scores), alignment=np.empty(0, np.int32))
+        for name, scores in _scores_of(shard)
+    }
+    words = tuple(read_json(folder / "words.json"))
+    LatticeArchive(lattices, words, FRAME_SECONDS).save(shard.file(LATTICES, out))
+
+
+@step(version=1, parallel=True)
+def search_units(context: Context, scores: Path, graph: Path, options: SearchOptions) -> None:
+    context.map(_search_shard, same_shards(scores, context.out), context.out, graph, options)

@@ -1,0 +1,74 @@
+"""One meeting that has no references: as a corpus, and as audio for a browser."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from meetrec.array.quality import measure_levels
+from meetrec.array.signal import RATE
+from meetrec.data_prep.manifests import channel_sources, recording_entry
+from meetrec.data_prep.meeting import Microphone
+from meetrec.data_prep.repair import Channel
+from meetrec.formats.audio import Channels, audio_info, audio_writer, open_channels
+from meetrec.formats.files import write_lines
+from meetrec.formats.uem import UemRegion, write_uem
+from meetrec.frontend.headsets import open_headsets
+from meetrec.frontend.microphones import open_microphones
+from meetrec.pipeline.hypotheses import NIST_CHANNEL
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.corpus import manifest_folder, recordings_of
+from meetrec.progress import progress
+
+SUBSET, PLAYBACK = "eval", "playback.mp3"
+_BLOCK = 60 * RATE
+_PEAK = 0.9
+
+
+def _single(audio: Path) -> Channels:
+    """Stereo is mixed; of more channels, the first is taken."""
+    info = audio_info(audio)
+    return Channels([(audio, 0 if info.channels > 2 else None, info)], RATE)
+
+
+def _decoded(context: Context, channels: Channels) -> list[Channel]:
+    """A plain file for each channel, since passes read it piece by piece, and again and again."""
+    gain = _PEAK / max(float(measure_levels(channels).peak.max()), 1e-3)
+    found = []
+    for row in progress(range(len(channels)), context.label):
+        with audio_writer(file := context.out / f"channel-{row}.wav") as write:
+            for first in range(0, channels.shape[1], _BLOCK):
+                write(gain * channels[row, first : first + _BLOCK])
+        found.append(Channel(Microphone(context.home / file.name), 0, audio_info(file)))
+    return found
+
+
+@step(version=1)
+def describe_recording(context: Context, audio: list[Path], name: str, condition: str) -> None:
+    """What `prepare_corpus` leaves, as far as automatic segmentation reads it."""
+    if condition == "mdm":
+        sources = open_channels(list(audio)).picks
+        channels = [Channel(Microphone(path), row or 0, info) for path, row, info in sources]
+    else:
+        opened = open_headsets(list(audio)) if condition == "ihm" else _single(audio[0])
+        channels = _decoded(context, opened)
+    entry, folder = recording_entry(name, channels), context.out / SUBSET / condition
+    write_lines(folder / "recordings.jsonl.gz", [json.dumps(entry)])
+    write_uem(folder / "ref.uem", [UemRegion(name, NIST_CHANNEL, 0, entry["duration"])])
+
+
+@step(version=1)
+def encode_playback(context: Context, corpus: Path, condition: str) -> None:
+    """The headsets' sum, or one microphone, on the transcript's time axis."""
+    (recording,) = recordings_of(manifest_folder(corpus, SUBSET, condition))
+    sources = list(channel_sources(recording).values())
+    signal = open_microphones(sources).signal.take([0]) if condition == "mdm" else None
+    heard = signal or open_channels(sources)
+    gain = _PEAK / max(float(measure_levels(heard).peak.max()), 1e-3)
+    # A constant rate, of 32 kb/s, lets a browser find a word exactly.
+    settings = {"format": "MP3", "bitrate_mode": "CONSTANT", "compression_level": 0.85}
+    with soundfile.SoundFile(context.out / PLAYBACK, "w", RATE, 1, **settings) as out:
+        for first in progress(range(0, heard.shape[1], _BLOCK), context.label):
+            block = heard[:, first : min(first + _BLOCK, heard.shape[1])]
+            out.write(np.clip(gain * block.sum(axis=0), -1, 1))

@@ -1,0 +1,119 @@
+"""Transcribing one meeting: the steps of a recipe, on audio that has no references."""
+
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from meetrec.checks import check_choice, check_count
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import open_channels
+from meetrec.formats.files import read_json
+from meetrec.formats.names import meeting_id
+from meetrec.formats.rttm import SpeakerTurn
+from meetrec.frontend.condition import choose_condition
+from meetrec.frontend.microphones import check_not_an_input
+from meetrec.lexicon.normalize import normalize_for_scoring
+from meetrec.pipeline.data import utterances_of
+from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
+from meetrec.pipeline.plan.request import PlannedPass
+from meetrec.pipeline.plan.transcription import plan_transcription, transcription_config
+from meetrec.pipeline.step import Source
+from meetrec.pipeline.steps.recording import PLAYBACK, describe_recording, encode_playback
+from meetrec.pipeline.steps.whisper import WRITTEN
+from meetrec.pipeline.store import Store
+from meetrec.pretrained.guards import phrases
+from meetrec.pretrained.whisper import WrittenWord
+from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
+
+CONDITIONS = ("ihm", "sdm", "mdm")
+_MOST_WORKERS = 3  # by default, as each holds a model
+_LONGEST_NAME = 100  # bytes
+_log = logging.getLogger(__name__)
+
+Paths = str | Path | Sequence[str | Path]
+
+
+def _listed(paths: Paths) -> list[str | Path]:
+    return [paths] if isinstance(paths, str | Path) else list(paths)
+
+
+def transcribe(
+    audio: Paths,
+    out: str | Path,
+    *,
+    condition: str | None = None,
+    name: str | None = None,
+    model: Paths = (),
+    text: Paths = (),
+    lm: str | Path | None = None,
+    workers: int | None = None,
+) -> list[Segment]:
+    """Write the transcript's files in the folder `out`, and return its segments in order of time.
+
+    The arguments are those of `meetrec transcribe`. The work is done in new processes, so a
+    script must call this under `if __name__ == "__main__":`.
+    """
+    files, texts, folder = [Path(p) for p in _listed(audio)], _listed(text), Path(out)
+    if workers is not None:
+        check_count("workers", workers)
+    condition = _checked_condition(files, condition)
+    name = meeting_id(files, name)
+    if "/" in name or len(os.fsencode(name)) > _LONGEST_NAME or not name.isprintable():
+        raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
+    if folder.exists() and not folder.is_dir():
+        raise MeetrecError(f"{folder}: --out must be a folder")
+    check_not_an_input([folder / f"{name}{suffix}" for suffix in SUFFIXES], [*files, *texts])
+
+    store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
+    language = [Path(each) for each in texts], Path(lm) if lm else None
+    config = transcription_config(condition, models, *language, store.root)
+    sources = [Source(file.resolve()) for file in files]
+    recording = describe_recording("audio", audio=sources, name=name, condition=condition)
+    playback = encode_playback("audio for the page", corpus=recording, condition=condition)
+    final = plan_transcription(config, recording)
+    executor = LocalExecutor(workers or min(len(os.sched_getaffinity(0)), _MOST_WORKERS))
+    try:
+        store.run([final.words, playback], executor)
+    finally:
+        executor.close()
+    segments, turns = _transcript(final, store)
+    write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK)
+    return segments
+
+
+def _checked_condition(files: list[Path], condition: str | None) -> str:
+    if condition is not None:
+        check_choice("the condition", condition, CONDITIONS)
+    channels = open_channels(files)
+    if len({file.resolve() for file in files}) < len(files):
+        raise MeetrecError("an audio file is given twice")
+    if condition is None:
+        condition, reason = choose_condition(files)
+        _log.info("chose the condition %s: %s", condition, reason)
+    elif condition == "mdm" and len(channels) == 1:
+        _log.warning("one channel is no array, so the condition is sdm")
+        return "sdm"
+    elif condition == "sdm" and (len(files) > 1 or len(channels) > 2):
+        _log.warning("sdm listens only to the first of %d channels", len(channels))
+    return condition
+
+
+def _transcript(final: PlannedPass, store: Store) -> tuple[list[Segment], list[SpeakerTurn]]:
+    hypotheses = load_hypotheses(store.path(final.words))
+    file = store.path(final.lattices.job) / WRITTEN
+    written = read_json(file) if file.exists() else None
+    segments, turns = [], []
+    for each in utterances_of(store.path(final.test.segments)):
+        if written is None:
+            words = [
+                WrittenWord(text.lower(), each.start + start, each.start + end, confidence)
+                for text, start, end, confidence in hypotheses[each.id]
+                if normalize_for_scoring(text)
+            ]
+        else:
+            words = [WrittenWord(*row) for row in written.get(each.id, ())]
+        segments += [Segment(each.speaker, tuple(words[phrase])) for phrase in phrases(words)]
+        turns.append(SpeakerTurn(each.recording, NIST_CHANNEL, each.start, each.end, each.speaker))
+    return sorted(segments, key=lambda segment: (segment.start, segment.speaker)), turns

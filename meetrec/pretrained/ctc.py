@@ -1,0 +1,125 @@
+"""A CTC model of the wav2vec 2.0 family as an acoustic scorer, and its units."""
+
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import read_json
+from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.units import WORD_START, UnitModel
+from meetrec.pretrained.hub import RATE, loading, quiet_transformers
+
+DELIMITER = "|"
+UNITS = "units.npz"  # in the folder of a model whose units are SentencePiece's
+FRAME_SECONDS = 0.02
+_STRIDE, _REACH = 320, 400  # samples from frame to frame, and in one
+_BLOCK, _MARGIN = 1000, 50  # frames: attention costs the square of the length
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """A word is its units, and then the delimiter."""
+
+    units: tuple[str, ...]  # by output of the network, in upper case
+    blank: int
+    pieces: UnitModel | None = None
+
+    @classmethod
+    def load(cls, folder: Path) -> "Alphabet":
+        with loading(folder):
+            config, ids = read_json(folder / "config.json"), read_json(folder / "vocab.json")
+            if DELIMITER not in ids:
+                raise MeetrecError(f"{folder}: a CTC model needs {DELIMITER} between its words")
+            names = {number: unit.upper() for unit, number in ids.items()}
+            units = tuple(names.get(number, "<UNK>") for number in range(config["vocab_size"]))
+            pieces = UnitModel.load(folder / UNITS) if (folder / UNITS).exists() else None
+            return cls(units, config["pad_token_id"], pieces)
+
+    @cached_property
+    def ids(self) -> dict[str, int]:
+        """Of the units that spell something."""
+        marks = (DELIMITER, self.units[self.blank])
+        return {u: n for n, u in enumerate(self.units) if u not in marks and u[:1] not in "<["}
+
+    def spell(self, word: str) -> list[int]:
+        """Without the accents and hyphens that the units lack; nothing, if that is not enough."""
+        if word in SPECIAL_WORDS or word.startswith("<"):
+            return []
+        letters = "".join(c if c in self.ids else _plain(c) for c in word.upper())
+        units = self.pieces.split([letters]) if self.pieces and letters else list(letters)
+        return [self.ids[unit] for unit in units] if self.ids.keys() >= set(units) else []
+
+
+def _plain(letter: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", letter) if c.isalnum())
+
+
+def greedy_words(
+    scores: np.ndarray, alphabet: Alphabet
+) -> Iterator[tuple[str, float, float, float]]:
+    """The best unit of each frame. A word's confidence is that of its least sure frame."""
+    best, sure = scores.argmax(1), np.exp(scores.max(1))
+    spells = np.isin(best, list(alphabet.ids.values()))
+    ends = np.flatnonzero(best == alphabet.units.index(DELIMITER))
+    for frames in np.split(np.arange(len(best)), ends):
+        if len(own := frames[spells[frames]]):
+            fresh = [t for t in own if not t or best[t] != best[t - 1]]
+            text = "".join(alphabet.units[unit] for unit in best[fresh]).replace(WORD_START, "")
+            first, last = int(own[0]), int(own[-1]) + 1
+            yield text, first * FRAME_SECONDS, last * FRAME_SECONDS, float(sure[first:last].min())
+
+
+def load_network(folder: Path, kind: str, **changes: Any) -> Any:
+    """`kind` is one of transformers' Auto classes, and `changes` are to the configuration."""
+    import transformers
+
+    quiet_transformers()
+    with loading(folder):
+        model = getattr(transformers, kind).from_pretrained(
+            folder, dtype="float32", use_safetensors=True, trust_remote_code=False, **changes
+        )
+    if getattr(model.config, "inputs_to_logits_ratio", None) != _STRIDE:
+        raise MeetrecError(f"{folder}: not like wav2vec 2.0, which reads samples in 20 ms frames")
+    return model.eval()
+
+
+def standardized(samples: np.ndarray) -> np.ndarray:
+    """With zero mean and unit variance, and long enough for a frame."""
+    samples = np.pad(samples, (0, max(_REACH - len(samples), 0)))
+    return (samples - samples.mean()) / np.sqrt(samples.var() + np.float32(1e-7))
+
+
+def frame_count(samples: int) -> int:
+    return max(samples - _REACH, 0) // _STRIDE + 1
+
+
+def in_blocks(network: Callable[[Any], Any], samples: np.ndarray) -> np.ndarray:
+    """[frames, outputs] of a network that maps [1, samples] to [1, frames, outputs]."""
+    import torch
+
+    samples, blocks = standardized(samples), []
+    for first in range(0, frame_count(len(samples)), _BLOCK):
+        start = max(first - _MARGIN, 0)
+        heard = samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _REACH]
+        with torch.inference_mode():
+            blocks.append(network(torch.from_numpy(heard)[None])[0, first - start :][:_BLOCK])
+    return torch.cat(blocks).numpy()
+
+
+class CtcScorer:
+    """An acoustic scorer whose input is the samples themselves."""
+
+    rate = RATE
+
+    def __init__(self, folder: Path) -> None:
+        self._model = load_network(folder, "AutoModelForCTC")
+
+    def scores(self, frames: np.ndarray) -> np.ndarray:
+        """[frames of 20 ms, units] log posteriors."""
+        return in_blocks(lambda samples: self._model(samples).logits.log_softmax(-1), frames)
