@@ -100,7 +100,7 @@ def _chunks(track: list[list[CtmWord]]) -> Iterator[list[list[CtmWord]]]:
         yield [words[a:b] for words, a, b in zip(track, first, stop, strict=True)]
 
 
-def _vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> CtmWord | None:
+def vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> CtmWord | None:
     """The winner, with its voters' mean times and confidence. Ties go to the earliest word."""
     confidences = [options.null_confidence if w is None else w.confidence or 0.0 for w in slot]
     voters: dict[str | None, list[int]] = {}
@@ -164,7 +164,7 @@ def rover(
     for track in progress(tracks, "voting"):
         ids, latest = next(words[0] for words in track if words), -math.inf
         for slot in (slot for chunk in _chunks(track) for slot in align_systems(chunk)):
-            if winner := _vote(slot, weights, options):
+            if winner := vote(slot, weights, options):
                 # Mean times can cross, and a CTM is ordered by time: keep the order of the slots.
                 latest = max(latest, winner.start)
                 combined.append(

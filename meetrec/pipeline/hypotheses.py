@@ -6,11 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from meetrec.formats.ctm import CtmWord, write_ctm
 from meetrec.formats.files import read_json, write_lines
 from meetrec.formats.stm import StmSegment, write_stm
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.lattice import NO_WORD, Weights
+from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
 from meetrec.lattice.posteriors import word_confidences
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize_for_scoring
 from meetrec.lm.multiwords import JOINER
@@ -50,17 +52,23 @@ def plain_words(recognised: Iterable[Word]) -> list[Word]:
     return words
 
 
+def path_words(
+    archive: LatticeArchive, lattice: Lattice, path: np.ndarray, weights: Weights | None = None
+) -> list[Word]:
+    """The words of the arcs in `path`. With no `weights`, each has a confidence of 1."""
+    path = path[lattice.word[path] != NO_WORD]
+    texts = [archive.words[word] for word in lattice.word[path].tolist()]
+    starts = (lattice.frame[lattice.source[path]] * archive.frame_seconds).tolist()
+    ends = (lattice.frame[lattice.target[path]] * archive.frame_seconds).tolist()
+    sure = word_confidences(lattice, weights, path).tolist() if weights else [1] * len(path)
+    return plain_words(map(Word, texts, starts, ends, sure))
+
+
 def best_words(archive: LatticeArchive, weights: Weights, confidences: bool = True) -> Hypotheses:
-    hypotheses = {}
-    for name, lattice in archive.lattices.items():
-        path = lattice.best_path(weights)
-        path = path[lattice.word[path] != NO_WORD]
-        texts = [archive.words[word] for word in lattice.word[path].tolist()]
-        starts = (lattice.frame[lattice.source[path]] * archive.frame_seconds).tolist()
-        ends = (lattice.frame[lattice.target[path]] * archive.frame_seconds).tolist()
-        sure = word_confidences(lattice, weights, path).tolist() if confidences else [1] * len(path)
-        hypotheses[name] = plain_words(map(Word, texts, starts, ends, sure))
-    return hypotheses
+    return {
+        name: path_words(archive, each, each.best_path(weights), weights if confidences else None)
+        for name, each in archive.lattices.items()
+    }
 
 
 _spoken = cache(normalize_for_scoring)

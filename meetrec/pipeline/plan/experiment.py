@@ -25,8 +25,8 @@ class Plan:
 
     @property
     def targets(self) -> list[Job]:
-        ends = [job for p in self.passes for job in (p.score or p.words, p.change) if job]
-        return [*ends, *self.models.values()]
+        ends = [job for p in self.passes for job in (p.score or p.words, p.weights, p.change)]
+        return [*filter(None, ends), *self.models.values()]
 
 
 def _choices(config: dict[str, Any], key: str, known: tuple[str, ...]) -> list[str]:
@@ -43,6 +43,6 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
     segmentations = _choices(config, "segmentation", _SEGMENTATIONS)
     for condition, segmentation in product(data.conditions, segmentations):
         plan = PassPlan(config, models, condition, segmentation)
-        names = product(_choices(config, "sets", _SETS), config["passes"])
+        names = product(_choices(config, "sets", _SETS), filter(plan.runs, config["passes"]))
         passes += [plan.compared(name, subset) for subset, name in names]
     return Plan(passes, models.packages, data.simulated)

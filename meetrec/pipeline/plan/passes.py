@@ -24,7 +24,8 @@ from meetrec.pipeline.steps.scoring import (
 
 # A pass with one of these keys is planned by `plan_MODULE(request, section) -> Lattices` of that
 # module in this package. Any other is a search by one of the system's models.
-_KINDS = {"pretrained": "pretrained"}
+_KINDS = {"combine": "combination", "pretrained": "pretrained"}
+_CONDITIONS = ("ihm", "sdm", "mdm", "msla", "mm3a")
 
 
 def _search(request: PassRequest, section: dict[str, Any]) -> Lattices:
@@ -81,20 +82,20 @@ class PassPlan:
 
     def _plan(self, name: str, subset: str) -> PlannedPass:
         section, request = self._section(name), self._request(name, subset)
-        given = _given_weights(section.pop("weights", None), f"passes.{name}.weights")
+        own = None if "combine" in section else section.pop("weights", None)  # not its votes
+        given = _given_weights(own, f"passes.{name}.weights")
         stages: list[tuple[Callable[..., Lattices], Any]] = []
         if (streams := section.pop("speaker_streams", None)) is not None:
             stages.append((plan_speaker_streams, streams))
         stages += [(plan_rescoring, name) for name in as_list(section.pop("rescore", None))]
-        test, label = request.test, request.label
-        dev = request if test.reference is None else self._request(name, "dev")
+        test, label, dev = request.test, request.label, request.on_dev()
         lattices, on_dev = _search(request, section), _search(dev, section)
         for stage, setting in stages:
             weights = self._weights(dev, on_dev, given)
             lattices = stage(request, lattices, setting, weights)
             on_dev = stage(dev, on_dev, setting, weights)
         weights = self._weights(dev, on_dev, given)
-        words = best_paths(
+        words = (not given and lattices.words) or best_paths(
             f"words of {label}", lattices=lattices.job, segments=test.segments, weights=weights
         )
         if test.reference is None:
@@ -102,13 +103,23 @@ class PassPlan:
         score = score_pass(f"score of {label}", hypotheses=words, reference=test.reference)
         return PlannedPass(test, name, lattices, weights, words, score)
 
-    def _section(self, name: str) -> dict[str, Any]:
+    def runs(self, name: str) -> bool:
+        """Whether the system has this pass in this condition."""
         section = choose("passes", name, self.config["passes"])
         if not isinstance(section, dict):
             raise MeetrecError(f"passes.{name} must hold options, not {section!r}")
+        only = as_list(section.get("only"))
+        known = dict.fromkeys([*_CONDITIONS, *self.models.data.conditions])
+        for condition in only:
+            choose(f"passes.{name}.only", condition, known)
+        return not only or self.condition in only
+
+    def _section(self, name: str) -> dict[str, Any]:
+        if not self.runs(name):
+            raise MeetrecError(f"passes.{name} is needed for {self.condition}, but has an `only`")
+        section = self.config["passes"][name]
         section = merged(section, (section.get("on_condition") or {}).get(self.condition))
-        section.pop("on_condition", None)
-        return section
+        return {key: value for key, value in section.items() if key not in ("on_condition", "only")}
 
     def _request(self, name: str, subset: str) -> PassRequest:
         test = self.models.data.test_set(subset, self.condition, self.segmentation)

@@ -1,7 +1,7 @@
 """What the planners of a pass are given, and what they return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from meetrec.errors import MeetrecError
@@ -24,6 +24,7 @@ class Lattices:
     rescored_by: tuple[str, ...] = ()
     weights: Weights | None = None  # that hold for them: nothing is tuned, unless they have a grid
     grid: TuneOptions | None = None  # in place of the top-level `tuning`
+    words: Job | None = None  # if those are more than their best paths, as a combination's are
 
     def aligned_by(self, key: str) -> PlannedModel:
         """Their model. `key` names the option that needs it."""
@@ -68,6 +69,13 @@ class PassRequest:
     def earlier(self, name: str) -> PlannedPass:
         """Another pass, on the same set."""
         return self.plan(name, self.test.subset)
+
+    def on_dev(self) -> "PassRequest":
+        """The same pass on the set that tunes it: itself, if there are no references."""
+        if self.test.reference is None:
+            return self
+        test = self.models.data.test_set("dev", self.test.condition, self.test.segmentation)
+        return replace(self, test=test)
 
     def model(self, name: str) -> PlannedModel:
         """As trained for this condition."""

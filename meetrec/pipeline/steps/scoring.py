@@ -23,6 +23,7 @@ from meetrec.pipeline.lattices import archives_of
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.corpus import manifest_folder, supervisions_of
 from meetrec.report.aligned import aligned_json
+from meetrec.scoring.confidence import normalized_cross_entropy
 from meetrec.scoring.counts import WerResult
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_timed
@@ -128,7 +129,8 @@ def given_weights(context: Context, weights: Weights) -> None:
 def score_pass(context: Context, hypotheses: Path, reference: dict[str, Any]) -> None:
     judge = Judge(**reference)
     result = judge.score(load_hypotheses(hypotheses))
-    write_json(context.out / "score.json", {**result.to_json(), "seconds": judge.seconds})
+    summary = {"seconds": judge.seconds, "nce": normalized_cross_entropy(result)}
+    write_json(context.out / "score.json", result.to_json() | summary)
     write_lines(context.out / "aligned.json.gz", [aligned_json(result)])
 
 

@@ -1,0 +1,111 @@
+"""The jobs of a pass that combines other passes."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from meetrec.checks import check_count, check_range
+from meetrec.errors import MeetrecError
+from meetrec.lattice.lattice import Weights
+from meetrec.pipeline.confusion import NBEST
+from meetrec.pipeline.options import build
+from meetrec.pipeline.plan.request import Lattices, PassRequest
+from meetrec.pipeline.step import Job
+from meetrec.pipeline.steps.combination import Voting, combine_passes, tune_combination
+from meetrec.pipeline.steps.confidence import decode_consensus, train_confidence
+
+_SCALES = {"scale": [0.6, 1.0, 1.6]}
+_TUNED: dict[str, dict[str, list[float]]] = {
+    "cnc": _SCALES,
+    "nbest_rover": _SCALES,
+    "rover": {"alpha": [0.0, 0.25, 0.5, 0.75, 1.0], "null_confidence": [0.3, 0.5, 0.7, 0.9]},
+}
+_RANGES = {"scale": (0.01, 100), "alpha": (0, 1), "null_confidence": (0, 1)}
+
+
+@dataclass(frozen=True)
+class CombinationConfig:
+    combine: tuple[str, ...]
+    method: Literal["cnc", "nbest_rover", "rover"] = "cnc"
+    weights: tuple[float, ...] = ()  # given, nothing is tuned
+    scale: float | None = None
+    nbest: int | None = None
+    alpha: float | None = None
+    null_confidence: float | None = None
+    confidence: Literal["posterior", "neural"] = "posterior"
+
+    def __post_init__(self) -> None:
+        if not self.combine or len(set(self.combine)) < len(self.combine):
+            raise MeetrecError("`combine` must name one or more passes, each once")
+        if self.weights and len(self.weights) != len(self.combine):
+            raise MeetrecError(f"{len(self.combine)} passes need {len(self.combine)} weights")
+        for weight in self.weights:
+            check_range("a weight", weight, 0.001)
+        for name, value in self.given.items():
+            if name not in _TUNED[self.method]:
+                raise MeetrecError(f"{name} is not an option of {self.method}")
+            check_range(name, value, *_RANGES[name])
+        if self.nbest is not None:
+            if self.method != "nbest_rover":
+                raise MeetrecError(f"nbest is not an option of {self.method}")
+            check_count("nbest", self.nbest, 1, 10_000)
+
+    @property
+    def given(self) -> dict[str, float]:
+        return {name: value for name in _RANGES if (value := getattr(self, name)) is not None}
+
+
+def _members(request: PassRequest, config: CombinationConfig) -> dict[str, Any]:
+    passes = [request.earlier(name) for name in config.combine]
+    if config.method == "rover":
+        return {"members": [{"words": each.words} for each in passes], "nbest": None}
+    return {
+        "members": [{"lattices": each.lattices.job, "weights": each.weights} for each in passes],
+        "nbest": config.nbest or NBEST if config.method == "nbest_rover" else None,
+    }
+
+
+def _networks(request: PassRequest, config: CombinationConfig) -> Job:
+    start = Voting(config.weights or (1.0,) * len(config.combine), **config.given)
+    voting: Voting | Job = start
+    if not config.weights and request.test.reference is not None:
+        dev, tuned = request.on_dev(), _TUNED[config.method]
+        voting = tune_combination(
+            f"votes of {dev.label}",
+            start=start,
+            axes={name: values for name, values in tuned.items() if name not in config.given},
+            reference=dev.test.reference,
+            **_members(dev, config),
+        )
+    return combine_passes(
+        f"combination {request.label}",
+        segments=request.test.segments,
+        voting=voting,
+        **_members(request, config),
+    )
+
+
+def _estimator(request: PassRequest, config: CombinationConfig) -> dict[str, Job]:
+    if config.confidence == "posterior":
+        return {}
+    if request.test.reference is None:
+        raise MeetrecError(f"passes.{request.name}: a neural confidence needs dev's references")
+    dev, lm = request.on_dev(), request.models.language.lm("graph")
+    estimator = train_confidence(
+        f"confidence estimator of {dev.label}",
+        networks=_networks(dev, config),
+        lm=lm,
+        reference=dev.test.reference,
+    )
+    return {"estimator": estimator, "lm": lm}
+
+
+def plan_combination(request: PassRequest, section: dict[str, Any]) -> Lattices:
+    config = build(CombinationConfig, section, f"passes.{request.name}")
+    networks = _networks(request, config)
+    words = decode_consensus(
+        f"words of {request.label}",
+        networks=networks,
+        segments=request.test.segments,
+        **_estimator(request, config),
+    )
+    return Lattices(networks, weights=Weights(1.0), words=words)

@@ -1,0 +1,72 @@
+"""The words of confusion networks, with their posteriors or with a trained estimate."""
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meetrec.combine.confidence import FEATURES, train_estimator, word_features
+from meetrec.lm.io import load_lm
+from meetrec.pipeline.confusion import consensus_words, load_networks
+from meetrec.pipeline.data import utterances_of
+from meetrec.pipeline.hypotheses import Hypotheses, save_hypotheses
+from meetrec.pipeline.records import load_record, save_record
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.scoring import Judge
+from meetrec.scoring.counts import CORRECT
+
+_ESTIMATOR, _KIND = "estimator.npz", "confidence estimator"
+_LEAST_WORDS = 10  # right ones, and wrong ones
+
+
+def _unigram_costs(folder: Path) -> Callable[[Sequence[str]], np.ndarray]:
+    lm = load_lm(folder / "lm.npz")
+    return lambda words: lm.trie.cost[lm.level(1)][lm.numbers(words)]
+
+
+def _verdicts(judge: Judge, hypotheses: Hypotheses) -> dict[int, bool]:
+    """Whether each word that is scored is right, by its place among all the words."""
+    places = count()  # the scorer hands a word's confidence back, so that can carry its place
+    marked = {
+        name: [word._replace(confidence=next(places)) for word in words]
+        for name, words in hypotheses.items()
+    }
+    verdicts: dict[int, bool] = {}
+    for pair in (pair for segment in judge.score(marked).segments for pair in segment.pairs):
+        if pair.timed and pair.timed.confidence is not None:
+            place = round(pair.timed.confidence)
+            verdicts[place] = verdicts.get(place, True) and pair.kind == CORRECT
+    return verdicts
+
+
+@step(version=1)
+def train_confidence(context: Context, networks: Path, lm: Path, reference: dict[str, Any]) -> None:
+    found, unigram = load_networks(networks), _unigram_costs(lm)
+    verdicts = _verdicts(Judge(**reference), consensus_words(found))
+    right, estimator = np.array(list(verdicts.values()), bool), None
+    if min(right.sum(), (~right).sum()) < _LEAST_WORDS:
+        context.say(f"under {_LEAST_WORDS} right or wrong words to learn from; keeping posteriors")
+    else:
+        rows = [np.empty((0, FEATURES)), *(word_features(each, unigram) for each in found.values())]
+        estimator = train_estimator(np.concatenate(rows)[list(verdicts)], right)
+    save_record(context.out / _ESTIMATOR, _KIND, estimator)
+
+
+@step(version=1)
+def decode_consensus(
+    context: Context,
+    networks: Path,
+    segments: Path,
+    estimator: Path | None = None,
+    lm: Path | None = None,
+) -> None:
+    found = load_networks(networks)
+    hypotheses = consensus_words(found)
+    if estimator and lm and (estimate := load_record(estimator / _ESTIMATOR, _KIND)):
+        unigram = _unigram_costs(lm)
+        for name, words in hypotheses.items():
+            pairs = zip(words, estimate(word_features(found[name], unigram)).tolist(), strict=True)
+            hypotheses[name] = [word._replace(confidence=sure) for word, sure in pairs]
+    save_hypotheses(context.out, utterances_of(segments), hypotheses)
