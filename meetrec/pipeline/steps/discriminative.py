@@ -29,6 +29,7 @@ from meetrec.train.priors import update_map
 class LatticeTraining(Criterion):
     iterations: int = 4
     lattices: DenominatorOptions | None = None  # given, it never reuses its parent's
+    lattices_of: str | None = None  # a model with the same tree makes them, not the parent
 
     def __post_init__(self) -> None:
         super().__post_init__()
