@@ -32,6 +32,7 @@ class StreamOptions:
     minutes: float = 40.0  # of the training set, taken evenly, on which the streams learn
     weights: WeightOptions = field(default_factory=WeightOptions)
     lattices: DenominatorOptions | None = None
+    lattices_of: str | None = None
 
     def __post_init__(self) -> None:
         if min(self.gaussians, self.minutes) <= 0:
