@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from meetrec.checks import check_choice, check_count
@@ -14,7 +15,7 @@ from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import choose_condition
 from meetrec.frontend.microphones import check_not_an_input
 from meetrec.lexicon.normalize import normalize_for_scoring
-from meetrec.pipeline.data import utterances_of
+from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
 from meetrec.pipeline.plan.request import PlannedPass
@@ -78,7 +79,9 @@ def transcribe(
         store.run([final.words, playback], executor)
     finally:
         executor.close()
-    segments, turns = _transcript(final, store)
+    utterances = utterances_of(store.path(final.test.segments))
+    segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
+    turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
     write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK)
     return segments
 
@@ -100,20 +103,16 @@ def _checked_condition(files: list[Path], condition: str | None) -> str:
     return condition
 
 
-def _transcript(final: PlannedPass, store: Store) -> tuple[list[Segment], list[SpeakerTurn]]:
+def _segments(final: PlannedPass, store: Store, utterances: list[Utterance]) -> Iterator[Segment]:
+    if (file := store.path(final.lattices.job) / WRITTEN).exists():
+        for speaker, rows in chain.from_iterable(read_json(file).values()):
+            yield Segment(speaker, tuple(WrittenWord(*row) for row in rows))
+        return
     hypotheses = load_hypotheses(store.path(final.words))
-    file = store.path(final.lattices.job) / WRITTEN
-    written = read_json(file) if file.exists() else None
-    segments, turns = [], []
-    for each in utterances_of(store.path(final.test.segments)):
-        if written is None:
-            words = [
-                WrittenWord(text.lower(), each.start + start, each.start + end, confidence)
-                for text, start, end, confidence in hypotheses[each.id]
-                if normalize_for_scoring(text)
-            ]
-        else:
-            words = [WrittenWord(*row) for row in written.get(each.id, ())]
-        segments += [Segment(each.speaker, tuple(words[phrase])) for phrase in phrases(words)]
-        turns.append(SpeakerTurn(each.recording, NIST_CHANNEL, each.start, each.end, each.speaker))
-    return sorted(segments, key=lambda segment: (segment.start, segment.speaker)), turns
+    for each in utterances:
+        words = [
+            WrittenWord(text.lower(), each.start + start, each.start + end, confidence)
+            for text, start, end, confidence in hypotheses[each.id]
+            if normalize_for_scoring(text)
+        ]
+        yield from (Segment(each.speaker, tuple(words[phrase])) for phrase in phrases(words))

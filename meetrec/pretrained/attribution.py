@@ -1,12 +1,15 @@
 """Giving the words of one channel to the speakers' turns in it."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from meetrec.pretrained.guards import phrases
 from meetrec.pretrained.whisper import WrittenWord
 
+_LONGEST_SENTENCE = 20.0  # seconds; a longer one is where Whisper has stopped punctuating
 _DOUBT_SECONDS = 0.5  # in a word's time, and in the bounds of a turn
 
 
@@ -26,3 +29,16 @@ def attribute(words: Sequence[WrittenWord], turns: np.ndarray) -> list[int]:
             near = away <= max(away.min(), _DOUBT_SECONDS)
             owners.append(int(np.where(near, share, -np.inf).argmax()))
     return owners
+
+
+def sentences(
+    words: Sequence[WrittenWord], speakers: Sequence[str]
+) -> Iterator[tuple[str, list[WrittenWord]]]:
+    """Each sentence whole, with the speaker of most of its words."""
+    for phrase in phrases(words):
+        own = list(words[phrase])
+        if own[-1].end - own[0].start <= _LONGEST_SENTENCE:
+            yield Counter(speakers[phrase]).most_common(1)[0][0], own
+        else:
+            for speaker, run in groupby(zip(speakers[phrase], own, strict=True), lambda x: x[0]):
+                yield speaker, [word for _, word in run]

@@ -13,13 +13,14 @@ _LOOP_REPEATS, _LOOP_WORDS = 3, 8  # people repeat themselves too, but less than
 _FASTEST = 12.0  # words a second, over at least...
 _RUSH_WORDS = 5
 _PAUSE_SECONDS = 1.0
+_TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "Prof.", "St.")
 
 
 def phrases(words: Sequence[WrittenWord]) -> Iterator[slice]:
     """Sentences, which a long pause also ends."""
     first = 0
     for after, word in enumerate(words, 1):
-        ends = re.search(r"[.?!]\W*$", word.text)
+        ends = re.search(r"[.?!]\W*$", word.text) and word.text not in _TITLES
         if after == len(words) or ends or words[after].start - word.end > _PAUSE_SECONDS:
             yield slice(first, after)
             first = after

@@ -21,13 +21,13 @@ from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.lattices import LATTICES
 from meetrec.pipeline.step import Context, step
 from meetrec.pretrained import whisper
-from meetrec.pretrained.attribution import attribute
+from meetrec.pretrained.attribution import attribute, sentences
 from meetrec.pretrained.guards import inventions
 from meetrec.pretrained.hub import RATE, model_files
 from meetrec.pretrained.whisper import Heard, Whisper, WhisperOptions, WrittenWord
 from meetrec.pretrained.windows import Piece, locate, merge_pieces, pack, window_samples
 
-WRITTEN = "written.json"  # by utterance id, words with case and punctuation, in recording time
+WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, with punctuation
 _BATCH = 4  # windows in a task, which is what a killed run loses
 _KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
 _SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
@@ -148,17 +148,20 @@ def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> N
                 dropped.append(f"{first.recording}\t{time:.2f}\t{word.text}\t{reason}")
             else:
                 kept[channel].append(word)
-    written: dict[str, list[WrittenWord]] = defaultdict(list)
+    by_utterance, written = defaultdict(list), defaultdict(list)
     for channel, words in kept.items():
+        own = turns[channel]
+        shift = own[0].start - own[0].offset
+        words = [w._replace(start=w.start + shift, end=w.end + shift) for w in words]
         words.sort(key=lambda word: word.start)
-        owners = attribute(words, np.array([_piece(each)[2:] for each in turns[channel]]))
+        owners = [own[n] for n in attribute(words, np.array([(u.start, u.end) for u in own]))]
         for word, owner in zip(words, owners, strict=True):
-            shift = (turn := turns[channel][owner]).start - turn.offset
-            written[turn.id].append(word._replace(start=word.start + shift, end=word.end + shift))
+            by_utterance[owner.id].append(word)
+        written[own[0].recording] += sentences(words, [owner.speaker for owner in owners])
     write_json(context.out / WRITTEN, written)
     write_lines(context.out / "dropped.tsv", dropped)
     if dropped:
         context.say(f"dropped {len(dropped):,} words as invented; see {context.home}/dropped.tsv")
     for shard in same_shards(segments, context.out):
-        archive = chain_archive({u.id: _spoken(u, written[u.id]) for u in shard.utterances})
+        archive = chain_archive({u.id: _spoken(u, by_utterance[u.id]) for u in shard.utterances})
         archive.save(shard.file(LATTICES, context.out))
