@@ -19,6 +19,7 @@ COMMANDS = {
     "beamform": "combine the channels of a microphone array into one",
     "segment": "find speech in a recording, or each wearer's speech in headsets",
     "diarize": "find who spoke when",
+    "align": "find the time of every word of a transcript, which need not be exact",
     "lm": "train, prune, mix and evaluate language models",
     "lexicon": "make pronunciations for a vocabulary",
     "combine": "combine the outputs of several recognisers",

@@ -63,7 +63,7 @@ def _phones_at(states: np.ndarray, phones: np.ndarray, count: int) -> tuple[np.n
     return codes, np.searchsorted(codes, np.arange(count + 1) << 16)
 
 
-def _in_context(phones: Fst, width: int) -> tuple[Fst, np.ndarray]:
+def in_context(phones: Fst, width: int) -> tuple[Fst, np.ndarray]:
     """Give each arc one left and one right phone (0 at the edges): also [arcs, 3] triphones.
 
     A state becomes one for each pair of a phone that enters it and a phone that leaves it. The
@@ -135,7 +135,11 @@ def expand_phones(phones: Fst, hmm: Hmm) -> Fst:
 
     An epsilon arc of the result leads to a state that has none.
     """
-    graph, triphones = _in_context(phones, hmm.tree.width)
+    return expand_triphones(*in_context(phones, hmm.tree.width), hmm)
+
+
+def expand_triphones(graph: Fst, triphones: np.ndarray, hmm: Hmm) -> Fst:
+    """`graph` and `triphones` are as `in_context` gives them. Its states keep their numbers."""
     sources, count = graph.sources, len(graph.final)
     starts = graph.arcs[len(triphones) :]
     parts = [(sources[len(triphones) :], starts["target"], *[0 * starts["input"]] * 3)]

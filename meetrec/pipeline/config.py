@@ -20,7 +20,7 @@ from meetrec.pipeline.options import existing, unknown
 PACKAGE = "meetrec.conf"
 # Planning checks these against dataclasses, so that any of their options can be set with no `+`.
 _OPEN_SECTIONS = re.compile(
-    r"(corpus|data|features|feature_sets|frontend|lexicon|lm|models|passes|search)\.|"
+    r"(corpus|corpora|data|features|feature_sets|frontend|lexicon|lm|models|passes|search)\.|"
     r"(adaptation|comparisons|tuning)[.=]"
 )
 
@@ -67,7 +67,7 @@ def load_config(overrides: Sequence[str]) -> dict[str, Any]:
         with initialize_config_module(PACKAGE, version_base=None):
             return as_plain(compose("config", list(overrides)))
     except MissingConfigException as error:
-        group, _, name = str(error.missing_cfg_file).partition("/")
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
         raise unknown(group, name, error.options or ()) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         lines = str(error).splitlines() or str(error.__cause__).splitlines()

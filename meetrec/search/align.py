@@ -21,9 +21,17 @@ class AlignOptions:
 
 
 def align(
-    graph: Fst, frames: np.ndarray, hmm: Hmm, mixtures: Mixtures, options: AlignOptions
+    graph: Fst,
+    frames: np.ndarray,
+    hmm: Hmm,
+    mixtures: Mixtures,
+    options: AlignOptions,
+    pdfs: np.ndarray | None = None,
 ) -> np.ndarray | None:
-    """The arc of an utterance graph that each frame takes, or None if no path reaches the end."""
+    """The arc of an utterance graph that each frame takes, or None if no path reaches the end.
+
+    `pdfs` gives each transition id another mixture than the HMM does.
+    """
     if not len(frames):
         return None
     blocks = expand_in_blocks(frames, _BLOCK_FRAMES)
@@ -33,7 +41,7 @@ def align(
             graph.final,
             graph.first_arc,
             graph.arcs,
-            hmm.transitions.pdf,
+            hmm.transitions.pdf if pdfs is None else pdfs,
             mixtures.natural,
             mixtures.offsets,
             blocks,

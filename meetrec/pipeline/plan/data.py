@@ -1,43 +1,47 @@
-"""The jobs that give corpora, training sets and test sets."""
+"""The jobs that give training sets and test sets."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from meetrec.data_prep import corpora
-from meetrec.data_prep.simulation.meetings import RenderOptions
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import build, choose, existing
+from meetrec.pipeline.plan.corpus import CorpusPlan
 from meetrec.pipeline.plan.frontend import FrontendPlan
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
-from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus
+from meetrec.pipeline.steps.captions import CorruptOptions, RepairOptions, corrupt_transcripts
 from meetrec.pipeline.steps.segments import reference_segments
+from meetrec.pipeline.steps.selection import OverlapOptions, SelectOptions
+from meetrec.pipeline.steps.sets import join_sets
 
-
-@dataclass(frozen=True)
-class CorpusConfig:
-    name: str
-    root: Any = None
-    options: dict[str, Any] = field(default_factory=dict)
-    url: str | None = None  # where there is no root
-    verify: bool = True  # that what is fetched has the official checksums
-    synthetic: dict[str, Any] | None = None  # or else the sizes of a corpus to synthesise
-    lexicon: str | None = None  # patterns under root
-    lm: str | None = None
-    meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
-    rirs: Any = None
+_CHANGES = ("rooms", "corrupt", "repair", "remove_overlap", "select")
 
 
 @dataclass(frozen=True)
 class DataConfig:
-    """A training set: a condition of the corpus, or a simulated copy of another set."""
+    """A training set: a changed copy of another, else a mix, else a condition of a corpus."""
 
+    corpus: str | None = None  # a name under `corpora`; by default the recipe's own
     condition: str = "ihm"
     meetings: bool = False  # where the corpus renders meetings: those of its training speakers
+    enhanced: bool = False  # through the front end's array processing, not its first channel
+    mix: tuple[str, ...] = ()  # other sets; those whose corpus has no root are left out
     copy_of: str | None = None
     rooms: simulation.RoomOptions | None = None
+    corrupt: CorruptOptions | None = None
+    repair: RepairOptions | None = None
+    remove_overlap: OverlapOptions | None = None
+    select: SelectOptions | None = None
+    by: str = "lda"  # the model that listens, for the last three
+    align_on: str | None = None  # a parallel set for it to listen to
+
+    def __post_init__(self) -> None:
+        changes = [name for name in _CHANGES if getattr(self, name)]
+        if len(changes) > 1:
+            raise MeetrecError(f"make one set for `{changes[0]}`, and a copy for `{changes[1]}`")
+        if changes and not self.copy_of:
+            raise MeetrecError(f"`{changes[0]}` needs the set that this is a `copy_of`")
 
 
 @dataclass(frozen=True)
@@ -59,9 +63,14 @@ class TestSet:
         return f"{self.subset} {self.condition} {self.segmentation}"
 
 
-class DataPlan:
+class DataPlan(CorpusPlan):
+    """The recipe's own corpus, which has the test sets, and any others to train on."""
+
+    by_model: Callable[[str, DataConfig], Job]  # plans a set that needs a model; ModelPlan sets it
+
     def __init__(self, config: dict[str, Any]) -> None:
-        self._corpus = build(CorpusConfig, config["corpus"], "corpus")
+        super().__init__(config["corpus"], "corpus")
+        self._others = {n: CorpusPlan(s, f"corpora.{n}") for n, s in config["corpora"].items()}
         self._sets = {n: build(DataConfig, s, f"data.{n}") for n, s in config["data"].items()}
         self._frontend = build(FrontendPlan, config["frontend"], "frontend")
         self._scoring = config["scoring"]
@@ -69,83 +78,83 @@ class DataPlan:
             name: build(Condition, section, f"conditions.{name}")
             for name, section in config["conditions"].items()
         }
-        for option in self._corpus.options:
-            choose("corpus.options", option, corpora.default_options(self._corpus.name))
+        self._planned: dict[str, Job] = {}
+        self._open: set[str] = set()
 
-    @cached_property
-    def _root(self) -> Job | Source:
-        corpus = self._corpus
-        if corpus.root is not None:
-            if not (root := existing(corpus.root, "corpus.root")).is_dir():
-                raise MeetrecError(f"corpus.root: {corpus.root} is not a folder")
-            return Source(root, skip=("lang",))
-        if corpus.synthetic is not None:
-            return simulation.synthesize_speakers("synthetic speakers", options=corpus.synthetic)
-        if corpus.url:
-            return download_corpus("download", url=corpus.url, verify=corpus.verify)
-        raise MeetrecError("corpus.root must be given: the folder that holds the corpus")
+    def _origins(self, name: str, seen: tuple[str, ...] = ()) -> Iterator[DataConfig]:
+        """The sets, each straight from a corpus, whose speech this one holds."""
+        section = choose(f"data.{seen[-1]}" if seen else "data", name, self._sets)
+        if name in seen:
+            raise MeetrecError(f"data.{name} is made from itself")
+        if not (parts := [section.copy_of] if section.copy_of else section.mix):
+            if section.corpus:
+                choose(f"data.{name}.corpus", section.corpus, self._others)
+            yield section
+        for part in parts:
+            yield from self._origins(part, (*seen, name))
 
-    @cached_property
-    def _rirs(self) -> Job | Source:
-        if self._corpus.rirs is None:
-            return simulation.simulate_rooms("simulated rooms")
-        folder = existing(self._corpus.rirs, "corpus.rirs")
-        for subset in ("train", "test"):
-            existing(folder / subset, "corpus.rirs")
-        return Source(folder)
+    def _corpus_of(self, section: DataConfig) -> CorpusPlan:
+        return self._others[section.corpus] if section.corpus else self
 
-    @cached_property
-    def _prepared(self) -> Job:
-        name, options = self._corpus.name, self._corpus.options
-        return prepare_corpus(f"corpus {name}", name=name, root=self._root, options=options)
+    def _given(self, name: str) -> list[DataConfig]:
+        return [each for each in self._origins(name) if self._corpus_of(each).is_given]
 
-    def _meetings(self, *subsets: str) -> Job:
-        """The corpus itself, unless its meetings are rendered."""
-        if (options := self._corpus.meetings) is None:
-            return self._prepared
-        label = f"{' and '.join(subsets)} meetings"
-        rendered = simulation.render_meetings(
-            f"rendered {label}",
-            corpus=self._prepared,
-            subsets=subsets,
-            rirs=self._rirs,
-            options=options,
-        )
-        return prepare_corpus(label, name="stm", root=rendered, options={})
-
-    def corpus_file(self, kind: Literal["lexicon", "lm"]) -> Path | None:
-        """The lexicon or LM that the corpus brings, if it does."""
-        pattern = getattr(self._corpus, kind)
-        if not pattern or not isinstance(self._root, Source):
-            return None
-        found = sorted(self._root.path.glob(pattern))
-        if len(found) > 1:
-            raise MeetrecError(f"choose {found[0]} or {found[1]}, with {kind}.path=FILE")
-        return found[0] if found else None
-
-    @property
-    def simulated(self) -> list[str]:
-        """What a reader of the results should know."""
-        corpus, notes = self._corpus, []
-        if corpus.root is None and corpus.synthetic is not None:
-            notes.append("The speech is synthetic (eSpeak NG): it says nothing of real speech.")
-        if corpus.meetings:
-            rooms = "simulated" if corpus.rirs is None else "measured"
-            notes.append(f"The meetings are rendered: read sentences played into {rooms} rooms.")
-        return notes
+    def _at_hand(self, names: Iterable[str], key: str) -> list[str]:
+        """Those of the sets whose corpus is given; at least one must be."""
+        if not (found := [name for name in names if self._given(name)]):
+            corpora = dict.fromkeys(each.corpus for name in names for each in self._origins(name))
+            roots = (f"corpora.{name}.root" if name else "corpus.root" for name in corpora)
+            raise MeetrecError(f"{key} needs a corpus: give {' or '.join(roots) or 'a set'}")
+        return found
 
     def training_set(self, name: str) -> Job:
-        section, label = choose("data", name, self._sets), f"train {name}"
-        if section.copy_of is None:
-            corpus = self._meetings("train") if section.meetings else self._prepared
-            return reference_segments(
-                label, corpus=corpus, subset="train", condition=section.condition
+        if name not in self._planned:
+            if name in self._open:
+                raise MeetrecError(f"data.{name} is made by a model that is trained on it")
+            self._given(name)  # checks the names that lead to it
+            self._open.add(name)
+            self._planned[name] = self._plan(name, self._sets[name], f"train {name}")
+            self._open.remove(name)
+        return self._planned[name]
+
+    def _plan(self, name: str, section: DataConfig, label: str) -> Job:
+        if section.repair or section.remove_overlap or section.select:
+            return self.by_model(name, section)
+        if section.copy_of:
+            original = self.training_set(section.copy_of)
+            if section.corrupt:
+                return corrupt_transcripts(label, segments=original, options=section.corrupt)
+            rooms = section.rooms or simulation.RoomOptions()
+            return simulation.play_in_rooms(
+                label, segments=original, rirs=self._rirs, options=rooms
             )
-        if choose(f"data.{name}.copy_of", section.copy_of, self._sets).copy_of:
-            raise MeetrecError(f"data.{name}.copy_of: {section.copy_of} is itself a copy")
-        original = self.training_set(section.copy_of)
-        options = section.rooms or simulation.RoomOptions()
-        return simulation.play_in_rooms(label, segments=original, rirs=self._rirs, options=options)
+        if section.mix:
+            names = self._unmixed(section.mix, f"data.{name}")
+            corpora = [self._given(part)[0].corpus or self._corpus.name for part in names]
+            return join_sets(label, parts=[*map(self.training_set, names)], corpora=corpora)
+        corpus = self._corpus_of(section)
+        where = {"corpus": corpus.training_corpus(section.meetings), "subset": "train"}
+        where["condition"] = section.condition
+        if section.enhanced:
+            return corpus.without_excluded(self._frontend.given_segments(where, "array"))
+        return corpus.without_excluded(reference_segments(label, **where))
+
+    def _unmixed(self, names: Iterable[str], key: str) -> list[str]:
+        found = []
+        for name in self._at_hand(names, key):
+            section = self._sets[name]
+            is_mix = section.mix and not section.copy_of
+            found += self._unmixed(section.mix, key) if is_mix else [name]
+        return list(dict.fromkeys(found))
+
+    def transcribed(self, names: Iterable[str]) -> list[Job]:
+        """These sets, with each part of a mix apart, so that an LM can weigh their texts."""
+        return [self.training_set(name) for name in self._unmixed(names, "lm.transcripts")]
+
+    def _headset_corpus(self) -> Job:
+        """For a crosstalk model to learn from: the first corpus of the close-talk set."""
+        given = self._given("close")
+        return (self._corpus_of(given[0]) if given else self).training_corpus(meetings=True)
 
     def test_set(self, subset: str, condition: str, segmentation: str) -> TestSet:
         where = {"corpus": self._meetings("dev", "eval"), "subset": subset, "condition": condition}
@@ -153,7 +162,7 @@ class DataPlan:
         if segmentation == "ref":
             segments = self._frontend.given_segments(where, microphones)
         else:
-            segments = self._frontend.found_segments(where, microphones, self._meetings("train"))
+            segments = self._frontend.found_segments(where, microphones, self._headset_corpus())
         glm = self._scoring["glm"]
         reference = where | {
             "segmentation": segmentation,

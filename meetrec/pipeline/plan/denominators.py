@@ -6,7 +6,7 @@ from typing import Any
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.step import Job, Step
-from meetrec.pipeline.steps.denominators import DenominatorOptions, make_denominators, train_unigram
+from meetrec.pipeline.steps.denominators import DenominatorOptions
 from meetrec.pipeline.steps.discriminative import LatticeTraining
 
 
@@ -32,31 +32,37 @@ def plan_denominators(
     earlier = model.job.arguments.get("denominators")
     if options is None and earlier and earlier.arguments["features"].name == features.name:
         return earlier
-    segments, lexicon = plan.data.training_set(data), training.lexicon
-    lm = train_unigram(f"unigram of train {data}", segments=segments, lexicon=lexicon)
-    return make_denominators(
-        f"lattices of train {data} by {model.name}",
-        features=features,
-        model=model.job,
-        speakers=plan.alignments(model, data),
-        alignments=plan.alignments(model, training.config.align_on or data),
-        lexicon=lexicon,
-        lm=lm,
-        graph=plan.graph(model, lexicon, lm),
-        options=options or DenominatorOptions(),
-    )
+    return plan.lattices(model, data, training.config.align_on, options)
+
+
+def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining) -> Job:
+    """Every iteration scores the lattices anew, so only their states and frames must fit."""
+    maker = training.plan.model(str(options.lattices_of), training.data)
+    framings = {
+        (each.cepstra.sample_frequency, each.cepstra.frame_length, each.cepstra.frame_shift)
+        for each in (maker.features, parent.features)
+    }
+    if maker.hmm.name != parent.hmm.name or len(framings) > 1:
+        key = f"models.{training.name}.lattices_of"
+        raise MeetrecError(f"{key}: {maker.name} and {parent.name} differ in their tree or frames")
+    return plan_denominators(replace(training, features=maker.features), maker, options.lattices)
 
 
 def plan_on_lattices(
     trainer: Step, training: Training, parent: PlannedModel, options: LatticeTraining, **more: Any
 ) -> PlannedModel:
     """The model that `trainer` makes of `parent` and its lattices. The two share graphs."""
-    denominators = plan_denominators(training, parent, options.lattices)
+    if options.lattices_of:
+        denominators = _borrowed(training, parent, options)
+        speakers = training.plan.alignments(parent, training.data)
+    else:
+        denominators = plan_denominators(training, parent, options.lattices)
+        speakers = denominators.arguments["speakers"]
     job = trainer(
         f"model {training.name}",
         features=training.stored_features,
         parent=parent.job,
-        speakers=denominators.arguments["speakers"],
+        speakers=speakers,
         denominators=denominators,
         options=options,
         **more,

@@ -103,14 +103,17 @@ class LmPlan:
         return lm_text.dev_text("dev transcripts", corpus=dev.reference["corpus"])
 
     def _sources(self, name: str, options: kinds.FromText) -> list[Job]:
-        segments = self._data.training_set("close")
-        transcripts = lm_text.transcript_text("training transcripts", segments=segments)
-        found = {"transcripts": [transcripts], "documents": []}
+        transcripts = [
+            lm_text.transcript_text(f"transcripts of {segments.label}", segments=segments)
+            for segments in self._data.transcribed(self._config.transcripts)
+        ]
+        found = {"transcripts": transcripts, "documents": []}
         found["text"] = [lm_text.normalize_text(s.path.name, path=s) for s in self._texts]
         if folder := self._documents:
             topic = options.topic or lm_text.TopicOptions()
             found["documents"] = [
-                lm_text.topic_text("documents", folder=folder, in_domain=transcripts, options=topic)
+                lm_text.topic_text("documents", folder=folder, in_domain=each, options=topic)
+                for each in transcripts[:1]
             ]
         if lacking := [source for source in options.sources if not found[source]]:
             raise MeetrecError(f"lm.models.{name} needs lm.{lacking[0]}")

@@ -19,6 +19,7 @@ class LmConfig:
     path: Any = None  # of `given` models
     order: int = 3  # likewise, where there is no file
     text: Any = None  # a file or several
+    transcripts: tuple[str, ...] = ("close",)  # training sets
     documents: Any = None
     heldout: Any = None  # in place of dev's transcripts
     rescore: tuple[str, ...] = ()

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,8 +16,10 @@ from meetrec.pipeline.plan import trainers
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.features import features_of
 from meetrec.pipeline.plan.language import LanguagePlan
+from meetrec.pipeline.plan.selection import plan_by_model
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.alignment import align_set
+from meetrec.pipeline.steps.denominators import DenominatorOptions, make_denominators, train_unigram
 from meetrec.pipeline.steps.graphs import build_graph, build_phone_graph
 from meetrec.pipeline.steps.models import open_model
 
@@ -85,6 +88,7 @@ def _trainer(name: str, key: str) -> ModuleType:
 class ModelPlan:
     def __init__(self, config: dict[str, Any], data: DataPlan, language: LanguagePlan) -> None:
         self.data, self.language = data, language
+        data.by_model = partial(plan_by_model, self)
         self._sections, self._default_features = config["models"], config["features"]
         self._feature_sets = config["feature_sets"]
         self.planned: dict[tuple[str, str], PlannedModel] = {}
@@ -135,7 +139,8 @@ class ModelPlan:
             inherits = parent and not config.features
             features = parent.features if parent and inherits else self.features(config.features)
             phone_set = parent.phone_set if parent else config.phone_set
-            label = name if data == CLOSE or config.data else f"{name}_{data}"
+            taken = any(each.name == name for each in self.planned.values())  # by `on_data`
+            label = name if data == CLOSE or (config.data and not taken) else f"{name}_{data}"
             training = Training(self, label, config, options, parent, data, features, phone_set)
             planned = _trainer(config.train, name).plan(training)
             self.planned[key] = replace(planned, name=label, data=data)
@@ -160,6 +165,29 @@ class ModelPlan:
             features=self.training_features(data, model.features),
             model=model.job,
             lexicon=self.training_lexicon(model.phone_set, data),
+        )
+
+    def lattices(
+        self,
+        model: PlannedModel,
+        data: str,
+        align_on: str | None = None,
+        options: DenominatorOptions | None = None,
+    ) -> Job:
+        """Of a training set, under a unigram, with its transcripts among their paths."""
+        segments = self.data.training_set(data)
+        lexicon = self.training_lexicon(model.phone_set, data)
+        lm = train_unigram(f"unigram of train {data}", segments=segments, lexicon=lexicon)
+        return make_denominators(
+            f"lattices of train {data} by {model.name}",
+            features=self.training_features(data, model.features),
+            model=model.job,
+            speakers=self.alignments(model, data),
+            alignments=self.alignments(model, align_on or data),
+            lexicon=lexicon,
+            lm=lm,
+            graph=self.graph(model, lexicon, lm),
+            options=options or DenominatorOptions(),
         )
 
     def graph(self, model: PlannedModel, lexicon: Job, lm: Job) -> Job:

@@ -33,9 +33,12 @@ def load_phones(folder: Path) -> PhoneSet:
 
 @lru_cache(maxsize=4)
 def load_vocabulary(folder: Path, phones: PhoneSet) -> Vocabulary:
+    return model_vocabulary(load_lexicon(folder), phones)
+
+
+def model_vocabulary(lexicon: Lexicon, phones: PhoneSet) -> Vocabulary:
     """A finished lexicon in a model's phones. A noise that the model lacks is its last noise."""
-    lexicon = load_lexicon(folder)
-    fallback = phones.bases[phones.non_speech[-1]]
+    lexicon, fallback = dict(lexicon), phones.bases[phones.non_speech[-1]]
     for word in SPECIAL_WORDS.keys() & lexicon.keys():
         if not set(phones.bases).issuperset(lexicon[word][0].phones):
             lexicon[word] = (lexicon[word][0]._replace(phones=(fallback,)),)

@@ -1,0 +1,1 @@
+"""Aligning speech with transcripts that may be inexact."""

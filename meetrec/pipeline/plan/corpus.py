@@ -1,0 +1,113 @@
+"""The jobs that give one corpus."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from meetrec.data_prep import corpora
+from meetrec.data_prep.simulation.meetings import RenderOptions
+from meetrec.errors import MeetrecError
+from meetrec.pipeline.options import build, choose, existing
+from meetrec.pipeline.step import Job, Source
+from meetrec.pipeline.steps import simulation
+from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus
+from meetrec.pipeline.steps.sets import exclude_recordings
+
+
+@dataclass(frozen=True)
+class CorpusConfig:
+    name: str
+    root: Any = None
+    options: dict[str, Any] = field(default_factory=dict)
+    url: str | None = None  # where there is no root
+    verify: bool = True  # that what is fetched has the official checksums
+    synthetic: dict[str, Any] | None = None  # or else the sizes of a corpus to synthesise
+    lexicon: str | None = None  # patterns under root
+    lm: str | None = None
+    meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
+    rirs: Any = None
+    exclude: tuple[str, ...] = ()  # patterns of recordings that are not to be trained on
+
+
+class CorpusPlan:
+    def __init__(self, section: Any, key: str) -> None:
+        """`key` is where the section stands in the configuration."""
+        self._corpus, self._key = build(CorpusConfig, section, key), key
+        for option in self._corpus.options:
+            choose(f"{key}.options", option, corpora.default_options(self._corpus.name))
+
+    @property
+    def is_given(self) -> bool:
+        corpus = self._corpus
+        return any(each is not None for each in (corpus.root, corpus.url, corpus.synthetic))
+
+    @cached_property
+    def _root(self) -> Job | Source:
+        corpus = self._corpus
+        if corpus.root is not None:
+            if not (root := existing(corpus.root, f"{self._key}.root")).is_dir():
+                raise MeetrecError(f"{self._key}.root: {corpus.root} is not a folder")
+            return Source(root, skip=("lang",))
+        if corpus.synthetic is not None:
+            return simulation.synthesize_speakers("synthetic speakers", options=corpus.synthetic)
+        if corpus.url:
+            return download_corpus("download", url=corpus.url, verify=corpus.verify)
+        raise MeetrecError(f"{self._key}.root must be given: the folder that holds the corpus")
+
+    @cached_property
+    def _rirs(self) -> Job | Source:
+        if self._corpus.rirs is None:
+            return simulation.simulate_rooms("simulated rooms")
+        folder = existing(self._corpus.rirs, f"{self._key}.rirs")
+        for subset in ("train", "test"):
+            existing(folder / subset, f"{self._key}.rirs")
+        return Source(folder)
+
+    @cached_property
+    def _prepared(self) -> Job:
+        name, options = self._corpus.name, self._corpus.options
+        return prepare_corpus(f"corpus {name}", name=name, root=self._root, options=options)
+
+    def _meetings(self, *subsets: str) -> Job:
+        """The corpus itself, unless its meetings are rendered."""
+        if (options := self._corpus.meetings) is None:
+            return self._prepared
+        label = f"{' and '.join(subsets)} meetings"
+        rendered = simulation.render_meetings(
+            f"rendered {label}",
+            corpus=self._prepared,
+            subsets=subsets,
+            rirs=self._rirs,
+            options=options,
+        )
+        return prepare_corpus(label, name="stm", root=rendered, options={})
+
+    def corpus_file(self, kind: Literal["lexicon", "lm"]) -> Path | None:
+        """The lexicon or LM that the corpus brings, if it does."""
+        pattern = getattr(self._corpus, kind)
+        if not pattern or not isinstance(self._root, Source):
+            return None
+        found = sorted(self._root.path.glob(pattern))
+        if len(found) > 1:
+            raise MeetrecError(f"choose {found[0]} or {found[1]}, with {kind}.path=FILE")
+        return found[0] if found else None
+
+    @property
+    def simulated(self) -> list[str]:
+        """What a reader of the results should know."""
+        corpus, notes = self._corpus, []
+        if corpus.root is None and corpus.synthetic is not None:
+            notes.append("The speech is synthetic (eSpeak NG): it says nothing of real speech.")
+        if corpus.meetings:
+            rooms = "simulated" if corpus.rirs is None else "measured"
+            notes.append(f"The meetings are rendered: read sentences played into {rooms} rooms.")
+        return notes
+
+    def training_corpus(self, meetings: bool) -> Job:
+        return self._meetings("train") if meetings else self._prepared
+
+    def without_excluded(self, segments: Job) -> Job:
+        if not (patterns := self._corpus.exclude):
+            return segments
+        return exclude_recordings(segments.label, segments=segments, patterns=patterns)
