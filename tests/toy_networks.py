@@ -1,11 +1,10 @@
 """A small labelling task that needs context, for the tests of networks."""
 
-import os
-import signal
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from toy_steps import die_once
 
 from meetrec.features.transforms import Affine
 from meetrec.neural.batches import Examples
@@ -38,7 +37,7 @@ def toy_network(kind):
 
 @dataclass(frozen=True)
 class StoredToys:
-    """Stands in for StoredExamples. With `fatal`, a process kills itself after a checkpoint."""
+    """Stands in for StoredExamples. With `fatal`, one process kills itself after a checkpoint."""
 
     folder: Path
     fatal: bool = False
@@ -48,7 +47,7 @@ class StoredToys:
 
         def shard(number):
             if self.fatal and (self.folder / "checkpoint.npz").exists():
-                os.kill(os.getpid(), signal.SIGKILL)
+                die_once(self.folder / "died")
             return examples.shard(number)
 
         return replace(examples, shard=shard)

@@ -20,11 +20,9 @@ def choose_device(hardware: Hardware, rank: int = 0) -> torch.device:
     gpus = torch.cuda.device_count() if hardware.device != "cpu" else 0
     if hardware.device != "cuda" and not gpus:
         return torch.device("cpu")
-    if gpus < hardware.processes:
-        raise MeetrecError(
-            f"torch finds {gpus} GPUs and needs {hardware.processes}; set device=cpu"
-        )
-    return torch.device("cuda", rank)
+    if gpus < hardware.per_node:
+        raise MeetrecError(f"torch finds {gpus} GPUs and needs {hardware.per_node}; set device=cpu")
+    return torch.device("cuda", rank % hardware.per_node)
 
 
 def product_type(device: torch.device, hardware: Hardware) -> torch.dtype:
@@ -50,8 +48,9 @@ def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[N
     torch.set_num_threads(hardware.threads)
     _keep_freed_memory()
     if hardware.processes > 1:
-        loopback = "lo0" if sys.platform == "darwin" else "lo"  # all are on one machine
-        os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
+        if hardware.nodes == 1:  # between nodes, the executor has named the interface
+            loopback = "lo0" if sys.platform == "darwin" else "lo"
+            os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
         if device.type == "cuda":
             torch.cuda.set_device(device)
         store = torch.distributed.FileStore(str(rendezvous), hardware.processes)
@@ -61,7 +60,7 @@ def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[N
         )
     try:
         yield
+        if hardware.processes > 1:  # not after an error: NCCL would wait for the others
+            torch.distributed.destroy_process_group()
     finally:
         torch.set_num_threads(threads)
-        if hardware.processes > 1:
-            torch.distributed.destroy_process_group()

@@ -79,7 +79,14 @@ class Hardware:
     device: Literal["cpu", "cuda", "auto"] = "auto"
     precision: Literal["auto", "float32"] = "auto"  # auto: bfloat16 products, where native
     threads: int = 1  # of each process
-    processes: int = 1  # more than one train with DistributedDataParallel, on one machine
+    processes: int = 1  # on all nodes together; more than one train with DistributedDataParallel
+    nodes: int = 1
 
     def __post_init__(self) -> None:
-        _require(self, "threads processes", 1, 1025)
+        _require(self, "threads processes nodes", 1, 1025)
+        if self.processes % self.nodes:
+            raise MeetrecError("processes counts those of all nodes, so nodes must divide it")
+
+    @property
+    def per_node(self) -> int:
+        return self.processes // self.nodes

@@ -1,6 +1,5 @@
-"""The one training loop of all networks."""
+"""Training a network to classify frames."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,15 +12,14 @@ from meetrec.errors import MeetrecError
 from meetrec.neural.batches import Batch, Batches, Examples
 from meetrec.neural.devices import choose_device, product_type
 from meetrec.neural.layers import Head
+from meetrec.neural.loop import as_arrays, run_updates
 from meetrec.neural.modules import build_module
 from meetrec.neural.network import Checkpoint, Network, TrainedNetwork
 from meetrec.neural.optimizer import Optimizer
 from meetrec.neural.options import Hardware, Schedule
-from meetrec.progress import progress
 
 _WARM_UP, _PEAK_END, _FINAL_RATE = 0.03, 0.25, 0.03  # shares of the steps, and of the peak rate
 _CONSTRAIN_EVERY = 4
-_CHECKPOINT_SECONDS = 300  # besides the one after each epoch
 _PRIOR_FLOOR = 0.01  # of a uniform prior: a state that is never seen must not score high
 
 
@@ -51,7 +49,8 @@ class _Trainer:
         self.device = choose_device(hardware, rank)
         self.dtype = product_type(self.device, hardware)
         self.batches = Batches(examples, network, schedule)
-        self.steps = schedule.epochs * self.batches.per_epoch
+        self.per_epoch = self.batches.per_epoch
+        self.steps = schedule.epochs * self.per_epoch
         self.classes = {k: self.tensor(v).long() for k, v in examples.classes.items()}
         self.module = build_module(network, schedule.seed).to(self.device)
         self.parameters = dict(self.module.named_parameters())
@@ -151,25 +150,8 @@ def train(
     if schedule.batch < hardware.processes:
         raise MeetrecError("a batch must have a chunk for each of the processes")
     trainer = _Trainer(network, examples, schedule, hardware, rank)
-    first, history = 0, []
-    if resume:
-        first, history = resume.step, list(resume.history)
-        for name, tensor in trainer.state().items():
-            tensor.copy_(torch.tensor(resume.arrays[name]))
-    steps, saved = range(first, trainer.steps), time.monotonic()
-    for step in steps if rank else progress(steps, label):
-        trainer.update(step)
-        epochs, rest = divmod(step + 1, trainer.batches.per_epoch)
-        if not rest:
-            history.append(trainer.end_epoch(epochs))
-        if save and not rank and (not rest or time.monotonic() - saved > _CHECKPOINT_SECONDS):
-            save(Checkpoint(step + 1, _arrays(trainer.state()), tuple(history)))
-            saved = time.monotonic()
+    history = run_updates(trainer, label, resume, save, rank)
     posteriors = trainer.measure(held_out=False)[2]
     log_priors = np.log(np.maximum(posteriors, _PRIOR_FLOOR / len(posteriors)))
-    trained = replace(network, weights=_arrays(trainer.parameters))
-    return TrainedNetwork(trained, log_priors, tuple(history))
-
-
-def _arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
-    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+    trained = replace(network, weights=as_arrays(trainer.parameters))
+    return TrainedNetwork(trained, log_priors, history)

@@ -1,24 +1,27 @@
 """Where work runs: map a function over shards, and add up the statistics that it returns."""
 
 import logging
-import multiprocessing
 import os
 import resource
-import signal
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
+from logging.handlers import BufferingHandler
 from typing import Any, TypeVar
 
+from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.workers import Workers, retried
 
 Result = TypeVar("Result")
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -28,17 +31,28 @@ class Measured:
     value: Any
     cpu_seconds: float
     peak_mb: float  # of the worker, over its whole life
+    warnings: tuple[str, ...] = ()  # for a user who does not see the worker's log
 
     def __add__(self, other: "Measured") -> "Measured":
-        peak = max(self.peak_mb, other.peak_mb)
-        return Measured(self.value + other.value, self.cpu_seconds + other.cpu_seconds, peak)
+        return Measured(
+            self.value + other.value,
+            self.cpu_seconds + other.cpu_seconds,
+            max(self.peak_mb, other.peak_mb),
+            self.warnings + other.warnings,
+        )
 
 
 def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
+    logger, said = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
+    logger.addHandler(said)
     start = time.process_time()
-    value = function(*arguments)
+    try:
+        value = function(*arguments)
+    finally:
+        logger.removeHandler(said)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return Measured(value, time.process_time() - start, peak)
+    warnings = tuple(record.getMessage() for record in said.buffer)
+    return Measured(value, time.process_time() - start, peak, warnings)
 
 
 def tree_sum(items: Iterable[Result], add: Callable[[Result, Result], Result]) -> Result:
@@ -58,6 +72,8 @@ def tree_sum(items: Iterable[Result], add: Callable[[Result, Result], Result]) -
 class Executor(ABC):
     """Runs module-level functions. One may run again after a failure, so it writes atomically."""
 
+    steps_at_once = 16
+
     @abstractmethod
     def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Iterator[Measured]:
         """The results of `function(*call)`, in order."""
@@ -66,50 +82,53 @@ class Executor(ABC):
         return tree_sum(self.map(function, calls), Measured.__add__)
 
     @abstractmethod
+    def together(
+        self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware
+    ) -> list[Measured]:
+        """A call for each of `hardware.processes`, all at once, so they may wait for each other.
+
+        If one dies, all are ended and WorkerDied is raised.
+        """
+
+    def check(self, hardware: Hardware) -> None:  # noqa: B027
+        """Refuse, before any work, what `together` could never give."""
+
+    @abstractmethod
     def close(self) -> None:
         """Cancel what is queued, and stop what runs."""
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    logging.getLogger("meetrec").addHandler(logging.StreamHandler())
-
-
 class LocalExecutor(Executor):
-    """Worker processes that live for the whole run, with one BLAS thread each."""
+    """Worker processes on this machine, which live for the whole run."""
 
     def __init__(self, workers: int | None = None) -> None:
-        if workers is not None and (not isinstance(workers, int) or workers < 1):
-            raise MeetrecError(f"executor.workers must be a whole number from 1, not {workers!r}")
-        self._workers = workers or len(os.sched_getaffinity(0))
-        os.environ.update(ONE_THREAD)  # read by the workers, which start on demand
-        context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(self._workers, context, _start_worker)
+        if workers is not None:
+            check_count("executor.workers", workers)
+        self._count = workers or len(os.sched_getaffinity(0))
+        self._workers, self._queue = Workers(), ThreadPoolExecutor(self._count)
+        self._gpus = threading.Lock()
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Iterator[Measured]:
         queued: deque[Future[Measured]] = deque()
-        try:
-            for call in calls:
-                queued.append(self._pool.submit(measure, function, *call))
-                if len(queued) > 4 * self._workers:  # bounds the results that wait in memory
-                    yield queued.popleft().result()
-            while queued:
+        for call in calls:
+            task = partial(self._workers.run, measure, function, *call)
+            queued.append(self._queue.submit(retried, task))
+            if len(queued) > 4 * self._count:  # bounds the results that wait in memory
                 yield queued.popleft().result()
-        except BrokenProcessPool:
-            raise MeetrecError(
-                "a worker died, perhaps for want of memory; rerun to resume"
-            ) from None
+        while queued:
+            yield queued.popleft().result()
+
+    def check(self, hardware: Hardware) -> None:
+        if hardware.nodes > 1:
+            raise MeetrecError(f"nodes={hardware.nodes} needs a cluster, such as executor=slurm")
+
+    def together(
+        self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware
+    ) -> list[Measured]:
+        self.check(hardware)
+        with self._gpus if hardware.device == "cuda" else nullcontext():
+            return self._workers.together(measure, [(function, *call) for call in calls], {})
 
     def close(self) -> None:
-        workers = list((self._pool._processes or {}).values())
-        for worker in workers:
-            worker.kill()
-        self._pool.shutdown(cancel_futures=True)
+        self._queue.shutdown(wait=False, cancel_futures=True)
+        self._workers.close()

@@ -1,8 +1,11 @@
 """Sweeps: Hydra's multirun, with every point checked first and one store for all."""
 
+import logging
+import os
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -18,11 +21,13 @@ from omegaconf import DictConfig
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.config import PACKAGE, as_plain, load_config
-from meetrec.pipeline.experiment import run_experiment
+from meetrec.pipeline.experiment import executor_options, run_experiment, signals_as_interrupts
 from meetrec.pipeline.plan.experiment import plan_experiment
 
+_log = logging.getLogger(__name__)
 
-def _points(overrides: Sequence[str]) -> list[list[str]]:
+
+def sweep_points(overrides: Sequence[str]) -> list[list[str]]:
     try:
         (points,) = BasicSweeper.split_arguments(
             OverridesParser.create().parse_overrides(list(overrides)), max_batch_size=None
@@ -43,19 +48,50 @@ def _run_point(config: DictConfig) -> None:
         write_json(folder / "error.json", str(error))
 
 
+@contextmanager
+def _submitted_jobs(logs: Path) -> Iterator[None]:
+    """Hydra's submitit launcher keeps its jobs to itself, and leaves them queued on Ctrl-C."""
+    import submitit
+    from submitit.core.utils import UncompletedJobError
+
+    jobs, submit = list[Any](), submitit.AutoExecutor.map_array
+
+    def remember(*arguments: Any) -> list[Any]:
+        jobs.extend(new := submit(*arguments))
+        _log.info("submitted jobs: %s", " ".join(job.job_id for job in new))
+        return new
+
+    try:
+        with signals_as_interrupts(), patch.object(submitit.AutoExecutor, "map_array", remember):
+            yield
+    except BaseException as error:
+        for job in jobs:
+            job.cancel(check=False)
+        if isinstance(error, UncompletedJobError | RuntimeError):
+            cause = str(error).strip().partition("\n")[0]
+            raise MeetrecError(f"submitit: {cause}; see {logs}") from None
+        raise
+
+
 def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]]:
     """Point N goes to exp_dir/N. Returns what sets each apart, with its rows of results."""
-    points = _points(overrides)
+    points = sweep_points(overrides)
     configs = [load_config(point) for point in points]
     for config in configs:
         plan_experiment(config)
+        executor_options(config["executor"])
     top = Path(str(configs[0]["exp_dir"])).expanduser().absolute()
     folders = [top / str(number) for number in range(len(points))]
     for folder in folders:
         (folder / "error.json").unlink(missing_ok=True)
     settings = [f"hydra.sweep.dir={QuotedString(str(top), Quote.single).with_quotes()}"]
     settings += ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
-    with patch.object(sys, "argv", ["meetrec", "--multirun", *overrides, *settings]):
+    submits = any(each.startswith("hydra/launcher=submitit") for each in overrides)
+    with (
+        patch.object(sys, "argv", ["meetrec", "--multirun", *overrides, *settings]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # or else Hydra prints errors, and exits
+        _submitted_jobs(top / ".submitit") if submits else nullcontext(),
+    ):
         hydra.main(f"pkg://{PACKAGE}", "config", version_base=None)(_run_point)()
 
     common = set(points[0]).intersection(*points)

@@ -1,10 +1,12 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 from toy_networks import StoredToys, toy_examples, toy_network
 
-from meetrec.errors import MeetrecError
 from meetrec.neural.options import Augmentation, Hardware, Schedule
 from meetrec.neural.training import train
+from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps.networks import fit
 
@@ -13,10 +15,9 @@ def test_two_processes_resume_after_a_kill_and_match_one(tmp_path, caplog):
     network, two = toy_network("tdnnf"), Hardware("cpu", "float32", processes=2)
     augment = Augmentation(tempo=0.1, mixing=0.1, dropout=0.2)
     schedule = Schedule(epochs=3, batch=15, chunk=16, augment=augment)  # shared unevenly
-    context = Context("toy", tmp_path, tmp_path, tmp_path)
-    with pytest.raises(MeetrecError, match="rerun to resume"):
-        fit(context, network, StoredToys(tmp_path, fatal=True), schedule, two)
-    together = fit(context, network, StoredToys(tmp_path), schedule, two)
+    with closing(LocalExecutor(1)) as executor:
+        context = Context("toy", tmp_path, tmp_path, tmp_path, executor)
+        together = fit(context, network, StoredToys(tmp_path, fatal=True), schedule, two)
     assert "resuming after update 9" in caplog.text
     alone = train(network, toy_examples(), schedule, Hardware("cpu", "float32"))
     for name, weights in alone.network.weights.items():

@@ -68,6 +68,13 @@ def test_a_dead_worker_names_the_step(tmp_path):
     executor.close()
 
 
+def test_a_step_whose_worker_is_killed_starts_afresh(executor, tmp_path):
+    store, job = Store(tmp_path / "store"), steps.die_halfway("half", mark=str(tmp_path / "died"))
+    store.run([job], executor)
+    assert (tmp_path / "died").exists() and (store.path(job) / "folder").is_dir()
+    assert not list(store.root.glob("*.partial"))
+
+
 def test_two_runs_on_one_store_do_a_step_once(executor, tmp_path):
     job = steps.slow_and_counted("slow", log=str(tmp_path / "log"))
     with ThreadPoolExecutor(2) as threads:

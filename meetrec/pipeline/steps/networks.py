@@ -1,9 +1,10 @@
 """Training a network, in one process or several, and the hybrid model that scores with it."""
 
 import shutil
-import uuid
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from meetrec.formats.files import write_json
 from meetrec.neural.features import estimate_normalizer
@@ -11,44 +12,19 @@ from meetrec.neural.inputs import input_transforms, target_classes
 from meetrec.neural.network import HybridScorer, Network, TrainedNetwork
 from meetrec.neural.options import Architecture, Hardware, Schedule
 from meetrec.pipeline.data import shards_of
-from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.ranks import train_on
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.network_examples import StoredExamples, TrainingData, write_examples
 
-_KIND, _CHECKPOINT = "network", "network checkpoint"
+_KIND = "network"
 
 
-@dataclass(frozen=True)
-class _Run:
-    label: str
-    network: Network
-    examples: StoredExamples
-    schedule: Schedule
-    hardware: Hardware
-    checkpoint: Path
-    rendezvous: Path
-
-
-def _train_rank(rank: int, run: _Run) -> TrainedNetwork | None:
-    from meetrec.neural.devices import process_group
+def _train(network: Network, examples: StoredExamples, **arguments: Any) -> TrainedNetwork:
     from meetrec.neural.training import train
 
-    # Read before the processes meet, so that none of them has written a newer one yet.
-    resume = load_record(run.checkpoint, _CHECKPOINT) if run.checkpoint.exists() else None
-    with process_group(run.hardware, rank, run.rendezvous):
-        trained = train(
-            run.network,
-            run.examples.open(),
-            run.schedule,
-            run.hardware,
-            resume,
-            lambda checkpoint: save_record(run.checkpoint, _CHECKPOINT, checkpoint),
-            run.label,
-            rank,
-        )
-    return None if rank else trained
+    return train(network, examples.open(), **arguments)
 
 
 def fit(
@@ -58,21 +34,10 @@ def fit(
     schedule: Schedule,
     hardware: Hardware,
 ) -> TrainedNetwork:
-    """Train on a worker, going on from the checkpoint beside the examples if there is one."""
-    checkpoint, rendezvous = examples.folder / "checkpoint.npz", context.scratch / uuid.uuid4().hex
-    if checkpoint.exists():
-        context.say(f"resuming after update {load_record(checkpoint, _CHECKPOINT).step:,}")
-    run = _Run(context.label, network, examples, schedule, hardware, checkpoint, rendezvous)
-    if hardware.processes == 1:
-        return context.map(_train_rank, [0], run)[0]
-    # They wait for each other, so they cannot queue for the shared workers.
-    executor = LocalExecutor(hardware.processes)
-    try:
-        results = executor.map(_train_rank, [(rank, run) for rank in range(hardware.processes)])
-        trained, *_ = [context.charge(result) for result in results]
-        return trained
-    finally:
-        executor.close()
+    """Train on workers, going on from the checkpoint beside the examples if there is one."""
+    options = {"schedule": schedule, "hardware": hardware, "label": context.label}
+    train = partial(_train, network, examples, **options)
+    return train_on(context, hardware, examples.folder / "checkpoint.npz", train)
 
 
 def load_network(folder: Path) -> TrainedNetwork:

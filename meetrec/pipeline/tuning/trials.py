@@ -3,7 +3,6 @@
 import logging
 import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
@@ -12,11 +11,12 @@ from typing import Any
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
 from meetrec.pipeline.config import hydra_overrides, load_config
-from meetrec.pipeline.executor import Executor, LocalExecutor
+from meetrec.pipeline.executor import Executor
+from meetrec.pipeline.experiment import folder_and_store, running
 from meetrec.pipeline.options import choose
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.results import result_rows
-from meetrec.pipeline.store import Store, ancestry, claim_folder
+from meetrec.pipeline.store import Store, ancestry
 from meetrec.pipeline.tuning.optimizers import Trial, descend, explore, frontier, rank
 from meetrec.pipeline.tuning.space import graph_space, search_space, split_overrides
 from meetrec.report.plots import speed_curve
@@ -103,10 +103,8 @@ def tune(overrides: Sequence[str], config_dir: Path | None, goal: Goal, command:
     choose("--pass", goal.target, config["passes"])
     default_space = graph_space if goal.over == "graph" else search_space
     space = space or default_space(config["passes"], goal.target)
-    folder = Path(str(config["exp_dir"])).expanduser()
-    store = Store(Path(str(config["store"] or folder / "store")).expanduser())
-    with closing(LocalExecutor(**config["executor"])) as executor:
-        claim_folder(folder, "experiment")
+    folder, store = folder_and_store(config)
+    with running(config["executor"], folder, store) as executor:
         trials = _Trials(fixed, config_dir, goal, store, executor)
         start = trials.evaluate({})
         assert start

@@ -1,0 +1,2 @@
+kind: dask
+address: null # of a running scheduler: tcp://HOST:PORT

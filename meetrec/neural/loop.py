@@ -1,0 +1,58 @@
+"""The one training loop of all networks, with its checkpoints."""
+
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from meetrec.neural.network import Checkpoint
+from meetrec.progress import progress
+
+_CHECKPOINT_SECONDS = 300  # besides the one after each epoch
+
+
+class Trainer(Protocol):
+    """What `run_updates` drives. An update may depend only on its number and on `state`."""
+
+    steps: int
+    per_epoch: int
+
+    def state(self) -> dict[str, Tensor]:
+        """The live tensors that a checkpoint saves and restores, the same in every process."""
+
+    def update(self, step: int) -> None: ...
+
+    def end_epoch(self, number: int) -> dict[str, Any]:
+        """A row of the history."""
+
+
+def run_updates(
+    trainer: Trainer,
+    label: str,
+    resume: Checkpoint | None = None,
+    save: Callable[[Checkpoint], None] | None = None,
+    rank: int = 0,
+) -> tuple[dict[str, Any], ...]:
+    """Do the updates that are left, with checkpoints, and return the history."""
+    first, history = 0, []
+    if resume:
+        first, history = resume.step, list(resume.history)
+        for name, tensor in trainer.state().items():
+            tensor.detach().copy_(torch.tensor(resume.arrays[name]))
+    steps, saved = range(first, trainer.steps), time.monotonic()
+    for step in steps if rank else progress(steps, label):
+        trainer.update(step)
+        epochs, rest = divmod(step + 1, trainer.per_epoch)
+        if not rest:
+            history.append(trainer.end_epoch(epochs))
+        if save and not rank and (not rest or time.monotonic() - saved > _CHECKPOINT_SECONDS):
+            save(Checkpoint(step + 1, as_arrays(trainer.state()), tuple(history)))
+            saved = time.monotonic()
+    return tuple(history)
+
+
+def as_arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}

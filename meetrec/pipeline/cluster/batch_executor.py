@@ -1,0 +1,161 @@
+"""A Dask scheduler of the run's own, whose workers are jobs of Slurm, SGE or PBS."""
+
+import ipaddress
+import itertools
+import logging
+import shlex
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import dask.config
+from distributed import Scheduler, Security, SpecCluster
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.cluster.dask_executor import DaskExecutor, Resources
+from meetrec.pipeline.cluster.jobs import BatchJob, BatchSystem
+from meetrec.pipeline.cluster.options import BatchOptions
+from meetrec.pipeline.workers import ATTEMPTS, Stopped, WorkerDied
+
+_IDLE_SECONDS = 60  # then the jobs for tasks are given back, while only networks train
+_SETTINGS = {
+    "distributed.scheduler.allowed-failures": 5,  # jobs also end at their time limit
+    "distributed.scheduler.work-stealing-interval": "200ms",
+    "distributed.scheduler.http.routes": [],
+}
+_log = logging.getLogger(__name__)
+
+
+def _own_address(host: str | None) -> ipaddress.IPv4Address:
+    """Without a definite address Dask would find one by aiming a socket at a public host."""
+    name = socket.gethostname() if host is None else host
+    try:
+        address = ipaddress.IPv4Address(socket.gethostbyname(name))
+        with socket.socket() as probe:
+            probe.bind((str(address), 0))
+        if not address.is_unspecified:
+            return address
+    except (OSError, UnicodeError):
+        pass
+    raise MeetrecError(f"executor.host must name this machine as the nodes reach it, not {name!r}")
+
+
+class BatchExecutor(DaskExecutor):
+    """Jobs are submitted when a task first waits, and again when they end."""
+
+    def __init__(self, options: BatchOptions, logs: Path) -> None:
+        self._options, self._logs = options, logs.absolute()
+        self._system, host = BatchSystem(options, self._logs), _own_address(options.host)
+        self._task_needs = {"core": 1}  # which a team's jobs do not offer
+        self._lock, self._numbers = threading.RLock(), itertools.count()
+        self._for_tasks: list[BatchJob] = []
+        self._for_teams: list[BatchJob] = []
+        self._tended, self._needed, self._failures = -1.0, 0.0, 0
+        self._logs.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            # Whoever reaches a scheduler can run code as its owner, so it asks for a key.
+            keys = Path(stack.enter_context(tempfile.TemporaryDirectory("", ".keys", self._logs)))
+            security = Security.temporary()
+            (keys / "key").write_text(security.tls_worker_key)
+            (keys / "cert").write_text(security.tls_worker_cert)
+            stack.enter_context(dask.config.set(_SETTINGS))
+            address = stack.enter_context(_scheduler(str(host), security)).scheduler_address
+            super().__init__(address, security=security)
+            self._resources = stack.pop_all()
+        node = str(host) if host.is_loopback else '"$(hostname)"'
+        self._worker = [address, "--host", node, "--dashboard-address", "127.0.0.1:0"]
+        for flag, name in {"ca-file": "cert", "cert": "cert", "key": "key"}.items():
+            self._worker += [f"--tls-{flag}", shlex.quote(str(keys / name))]
+
+    def _add_job(self, jobs: list[BatchJob], cores: int, gpus: int = 0) -> BatchJob:
+        offer = ["--resources", f"core={cores}"] if jobs is self._for_tasks else []
+        with self._lock:
+            if self._closed:
+                raise Stopped
+            name = f"meetrec-{next(self._numbers)}"
+            jobs.append(self._system.submit(name, [*self._worker, *offer], cores, gpus))
+            return jobs[-1]
+
+    def _drop(self, jobs: list[BatchJob], ended: list[BatchJob]) -> None:
+        with self._lock:
+            self._system.cancel(ended := [job for job in ended if job in jobs])
+            jobs[:] = [job for job in jobs if job not in ended]
+
+    def _addresses(self, jobs: list[BatchJob]) -> dict[str, str]:
+        """Those of the workers that are there, by name. Drops the jobs that have ended."""
+        present = {worker["name"]: address for address, worker in self._workers().items()}
+        for job in list(jobs):
+            if job.name in present:
+                if not job.joined:
+                    job.joined, self._failures = True, 0
+            elif job.joined or self._system.has_ended(job):
+                self._failures += not job.joined
+                self._drop(jobs, [job])
+                _log.warning("job %s has ended", job.id)
+        if self._failures >= ATTEMPTS:
+            raise MeetrecError(f"jobs end before they reach the scheduler; see {self._logs}")
+        return present
+
+    def _tend(self, for_task: bool) -> None:
+        with self._lock:
+            now = time.monotonic()
+            if for_task:
+                self._needed = now
+            if now - self._tended < 1:
+                return
+            self._tended = now
+            self._addresses(self._for_tasks)
+            if now - self._needed > _IDLE_SECONDS:
+                self._drop(self._for_tasks, self._for_tasks)
+            elif missing := self._options.jobs - len(self._for_tasks):
+                ids = [
+                    self._add_job(self._for_tasks, self._options.cores).id for _ in range(missing)
+                ]
+                _log.info("submitted jobs: %s", " ".join(ids))
+
+    @contextmanager
+    def _nodes(self, hardware: Hardware) -> Iterator[dict[str, Resources | None]]:
+        """A job for each node, for as long as the team works."""
+        gpus = hardware.per_node if hardware.device == "cuda" else 0
+        cores, jobs = hardware.per_node * hardware.threads, list[BatchJob]()
+        with ExitStack() as stack:
+            if hardware.nodes > 1:
+                stack.enter_context(self._placing)
+            stack.callback(self._drop, self._for_teams, jobs)
+            jobs += (self._add_job(self._for_teams, cores, gpus) for _ in range(hardware.nodes))
+            _log.info("submitted jobs for a network: %s", " ".join(job.id for job in jobs))
+            while True:
+                self._tend(for_task=False)
+                with self._lock:
+                    present = self._addresses(self._for_teams)
+                    if any(job not in self._for_teams for job in jobs):
+                        raise WorkerDied(f"a job ended before training began; see {self._logs}")
+                if all(job.name in present for job in jobs):
+                    break
+                time.sleep(1)
+            yield {present[job.name]: None for job in jobs}
+
+    def close(self) -> None:
+        self._closed = True
+        with self._resources:
+            for jobs in (self._for_tasks, self._for_teams):
+                self._drop(jobs, jobs)
+            self._client.close()
+
+
+def _scheduler(host: str, security: Security) -> SpecCluster:
+    options = {
+        "host": host,
+        "port": 0,
+        "protocol": "tls",
+        "security": security,
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    scheduler = {"cls": Scheduler, "options": options}
+    return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)

@@ -1,0 +1,53 @@
+"""Running a network's training on the processes, nodes and GPUs that its Hardware asks for."""
+
+import uuid
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.records import load_record, save_record
+from meetrec.pipeline.step import Context
+from meetrec.pipeline.workers import retried
+
+Result = TypeVar("Result")
+_KIND = "network checkpoint"
+
+
+def _run_rank(
+    rank: int, train: Callable[..., Any], hardware: Hardware, checkpoint: Path, rendezvous: Path
+) -> Any:
+    from meetrec.neural.devices import process_group
+
+    # Read before the processes meet, so that none of them has written a newer one yet.
+    resume = load_record(checkpoint, _KIND) if checkpoint.exists() else None
+    with process_group(hardware, rank, rendezvous):
+        result = train(resume=resume, save=partial(save_record, checkpoint, _KIND), rank=rank)
+    return None if rank else result
+
+
+def train_on(
+    context: Context, hardware: Hardware, checkpoint: Path, train: Callable[..., Result]
+) -> Result:
+    """Call `train(resume=, save=, rank=)` in each process, and return what rank 0 does.
+
+    `train` is a module-level function, or a partial of one, and runs inside the process group.
+    `resume` is the latest Checkpoint that it gave to `save`, or None. If a process dies, all start
+    again from there. `checkpoint` is a file under `context.scratch`; the step must be parallel.
+    """
+
+    def attempt() -> Result:
+        if checkpoint.exists():
+            context.say(f"resuming after update {load_record(checkpoint, _KIND).step:,}")
+        shared = train, hardware, checkpoint, context.scratch / f"rendezvous-{uuid.uuid4().hex}"
+        if not own_processes:
+            return context.map(_run_rank, [0], *shared)[0]
+        assert context.executor, "only a step with parallel=True has workers"
+        calls = [(rank, *shared) for rank in range(hardware.processes)]
+        results = context.executor.together(_run_rank, calls, hardware)
+        first, *_ = [context.charge(result) for result in results]
+        return first
+
+    own_processes = hardware.processes * hardware.threads > 1 or hardware.device == "cuda"
+    return retried(attempt) if own_processes else attempt()  # a task is retried by its executor
