@@ -6,7 +6,7 @@ defaults:
   - frontend: default
   - features: mfcc
   - feature_sets
-  - models: [maximum_likelihood, features, adaptation, discriminative, domain, neural, streams]
+  - models: [maximum_likelihood, features, adaptation, discriminative, domain, neural, streams, paper_systems]
   - lm: given
   - search: beam
   - system: two_pass
@@ -18,6 +18,8 @@ store: null # the cache of steps: exp_dir/store, unless runs are to share one
 sets: [dev, eval]
 segmentation: ref # ref, auto, or [ref, auto]
 am: sat # the system's main acoustic model: a name under `models`, or a model folder
+
+corpora: {} # more to train on, besides `corpus`
 
 data: # training sets
   close: {condition: ihm}

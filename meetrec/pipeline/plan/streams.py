@@ -8,6 +8,7 @@ from meetrec.pipeline.options import build
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.decoding import decode
+from meetrec.pipeline.steps.retiming import retime_model
 from meetrec.pipeline.steps.streams import reweigh_streams, train_streams
 from meetrec.train.stream_weights import WeightOptions
 
@@ -18,6 +19,7 @@ def plan_speaker_streams(
     """`weights` were tuned for `lattices`."""
     key, search = f"passes.{request.name}.speaker_streams", lattices.job
     model = lattices.aligned_by(key).job
+    model = model.arguments["model"] if model.step is retime_model else model
     trained = model.step is train_streams or "folder" in model.arguments
     if search.step is not decode or search.arguments["incremental"] or not trained:
         raise MeetrecError(

@@ -1,5 +1,6 @@
 """The utterances to train on or to recognise: from the references, or from the front end."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -74,13 +75,24 @@ def reference_segments(
 
 @step(version=1, parallel=True)
 def automatic_segments(
-    context: Context, corpus: Path, subset: str, condition: str, turns: Path, audio: Path | None
+    context: Context,
+    corpus: Path,
+    subset: str,
+    condition: str,
+    turns: Path,
+    audio: Path | None,
+    whole: bool | None = None,
 ) -> None:
-    """Of the references only the UEM is read, which an evaluation gives to every system."""
+    """Of the references only the UEM is read, which an evaluation gives to every system.
+
+    With `whole`, the turns outside its regions are kept too.
+    """
     folder, regions = manifest_folder(corpus, subset, condition), defaultdict(list)
     sources = {entry["id"]: channel_sources(entry) for entry in recordings_of(folder)}
     for region in read_uem(folder / "ref.uem"):
         regions[region.recording].append(region)
+    if whole:
+        regions.update({n: [replace(own[0], start=0, end=math.inf)] for n, own in regions.items()})
     utterances: list[Utterance] = []
     for turn in read_rttm(turns / "turns.rttm"):
         headset = int(turn.channel) if condition == "ihm" else None

@@ -1,0 +1,40 @@
+# @package _global_
+# ICSI-SRI, RT-05S (Figure 1): an MFCC tier and a PLP tier, which adapt to each other's words and
+# are combined twice. The paper's language models are `lm=sri lm.text=FILE`.
+defaults:
+  - override /frontend: icsi_sri
+
+segmentation: auto
+adaptation: {mllr_classes: phonetic}
+
+passes:
+  # Within-word models make lattices, adapted to a phone loop.
+  first:
+    model: sri_tandem_genders
+    lm: small
+    supervision: phone_loop
+    adapt: [gender, mllr]
+    search: {beam: 12, max_active: 4000}
+  rescored: {lattices: first, rescore: "${lm.rescore}"}
+
+  # Cross-word models search those lattices.
+  plp: &plp
+    model: sri_plp_meetings
+    lattices: first
+    supervision: rescored
+    adapt: [cmllr, mllr]
+    rescore: ${lm.rescore}
+  mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp}
+  combined: {combine: [mfcc, plp], method: cnc}
+
+  # The lattices are made again, adapted to the combination.
+  regenerated:
+    model: sri_tandem_genders
+    lm: small
+    supervision: combined
+    adapt: [gender, cmllr, mllr]
+    search: {beam: 14, lattice_beam: 8}
+  within_word: {lattices: regenerated, rescore: "${lm.rescore}"}
+  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word}
+  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again}
+  final: {combine: [mfcc_again, plp_again, within_word], method: cnc, confidence: neural}

@@ -1,0 +1,22 @@
+# @package _global_
+# ICSI-SRI, RT-05S: the two decoding steps that Figure 1 shades. `system=rt05s` begins with them.
+defaults:
+  - override /frontend: icsi_sri
+
+segmentation: auto
+adaptation: {mllr_classes: phonetic}
+
+passes:
+  first:
+    model: sri_tandem_genders
+    lm: small
+    supervision: phone_loop
+    adapt: [gender, mllr]
+    search: {beam: 12, max_active: 4000}
+  rescored: {lattices: first, rescore: "${lm.rescore}"}
+  final:
+    model: sri_plp_meetings
+    lattices: first
+    supervision: rescored
+    adapt: [cmllr, mllr]
+    rescore: ${lm.rescore}
