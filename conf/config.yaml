@@ -15,6 +15,7 @@ defaults:
 
 exp_dir: exp/${recipe_name}
 store: null # the cache of steps: exp_dir/store, unless runs are to share one
+dry_run: false # only list the steps, with estimates of their cost
 sets: [dev, eval]
 segmentation: ref # ref, auto, or [ref, auto]
 am: sat # the system's main acoustic model: a name under `models`, or a model folder
