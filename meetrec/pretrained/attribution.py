@@ -1,6 +1,5 @@
 """Giving the words of one channel to the speakers' turns in it."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -23,7 +22,7 @@ def attribute(words: Sequence[WrittenWord], turns: np.ndarray) -> list[int]:
     starts, ends = turns.T
     for phrase in phrases(words):
         own = words[phrase]
-        share = np.minimum(ends, own[-1].end) - np.maximum(starts, own[0].start)
+        share = _shares(own, turns)
         for word in own:
             away = np.maximum(np.maximum(starts - word.end, word.start - ends), 0)
             near = away <= max(away.min(), _DOUBT_SECONDS)
@@ -32,13 +31,20 @@ def attribute(words: Sequence[WrittenWord], turns: np.ndarray) -> list[int]:
 
 
 def sentences(
-    words: Sequence[WrittenWord], speakers: Sequence[str]
+    words: Sequence[WrittenWord], turns: np.ndarray, speakers: Sequence[str]
 ) -> Iterator[tuple[str, list[WrittenWord]]]:
-    """Each sentence whole, with the speaker of most of its words."""
+    """Each sentence whole, with the speaker whose turns hold most of it."""
+    names, speaker_of = np.unique(speakers, return_inverse=True)
     for phrase in phrases(words):
         own = list(words[phrase])
+        owners = speaker_of[attribute(own, turns)]
         if own[-1].end - own[0].start <= _LONGEST_SENTENCE:
-            yield Counter(speakers[phrase]).most_common(1)[0][0], own
-        else:
-            for speaker, run in groupby(zip(speakers[phrase], own, strict=True), lambda x: x[0]):
-                yield speaker, [word for _, word in run]
+            held = np.bincount(speaker_of, _shares(own, turns).clip(0))
+            owners[:] = held.argmax() if held.any() else owners[0]
+        for owner, run in groupby(zip(owners, own, strict=True), lambda pair: pair[0]):
+            yield str(names[owner]), [word for _, word in run]
+
+
+def _shares(words: Sequence[WrittenWord], turns: np.ndarray) -> np.ndarray:
+    """Seconds of these words in each turn; below 0, how far away it is."""
+    return np.minimum(turns[:, 1], words[-1].end) - np.maximum(turns[:, 0], words[0].start)

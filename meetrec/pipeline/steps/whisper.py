@@ -154,10 +154,10 @@ def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> N
         shift = own[0].start - own[0].offset
         words = [w._replace(start=w.start + shift, end=w.end + shift) for w in words]
         words.sort(key=lambda word: word.start)
-        owners = [own[n] for n in attribute(words, np.array([(u.start, u.end) for u in own]))]
-        for word, owner in zip(words, owners, strict=True):
-            by_utterance[owner.id].append(word)
-        written[own[0].recording] += sentences(words, [owner.speaker for owner in owners])
+        spans = np.array([(each.start, each.end) for each in own])
+        for word, owner in zip(words, attribute(words, spans), strict=True):
+            by_utterance[own[owner].id].append(word)
+        written[own[0].recording] += sentences(words, spans, [each.speaker for each in own])
     write_json(context.out / WRITTEN, written)
     write_lines(context.out / "dropped.tsv", dropped)
     if dropped:
