@@ -3,6 +3,9 @@
 import argparse
 import shlex
 from pathlib import Path
+from typing import Any
+
+from meetrec.errors import MeetrecError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +16,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     modes.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
 
 
+def _is_dry(config: dict[str, Any]) -> bool:
+    if not isinstance(value := config["dry_run"], bool):
+        raise MeetrecError(f"dry_run must be true or false, not {value!r}")
+    return value
+
+
+def _dry_run(config: dict[str, Any]) -> list[str]:
+    from meetrec.pipeline.estimates.dry_run import dry_run
+
+    return dry_run(config)
+
+
 def run(args: argparse.Namespace) -> None:
     import yaml
 
@@ -21,16 +36,21 @@ def run(args: argparse.Namespace) -> None:
 
     overrides = hydra_overrides(args.overrides, args.config_dir, args.multirun)
     if args.multirun:
-        from meetrec.pipeline.sweep import run_sweep
+        from meetrec.pipeline.sweep import run_sweep, sweep_configs
 
+        if any(map(_is_dry, configs := sweep_configs(overrides))):
+            for number, config in enumerate(configs):
+                print(f"{number}:", *_dry_run(config), "", sep="\n")
+            return
         for number, (label, rows) in enumerate(run_sweep(overrides)):
             print(f"{number}: {label}", *summary(rows), "", sep="\n")
     elif args.show_config:
         print(yaml.safe_dump(load_config(overrides), sort_keys=False, allow_unicode=True), end="")
+    elif _is_dry(config := load_config(overrides)):
+        print(*_dry_run(config), sep="\n")
     else:
         from meetrec.pipeline.experiment import run_experiment
 
-        config = load_config(overrides)
         own = ["--config-dir", str(args.config_dir)] if args.config_dir else []
         rows = run_experiment(config, shlex.join(["meetrec", "run", *own, *args.overrides]))
         print(*summary(rows), f"Results are in {config['exp_dir']}", sep="\n")

@@ -27,7 +27,7 @@ from meetrec.pipeline.plan.experiment import plan_experiment
 _log = logging.getLogger(__name__)
 
 
-def sweep_points(overrides: Sequence[str]) -> list[list[str]]:
+def _points(overrides: Sequence[str]) -> list[list[str]]:
     try:
         (points,) = BasicSweeper.split_arguments(
             OverridesParser.create().parse_overrides(list(overrides)), max_batch_size=None
@@ -37,11 +37,25 @@ def sweep_points(overrides: Sequence[str]) -> list[list[str]]:
     return points
 
 
+def _placed(config: dict[str, Any], folder: Path) -> dict[str, Any]:
+    return config | {
+        "exp_dir": str(folder),
+        "store": config["store"] or str(folder.parent / "store"),
+    }
+
+
+def sweep_configs(overrides: Sequence[str]) -> list[dict[str, Any]]:
+    """Each point's configuration, as it will run."""
+    configs = [load_config(point) for point in _points(overrides)]
+    top = Path(str(configs[0]["exp_dir"])).expanduser().absolute()
+    return [_placed(config, top / str(number)) for number, config in enumerate(configs)]
+
+
 def _run_point(config: DictConfig) -> None:
     """A launcher may call this on another machine. A failure is left in the point's folder."""
-    running, plain = HydraConfig.get(), as_plain(config)
+    running = HydraConfig.get()
     folder = Path(running.runtime.output_dir)
-    plain |= {"exp_dir": str(folder), "store": plain["store"] or str(folder.parent / "store")}
+    plain = _placed(as_plain(config), folder)
     try:
         run_experiment(plain, shlex.join(["meetrec", "run", *running.overrides.task]))
     except MeetrecError as error:
@@ -75,13 +89,12 @@ def _submitted_jobs(logs: Path) -> Iterator[None]:
 
 def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]]:
     """Point N goes to exp_dir/N. Returns what sets each apart, with its rows of results."""
-    points = sweep_points(overrides)
-    configs = [load_config(point) for point in points]
+    points, configs = _points(overrides), sweep_configs(overrides)
     for config in configs:
         plan_experiment(config)
         executor_options(config["executor"])
-    top = Path(str(configs[0]["exp_dir"])).expanduser().absolute()
-    folders = [top / str(number) for number in range(len(points))]
+    folders = [Path(config["exp_dir"]) for config in configs]
+    top = folders[0].parent
     for folder in folders:
         (folder / "error.json").unlink(missing_ok=True)
     settings = [f"hydra.sweep.dir={QuotedString(str(top), Quote.single).with_quotes()}"]

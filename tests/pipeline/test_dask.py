@@ -121,10 +121,19 @@ def test_a_network_trained_on_two_nodes_matches_one_process(executor, tmp_path):
         np.testing.assert_allclose(together.network.weights[name], weights, atol=2e-4)
 
 
-def test_an4_gives_the_local_result_with_a_worker_killed_in_training(cluster, an4_run, tmp_path):
-    system = ["system=single", "am=mono", "sets=[dev]"]
+def test_an4_gives_the_local_result_though_a_worker_is_killed(
+    cluster, an4_run, shared_store, tmp_path
+):
+    system = [
+        "system=single",
+        "am=mono",
+        "sets=[dev]",
+        "models.mono={shortest: 100, iterations: 9}",
+    ]
     expected = an4_run(*system, "executor.workers=1")["dev", "final"]
     model = (an4_run.folder / "models/mono/model.npz").read_bytes()
+    for unpacked in shared_store.glob("reference_segments-*"):
+        (tmp_path / unpacked.name).symlink_to(unpacked)
 
     def kill():
         steps.eventually(lambda: list(tmp_path.glob(".train_ml*/checkpoint.json")), 900)

@@ -141,11 +141,10 @@ class BatchExecutor(DaskExecutor):
             yield {present[job.name]: None for job in jobs}
 
     def close(self) -> None:
-        self._closed = True
-        with self._resources:
+        with self._resources as stack:
             for jobs in (self._for_tasks, self._for_teams):
-                self._drop(jobs, jobs)
-            self._client.close()
+                stack.callback(self._drop, jobs, jobs)  # also after a second Ctrl-C
+            super().close()  # a cancelled job takes a while to end, and its tasks would write on
 
 
 def _scheduler(host: str, security: Security) -> SpecCluster:

@@ -94,7 +94,9 @@ class BatchSystem:
         if now - job.asked < 2 + (now - job.submitted) / 4:
             return False
         job.asked, reply = now, self._call(*self._show, job.id)
-        return bool(reply.returncode) or not reply.stdout.strip()
+        if reply.returncode:
+            return not re.search("connect|contact|timed out", reply.stderr)  # or it may be there
+        return not reply.stdout.strip()
 
     def cancel(self, jobs: Sequence[BatchJob]) -> None:
         if jobs:
