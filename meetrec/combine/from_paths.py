@@ -70,7 +70,8 @@ def sentence_graph(
     sentences: Sequence[Sequence[tuple[str, float, float]]], cost: np.ndarray
 ) -> WordGraph:
     """An N-best list, whose words are (text, start, end). Its last node is 1."""
-    numbers, rows = {NOTHING: NO_WORD}, []
+    numbers = {NOTHING: NO_WORD}
+    rows: list[tuple[int, int, int, float, float, float]] = []
     for words, posterior in zip(sentences, softmax(-cost) if len(cost) else (), strict=True):
         node = 0
         for text, start, end in words:

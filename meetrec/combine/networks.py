@@ -74,7 +74,7 @@ def _cheapest_pairs(pairing: np.ndarray, skip_row: np.ndarray, skip_col: np.ndar
             cost[col + 1], moves[row + 1, col + 1] = best, move
     pairs, first = np.empty((rows + cols, 2), np.int64), rows + cols
     while rows or cols:
-        move, first = moves[rows, cols], first - 1
+        move, first = int(moves[rows, cols]), first - 1
         rows, cols = rows - (move != 2), cols - (move != 1)
         pairs[first, 0], pairs[first, 1] = -1 if move == 2 else rows, -1 if move == 1 else cols
     return pairs[first:]

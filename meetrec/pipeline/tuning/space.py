@@ -44,6 +44,7 @@ def split_overrides(overrides: Sequence[str]) -> tuple[list[str], Space]:
             fixed.append(text)
         elif isinstance(sweep := override.value(), IntervalSweep):
             whole, log = isinstance(sweep.start, int), "log" in sweep.tags
+            assert sweep.start is not None and sweep.end is not None
             if not (0 if log else float("-inf")) < sweep.start < sweep.end:
                 raise MeetrecError(f"{text}: an interval must rise, and with log start above 0")
             space[key] = Interval(sweep.start, sweep.end, whole, log)

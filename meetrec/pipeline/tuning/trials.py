@@ -63,7 +63,8 @@ class _Trials:
             self.store.run(targets, self.executor)
             costs = {job.name: self.store.record(job)["cpu_seconds"] for job in ancestry(targets)}
             rows = result_rows(passes, self.store, costs)
-            trial = Trial(*(fmean(row[k] for row in rows) for k in ("wer", "rtf_total")), overrides)
+            wer, rtf = (fmean(row[name] for row in rows) for name in ("wer", "rtf_total"))
+            trial = Trial(wer, rtf, overrides)
             _log.info("trial %d: WER %.2f at RTF %.4f", len(self.done), trial.wer, trial.rtf)
             self.done[key] = trial
         return self.done[key]
@@ -89,8 +90,8 @@ def _write(folder: Path, trials: _Trials, command: str) -> None:
     done = list(trials.done.values())
     record: dict[str, Any] = {"trials": [vars(each) for each in done], "refused": trials.refused}
     write_json(folder / "tuning.json", record)
-    points = ([(each.rtf, each.wer) for each in part] for part in (done, frontier(done)))
-    write_lines(folder / "tuning.svg", [speed_curve(*points, title=trials.goal.target)])
+    tried, best = ([(each.rtf, each.wer) for each in part] for part in (done, frontier(done)))
+    write_lines(folder / "tuning.svg", [speed_curve(tried, best, trials.goal.target)])
     head = ["# Tuning", "", *(f"    {line}" for line in command.splitlines()), ""]
     write_lines(folder / "TUNING.md", [*head, *_summary(trials), "", "![](tuning.svg)"])
 
