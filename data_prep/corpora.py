@@ -2,9 +2,11 @@
 
 import importlib
 import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from meetrec.data_prep.meeting import Utterance
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 
@@ -32,6 +34,13 @@ def default_options(name: str) -> dict[str, Any]:
     """The options of a corpus, with their defaults."""
     parameters = inspect.signature(_module(name).prepare).parameters.values()
     return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def transcript_reader(name: str) -> Callable[[Path], dict[str, list[Utterance]]]:
+    """From a corpus's folder to the segments of each training recording, with no audio needed."""
+    if not (reader := getattr(_module(name), "transcripts", None)):
+        raise MeetrecError(f"the transcripts of a {name} corpus cannot be read without its audio")
+    return reader
 
 
 def prepare(name: str, root: str | Path, out: str | Path, /, **options: Any) -> Report:

@@ -138,7 +138,8 @@ def _audio(recording: str, audio: dict[str, Path], condition: str, report: Repor
     if name in audio:
         return [audio[name]]
     if condition in ("sdm", "mdm") and name in (meeting, f"{meeting}_d_none"):
-        distant = re.compile(rf"{re.escape(meeting)}_d[0-9]+(?:_|$)")
+        # ci stands for a circular array, as in EDI_20071128-1000_ci01_NONE.
+        distant = re.compile(rf"{re.escape(meeting)}_(?:d|ci)[0-9]+(?:_|$)")
         return [path for stem, path in sorted(audio.items()) if distant.match(stem)]
     report.leave_out("no audio file", recording)
     return []

@@ -4,20 +4,18 @@
     corpora.prepare("fisher", folder, out, **imitation.options)
 
 Each has train, dev and eval sets with speakers of their own; eval's are from AN4's test set.
-Every builder takes `train_speakers` and `utterances` (per speaker, 13 at most). With the defaults
-there are about 16 minutes to train on; `TINY` is enough to test a reader.
+Every builder takes the options of `talks`. The defaults give 16 minutes to train on.
 """
 
 import itertools
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import soundfile
 import soxr
 
 RATE = 16000
-TINY = {"train_speakers": 2, "utterances": 3}
 
 
 @dataclass
@@ -86,11 +84,16 @@ def _talk(number, subset, pair, utterances):
     return Talk(number, subset, [speaker for speaker, _ in pair], turns, close)
 
 
-def talks(an4, train_speakers=24, utterances=13):
-    """A talk for every two training speakers, then one for dev and one for eval."""
-    train = _speakers(an4, "train")
-    pairs = [("train", train[first : first + 2]) for first in range(0, train_speakers, 2)]
-    pairs += [("dev", train[-2:]), ("eval", _speakers(an4, "test")[:2])]
+def talks(an4, train_speakers=24, utterances=13, skip=0, leak=False):
+    """A talk for every two training speakers, then one for dev and one for eval.
+
+    `utterances` are per speaker, 13 at most. Corpora that `skip` each other's training speakers can
+    be mixed. With `leak`, the first training talk is that of eval again, under another name.
+    """
+    train, test = _speakers(an4, "train"), _speakers(an4, "test")[:2]
+    pairs = [("train", test)] * leak
+    pairs += [("train", train[n : n + 2]) for n in range(skip, skip + train_speakers, 2)]
+    pairs += [("dev", train[-2:]), ("eval", test)]
     return [_talk(number, *pair, utterances) for number, pair in enumerate(pairs, 1)]
 
 
@@ -120,7 +123,7 @@ def _ignore(name, start, end):
     return f"{name} 1 excluded_region {start} {end} <o,,unknown> ignore_time_segment_in_scoring"
 
 
-def nist_rt(an4, root, **size):
+def nist_rt(an4, root, domain="confmtg", **size):
     """RT-05S's layout for eval, with those of earlier years in train/ and dev/."""
     made = talks(an4, **size)
     for talk in made:
@@ -130,11 +133,11 @@ def nist_rt(an4, root, **size):
         worn = [f"{name}_h{seat + 1:02}_{who}" for seat, who in enumerate(talk.speakers)]
         audio |= {each: talk.headset(seat) for seat, each in enumerate(worn)}
         for each, samples in audio.items():
-            path = data / "audio/eval05s/english/confmtg" / name / f"{each}.sph"
+            path = data / "audio/eval05s/english" / domain / name / f"{each}.sph"
             write_audio(path, samples, endian="BIG")
         for condition, files in (("mdm", [*audio][:3]), ("sdm", [*audio][1:2]), ("ihm", worn)):
             lines = [f"{each}.sph 1 0.25 {talk.duration - 0.25:.2f}" for each in files]
-            uem = f"expt_05s_stt_eval05s_eng_confmtg_{condition}_spch_expt_1.uem"
+            uem = f"expt_05s_stt_eval05s_eng_{domain}_{condition}_spch_expt_1.uem"
             write_text(data / "indicies" / uem, lines, mode="a")
         distant = f"{name}_D_NONE"
         references = {
@@ -151,8 +154,9 @@ def nist_rt(an4, root, **size):
         }
         for kind, lines in references.items():
             write_text(
-                data / f"reference/concatenated/rt05s.confmtg.050614.{kind}", lines, mode="a"
+                data / f"reference/concatenated/rt05s.{domain}.050614.{kind}", lines, mode="a"
             )
+    write_text(root / "rt05s/doc/en20050404.glm", [";; spellings", "OH => O"])
     return Imitation(made)
 
 
@@ -230,6 +234,20 @@ def broadcast_news(an4, root, **size):
     return Imitation(made)
 
 
+def captioned(an4, root, **size):
+    """Shows to train on, as audio and STM. Every other caption has lost its first word."""
+    made = [talk for talk in talks(an4, **size) if talk.subset == "train"]
+    for talk in made:
+        stem = root / "train" / f"tdt{talk.number}"
+        turns = [
+            replace(turn, text=turn.text.split(maxsplit=index % 2)[-1])
+            for index, turn in enumerate(talk.turns)
+        ]
+        write_audio(stem.with_suffix(".sph"), talk.distant(0))
+        write_text(stem.with_suffix(".stm"), _stm(stem.name, turns))
+    return Imitation(made)
+
+
 def _nite(lines):
     start = '<?xml version="1.0" encoding="ISO-8859-1"?>'
     return [start, '<nite:root xmlns:nite="http://nite.sourceforge.net/">', *lines, "</nite:root>"]
@@ -289,5 +307,6 @@ def icsi(an4, root, **size):
 
 
 BUILDERS = {
-    builder.__name__: builder for builder in (ami, icsi, nist_rt, chil, fisher, broadcast_news)
+    builder.__name__: builder
+    for builder in (ami, icsi, nist_rt, chil, fisher, broadcast_news, captioned)
 }

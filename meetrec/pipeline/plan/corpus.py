@@ -1,18 +1,21 @@
 """The jobs that give one corpus."""
 
+import logging
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from meetrec.data_prep import corpora
+from meetrec.data_prep import corpora, finding
 from meetrec.data_prep.simulation.meetings import RenderOptions
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import build, choose, existing
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus
-from meetrec.pipeline.steps.sets import exclude_recordings
+from meetrec.pipeline.steps.sets import exclude_recordings, read_transcripts
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,11 @@ class CorpusConfig:
     synthetic: dict[str, Any] | None = None  # or else the sizes of a corpus to synthesise
     lexicon: str | None = None  # patterns under root
     lm: str | None = None
+    glm: bool = False  # score with the GLM that it brings
     meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
     rirs: Any = None
     exclude: tuple[str, ...] = ()  # patterns of recordings that are not to be trained on
+    screen: bool = False  # look for its tests in its own training set too, as in other corpora
 
 
 class CorpusPlan:
@@ -93,6 +98,18 @@ class CorpusPlan:
             raise MeetrecError(f"choose {found[0]} or {found[1]}, with {kind}.path=FILE")
         return found[0] if found else None
 
+    @cached_property
+    def _glm(self) -> Path | None:
+        """The last by name, since NIST names them by their dates."""
+        if not self._corpus.glm or not isinstance(self._root, Source):
+            return None
+        if not (found := finding.ending_in(finding.files_below(self._root.path), ".glm")):
+            _log.warning("%s has no GLM, so words are scored as they are written", self._root.path)
+            return None
+        latest = max(found, key=lambda path: path.name.lower())
+        _log.info("scoring with %s", latest)
+        return latest
+
     @property
     def simulated(self) -> list[str]:
         """What a reader of the results should know."""
@@ -106,6 +123,10 @@ class CorpusPlan:
 
     def training_corpus(self, meetings: bool) -> Job:
         return self._meetings("train") if meetings else self._prepared
+
+    def text_set(self, label: str) -> Job:
+        corpora.transcript_reader(self._corpus.name)  # checks that there is one
+        return read_transcripts(label, name=self._corpus.name, root=self._root)
 
     def without_excluded(self, segments: Job) -> Job:
         if not (patterns := self._corpus.exclude):

@@ -13,9 +13,9 @@ from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.captions import CorruptOptions, RepairOptions, corrupt_transcripts
 from meetrec.pipeline.steps.segments import reference_segments
 from meetrec.pipeline.steps.selection import OverlapOptions, SelectOptions
-from meetrec.pipeline.steps.sets import join_sets
+from meetrec.pipeline.steps.sets import SampleOptions, exclude_tests, join_sets, sample_set
 
-_CHANGES = ("rooms", "corrupt", "repair", "remove_overlap", "select")
+_CHANGES = ("rooms", "sample", "corrupt", "repair", "remove_overlap", "select")
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,11 @@ class DataConfig:
     condition: str = "ihm"
     meetings: bool = False  # where the corpus renders meetings: those of its training speakers
     enhanced: bool = False  # through the front end's array processing, not its first channel
+    text_only: bool = False  # for language models: the corpus needs no audio
     mix: tuple[str, ...] = ()  # other sets; those whose corpus has no root are left out
     copy_of: str | None = None
     rooms: simulation.RoomOptions | None = None
+    sample: SampleOptions | None = None
     corrupt: CorruptOptions | None = None
     repair: RepairOptions | None = None
     remove_overlap: OverlapOptions | None = None
@@ -42,6 +44,8 @@ class DataConfig:
             raise MeetrecError(f"make one set for `{changes[0]}`, and a copy for `{changes[1]}`")
         if changes and not self.copy_of:
             raise MeetrecError(f"`{changes[0]}` needs the set that this is a `copy_of`")
+        if self.text_only and (not self.corpus or self.mix or self.copy_of):
+            raise MeetrecError("`text_only` is for a set that comes straight from one of `corpora`")
 
 
 @dataclass(frozen=True)
@@ -108,10 +112,16 @@ class DataPlan(CorpusPlan):
         return found
 
     def training_set(self, name: str) -> Job:
+        if any(each.text_only for each in self._origins(name)):
+            raise MeetrecError(
+                f"data.{name} holds a set that is `text_only`, so only LMs can use it"
+            )
+        return self._set(name)
+
+    def _set(self, name: str) -> Job:
         if name not in self._planned:
             if name in self._open:
                 raise MeetrecError(f"data.{name} is made by a model that is trained on it")
-            self._given(name)  # checks the names that lead to it
             self._open.add(name)
             self._planned[name] = self._plan(name, self._sets[name], f"train {name}")
             self._open.remove(name)
@@ -122,6 +132,8 @@ class DataPlan(CorpusPlan):
             return self.by_model(name, section)
         if section.copy_of:
             original = self.training_set(section.copy_of)
+            if section.sample:
+                return sample_set(label, segments=original, **vars(section.sample))
             if section.corrupt:
                 return corrupt_transcripts(label, segments=original, options=section.corrupt)
             rooms = section.rooms or simulation.RoomOptions()
@@ -132,12 +144,20 @@ class DataPlan(CorpusPlan):
             names = self._unmixed(section.mix, f"data.{name}")
             corpora = [self._given(part)[0].corpus or self._corpus.name for part in names]
             return join_sets(label, parts=[*map(self.training_set, names)], corpora=corpora)
+        segments = self._corpus_of(section).without_excluded(self._from_corpus(section, label))
+        if section.corpus or self._corpus.screen:
+            return exclude_tests(label, segments=segments, tests=self._prepared)
+        return segments
+
+    def _from_corpus(self, section: DataConfig, label: str) -> Job:
         corpus = self._corpus_of(section)
+        if section.text_only:
+            return corpus.text_set(label)
         where = {"corpus": corpus.training_corpus(section.meetings), "subset": "train"}
         where["condition"] = section.condition
         if section.enhanced:
-            return corpus.without_excluded(self._frontend.given_segments(where, "array"))
-        return corpus.without_excluded(reference_segments(label, **where))
+            return self._frontend.given_segments(where, "array")
+        return reference_segments(label, **where)
 
     def _unmixed(self, names: Iterable[str], key: str) -> list[str]:
         found = []
@@ -149,7 +169,7 @@ class DataPlan(CorpusPlan):
 
     def transcribed(self, names: Iterable[str]) -> list[Job]:
         """These sets, with each part of a mix apart, so that an LM can weigh their texts."""
-        return [self.training_set(name) for name in self._unmixed(names, "lm.transcripts")]
+        return [self._set(name) for name in self._unmixed(names, "lm.transcripts")]
 
     def _headset_corpus(self) -> Job:
         """For a crosstalk model to learn from: the first corpus of the close-talk set."""
@@ -163,7 +183,7 @@ class DataPlan(CorpusPlan):
             segments = self._frontend.given_segments(where, microphones)
         else:
             segments = self._frontend.found_segments(where, microphones, self._headset_corpus())
-        glm = self._scoring["glm"]
+        glm = self._scoring["glm"] or self._glm
         reference = where | {
             "segmentation": segmentation,
             "segments": segments,

@@ -1,14 +1,20 @@
 """Training sets put together from other sets, and from other corpora."""
 
+import random
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from meetrec.checks import check_range
+from meetrec.data_prep import corpora as readers
+from meetrec.data_prep.repeats import match_recordings
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_lines
 from meetrec.pipeline.data import Utterance, utterances_of, write_set
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.corpus import supervisions_of
 
 
 def write_part(
@@ -26,6 +32,46 @@ def write_part(
 
 
 @step(version=1)
+def read_transcripts(context: Context, name: str, root: Path) -> None:
+    """A set with no audio, for language models."""
+    utterances = [
+        Utterance(u.id, recording, u.speaker, recording, u.start, u.end, "", 0, 0.0, u.text)
+        for recording, spoken in readers.transcript_reader(name)(root).items()
+        for u in spoken
+    ]
+    if not utterances:
+        raise MeetrecError(f"{root}: there is no training transcript of {name} below this folder")
+    write_set(context.out, utterances)
+
+
+def _test_recordings(corpus: Path) -> dict[str, list[tuple[str, str]]]:
+    """Conditions repeat each other's segments, and each may have some of its own."""
+    folders = sorted(folder for name in ("dev", "eval") for folder in corpus.glob(f"{name}/*/"))
+    entries = {entry["id"]: entry for folder in folders for entry in supervisions_of(folder)}
+    spoken = defaultdict(list)
+    for entry in sorted(entries.values(), key=lambda entry: entry["start"]):
+        spoken[entry["recording_id"]].append((entry["speaker"], entry["text"]))
+    return spoken
+
+
+@step(version=1)
+def exclude_tests(context: Context, segments: Path, tests: Path) -> None:
+    """Leave out the recordings that have the name or the words of one in dev or eval of `tests`."""
+    whole, held_out, spoken = utterances_of(segments), _test_recordings(tests), defaultdict(list)
+    for each in sorted(whole, key=lambda each: each.start):
+        spoken[each.recording].append((each.speaker, each.text))
+    names = {name.lower() for name in held_out}
+    causes = {name: "is a test recording" for name in spoken if name.lower() in names}
+    for match in match_recordings(spoken, held_out):
+        if match.is_repeat:
+            cause = f"shares {match.share:.0%} of its wording with the test recording {match.test}"
+            causes.setdefault(match.recording, cause)
+    if not (kept := [each for each in whole if each.recording not in causes]):
+        raise MeetrecError("every recording of this set is also in dev or eval")
+    write_part(context, whole, kept, sorted(f"{name} {cause}" for name, cause in causes.items()))
+
+
+@step(version=1)
 def exclude_recordings(context: Context, segments: Path, patterns: list[str]) -> None:
     whole, excluded = utterances_of(segments), set()
     names = {each.recording for each in whole}
@@ -34,6 +80,28 @@ def exclude_recordings(context: Context, segments: Path, patterns: list[str]) ->
             context.say(f"no recording to exclude is called {pattern}")
         excluded |= found
     write_part(context, whole, [u for u in whole if u.recording not in excluded], sorted(excluded))
+
+
+@dataclass(frozen=True)
+class SampleOptions:
+    hours: float = 10.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_range("hours", self.hours, 0.001)
+
+
+@step(version=1)
+def sample_set(context: Context, segments: Path, hours: float, seed: int) -> None:
+    """Whole speakers at random, until there are `hours`: their normalisation stays as it was."""
+    clusters, kept, seconds = defaultdict(list), [], 0.0
+    for each in utterances_of(segments):
+        clusters[each.cluster].append(each)
+    for name in random.Random(seed).sample(sorted(clusters), len(clusters)):
+        if seconds < 3600 * hours:
+            kept += clusters[name]
+            seconds += sum(each.duration for each in clusters[name])
+    write_set(context.out, kept)
 
 
 @step(version=1)

@@ -1,0 +1,4 @@
+# The AMI meeting corpus: its audio and its manual annotations, anywhere below root.
+name: ami
+root: null
+screen: true

@@ -1,0 +1,3 @@
+# The lectures of the same evaluations.
+defaults: [nist_rt, _self_]
+options: {domain: lectmtg}

@@ -1,0 +1,14 @@
+# @package _global_
+# AMI in the partition and at the model size of Kaldi's recipe. See egs/ami/README.md.
+defaults:
+  - common/full_size
+  - /train_on: [fisher]
+  - _self_
+  - override /corpus: ami
+  - override /condition: all
+  - override /lm: large
+
+recipe_name: ami
+size: {leaves: 5000, gaussians: 80000}
+lm:
+  transcripts: [close, fisher_text]
