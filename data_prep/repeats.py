@@ -11,7 +11,7 @@ from typing import NamedTuple
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 
 _RUN = 5  # words
-_LEAST_RUNS = 10
+_LEAST_RUNS = 20  # short recordings share a few by chance
 _LEAST_SHARE = 0.1  # two transcripts that differ in every third word still share more
 
 Spoken = Iterable[tuple[str, str]]  # the speaker and text of each segment, in time order

@@ -7,6 +7,7 @@ Each has train, dev and eval sets with speakers of their own; eval's are from AN
 Every builder takes the options of `talks`. The defaults give 16 minutes to train on.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -61,6 +62,12 @@ class Imitation:
     options: dict = field(default_factory=dict)
 
 
+@functools.cache
+def _clip(path):
+    return soundfile.read(path, dtype="float32")[0]
+
+
+@functools.cache
 def _speakers(an4, part):
     audio = {path.stem: path for path in (an4 / "wav").rglob("*.*")}
     speakers = defaultdict(list)
@@ -75,7 +82,7 @@ def _talk(number, subset, pair, utterances):
     for index, seat in itertools.product(range(utterances), (0, 1)):
         speaker, spoken = pair[seat]
         for path, text in spoken[::-1][index : index + 1]:  # the longer ones are last
-            clips.append(soundfile.read(path, dtype="float32")[0])
+            clips.append(_clip(path))
             turns.append(Turn(seat, speaker, now, round(now + len(clips[-1]) / RATE, 2), text))
             now = round(turns[-1].end + 0.4, 2)
     close = np.zeros((2, round((now + 0.5) * RATE)), np.float32)

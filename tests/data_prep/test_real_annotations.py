@@ -7,6 +7,7 @@ MEETREC_TEST_FULL is set.
 import html
 import itertools
 import os
+import random
 import re
 import struct
 import tarfile
@@ -14,7 +15,9 @@ from collections import Counter
 
 import pytest
 
+from meetrec.captions.simulation import corrupt
 from meetrec.data_prep import ami, corpora, icsi
+from meetrec.data_prep.repeats import match_recordings
 from meetrec.formats.stm import read_stm
 from meetrec.lexicon.normalize import normalize
 
@@ -68,6 +71,27 @@ def written_words(out, condition):
     return words
 
 
+def check_screen(out, condition):
+    """No training meeting passes for a test, and a faulty excerpt of each test is still known."""
+    training, tests = {}, {}
+    for path in out.glob(f"*/{condition}/ref.stm"):
+        own = training if path.parts[-3] == "train" else tests
+        for each in sorted(read_stm(path), key=lambda each: each.start):
+            if not each.ignored:
+                own.setdefault(each.recording, []).append((each.speaker, each.text))
+    rng, pool = random.Random(0), " ".join(text for _, text in tests[min(tests)]).split()
+    excerpts = {
+        name: [(who, " ".join(corrupt(text.split(), 0.2, pool, rng))) for who, text in own[50:150]]
+        for name, own in tests.items()
+    }
+    chance = list(match_recordings(training, tests))
+    found = [each for each in match_recordings(tests, excerpts) if each.is_repeat]
+    shares = max(each.share for each in chance), min(each.share for each in found)
+    print("other meetings share up to {:.1%}, faulty excerpts from {:.1%}".format(*shares))
+    assert not any(each.is_repeat for each in chance)
+    assert sorted((each.recording, each.test) for each in found) == [(n, n) for n in sorted(tests)]
+
+
 def test_ami(unpack, tmp_path, prepared):
     annotations, expected, headsets = unpack("ami"), Counter(), {}
     table = (annotations / "corpusResources/meetings.xml").read_text("latin-1")
@@ -94,6 +118,7 @@ def test_ami(unpack, tmp_path, prepared):
     assert report.left_out["words with no times"] == untimed
     expected.subtract({("ES2008a", "FEE029"): 2, ("TS3003d", "MTD009PM"): 2})
     assert written_words(tmp_path / "out", "ihm") == expected
+    check_screen(tmp_path / "out", "ihm")
     dev = prepared(tmp_path / "out/dev/ihm")
     for each in dev.supervisions:
         assert dev.source(each)[0].name == headsets[each["recording_id"], each["speaker"]]
@@ -127,6 +152,7 @@ def test_icsi(unpack, tmp_path):
     ]
     written = written_words(tmp_path / "out", "sdm")
     assert written.keys() == expected.keys()
+    check_screen(tmp_path / "out", "sdm")
     # Chains such as "mm - hmm - hmm" are one word or several, as they are grouped.
     differences = [abs(written[key] - expected[key]) for key in expected]
     print(f"{written.total():,} words written, {expected.total():,} in the XML")
