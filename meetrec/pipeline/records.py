@@ -41,7 +41,9 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         arrays[name := str(len(arrays))] = value
         return {"array": name}
     if is_dataclass(value):
-        content = {f.name: _encode(getattr(value, f.name), arrays) for f in fields(value)}
+        # A new field that is not in use is left out, so that older releases still read the file.
+        used = [f for f in fields(value) if not (f.default is getattr(value, f.name) is None)]
+        content = {f.name: _encode(getattr(value, f.name), arrays) for f in used}
         return {"class": _class_name(type(value)), "fields": content}
     if isinstance(value, dict):
         return {"fields": {key: _encode(item, arrays) for key, item in value.items()}}
