@@ -3,7 +3,7 @@
 
     local/transcribe_figures.py FOLDER OUT [--audio PATTERN] [--condition C] [--model M] [--only ID]
 
-FOLDER holds ID.stm for each meeting, and its audio is what ID + PATTERN matches, there or below.
+In or below FOLDER lie ID.stm for each meeting, and its audio, which ID + PATTERN matches.
 Both sides pass through Whisper's English normaliser; the collar is 5 s, and overlap counts.
 """
 
@@ -72,7 +72,9 @@ def main():
     options = {name: getattr(args, name) for name in ("condition", "model", "lm", "workers")}
     rows, seconds, peak, started = [], 0.0, [0], time.monotonic()
     threading.Thread(target=watch_memory, args=(peak,), daemon=True).start()
-    for reference in sorted(args.folder.glob(f"{args.only}.stm")):
+    if not (references := sorted(args.folder.rglob(f"{args.only}.stm"))):
+        parser.error(f"no {args.only}.stm in {args.folder}")
+    for reference in references:
         name = reference.stem
         audio = sorted(args.folder.rglob(name + args.audio))
         transcribe(audio, args.out, name=name, **options)

@@ -7,6 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, wit
 _BATCH = 4  # windows in a task, which is what a killed run loses
 _KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
 _SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
+_MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
 Channel = tuple[str, int]
@@ -80,18 +82,27 @@ def _heard_words(folder: Path, segments: Path) -> Iterator[tuple[Channel, Writte
 
 
 def _skipped(pieces: Sequence[Piece], earlier: Path, segments: Path) -> Iterator[Piece]:
-    """The long stretches for which an earlier hearing gave no word, or only a loop."""
+    """The long stretches for which an earlier hearing gave no word, or only a loop.
+
+    One may run over several pieces, since Whisper hears those joined.
+    """
     spans = defaultdict(list)
     for channel, word, reason in _heard_words(earlier, segments):
         if reason in (None, "no speech"):
             spans[channel].append((word.start, word.end))
-    for piece in pieces:
-        inside = [(a, b) for a, b in spans[piece[:2]] if b > piece.start and a < piece.end]
-        time = piece.start
-        for start, end in [*sorted(inside), (piece.end, piece.end)]:
-            if start - time >= _SKIPPED:
-                yield piece._replace(start=time, end=start)
-            time = max(time, end)
+    for channel, own in groupby(pieces, lambda piece: piece[:2]):
+        runs: list[list[Piece]] = [[]]
+        for piece in own:
+            time = piece.start
+            for start, end in sorted(s for s in spans[channel] if s[1] > time and s[0] < piece.end):
+                runs[-1].append(piece._replace(start=time, end=max(start, time)))
+                runs.append([])
+                time = max(time, end)
+            runs[-1].append(piece._replace(start=time))
+        for run in runs:
+            long = [piece for piece in run if piece.duration >= _MARGIN]
+            if sum(piece.duration for piece in long) >= _SKIPPED:
+                yield from long
 
 
 @step(version=1, parallel=True)
