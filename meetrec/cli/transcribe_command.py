@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="headsets, one microphone or an array (default: chosen by listening)",
     )
     add("--name", metavar="ID", help="default: the files' common stem")
+    add("--speakers", type=int, metavar="N", help="how many people speak (default: found)")
     add(
         "--model",
         action="append",
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.transcribe import transcribe
 
-    names = ("condition", "name", "model", "text", "lm", "workers")
+    names = ("condition", "name", "speakers", "model", "text", "lm", "workers")
     segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
     words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})
     print(f"Words: {words:,}. Speakers: {speakers}. The transcript is in {args.out}")

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from meetrec.frontend.microphones import check_not_an_input
 from meetrec.lexicon.normalize import normalize_for_scoring
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.experiment import signals_as_interrupts
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.plan.transcription import plan_transcription, transcription_config
@@ -46,6 +49,7 @@ def transcribe(
     *,
     condition: str | None = None,
     name: str | None = None,
+    speakers: int | None = None,
     model: Paths = (),
     text: Paths = (),
     lm: str | Path | None = None,
@@ -59,6 +63,8 @@ def transcribe(
     files, texts, folder = [Path(p) for p in _listed(audio)], _listed(text), Path(out)
     if workers is not None:
         check_count("workers", workers)
+    if speakers is not None:
+        check_count("speakers", speakers)
     condition = _checked_condition(files, condition)
     name = meeting_id(files, name)
     if "/" in name or len(os.fsencode(name)) > _LONGEST_NAME or not name.isprintable():
@@ -70,20 +76,41 @@ def transcribe(
     store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
     language = [Path(each) for each in texts], Path(lm) if lm else None
     config = transcription_config(condition, models, *language, store.root)
+    if speakers and condition == "ihm":
+        _log.warning("each headset has one speaker, so --speakers is not used")
+    elif speakers:
+        for section in ("diarize", "diarize_single"):
+            config["frontend"][section]["num_speakers"] = speakers
     sources = [Source(file.resolve()) for file in files]
     recording = describe_recording("audio", audio=sources, name=name, condition=condition)
     playback = encode_playback("audio for the page", corpus=recording, condition=condition)
     final = plan_transcription(config, recording)
     executor = LocalExecutor(workers or min(len(os.sched_getaffinity(0)), _MOST_WORKERS))
     try:
-        store.run([final.words, playback], executor)
+        with signals_as_interrupts(), closing(executor):
+            store.run([final.words, playback], executor)
     finally:
-        executor.close()
+        store.settle()
     utterances = utterances_of(store.path(final.test.segments))
     segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
     turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
-    write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK)
+    shown = _shown_names(utterances, files, name)
+    write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK, shown)
     return segments
+
+
+def _shown_names(utterances: list[Utterance], files: list[Path], name: str) -> dict[str, str]:
+    """For readers: a headset's wearer is called as its file is, and others by their number."""
+    stems = ["".join(filter(str.isprintable, file.stem)) for file in files]
+    wearers = [re.sub(rf"^{re.escape(name)}[._ -]+", "", stem) for stem in stems]
+    named = len(set(filter(None, wearers))) == len(files) == len(open_channels(files))
+    shown = {}
+    for each in utterances:
+        if each.headset is None:
+            shown[each.speaker] = f"Speaker {each.speaker.rpartition('_spk')[2]}"
+        else:
+            shown[each.speaker] = wearers[each.headset] if named else f"Headset {each.headset}"
+    return shown
 
 
 def _checked_condition(files: list[Path], condition: str | None) -> str:

@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -97,9 +97,17 @@ def _paragraphs(segments: Sequence[Segment]) -> Iterator[Segment]:
 
 
 def write_transcript(
-    folder: Path, name: str, segments: Sequence[Segment], turns: Sequence[SpeakerTurn], mp3: Path
+    folder: Path,
+    name: str,
+    segments: Sequence[Segment],
+    turns: Sequence[SpeakerTurn],
+    mp3: Path,
+    shown: Mapping[str, str],
 ) -> None:
-    """`segments` are in order of time. The page holds the audio, so that it can be sent alone."""
+    """`segments` are in order of time. The page holds the audio, so that it can be sent alone.
+
+    `shown` is what each speaker is called in the files for people.
+    """
     spoken = [(each, words) for each in segments if (words := list(_spoken(name, each)))]
     stm = [
         StmSegment(name, "1", each.speaker, each.start, each.end, " ".join(w.word for w in words))
@@ -109,6 +117,7 @@ def write_transcript(
     write_ctm(folder / f"{name}.ctm", [word for _, words in spoken for word in words])
     write_rttm(folder / f"{name}.rttm", turns)
     write_json(folder / f"{name}.json", [_seglst(name, each) for each in segments])
+    segments = [Segment(shown[each.speaker], each.words) for each in segments]
     write_lines(folder / f"{name}.vtt", _cues(segments))
     paragraphs = list(_paragraphs(segments))
     lines = (f"[{clock(each.start)[:8]}] {each.speaker}: {each.text}" for each in paragraphs)
