@@ -8,5 +8,6 @@ defaults:
   - features@feature_sets.mvdr: mvdr
   - features@feature_sets.mvdr_vtln: mvdr_vtln
   - features@feature_sets.sri: sri
+  - features@feature_sets.ssl: ssl
   - features@feature_sets.voicing: voicing
   - features@feature_sets.vtln: vtln

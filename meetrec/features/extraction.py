@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from meetrec.errors import MeetrecError
+from meetrec.features.encoder import EncoderOptions, Klt
 from meetrec.features.mfcc import MfccOptions, cepstra_of, mfcc
 from meetrec.features.mvdr import mvdr_cepstra
 from meetrec.features.plp import plp_cepstra
@@ -26,8 +27,10 @@ class FeatureOptions:
     order: int | None = None  # of the all-pole model behind PLP or MVDR
     voicing: bool = False  # two more columns, after the cepstra
     vtln: bool = False
-    # Training sets it, in the model that it stores.
+    # Training sets these two, in the model that it stores.
     warp_model: WarpModel | None = field(default=None, repr=False, compare=False)
+    encoder_klt: Klt | None = field(default=None, repr=False, compare=False)
+    encoder: EncoderOptions | None = None  # more columns, which a step of their own appends
 
     def __post_init__(self) -> None:
         if self.kind not in ("mfcc", *_ENVELOPES):
@@ -59,6 +62,8 @@ class FeatureOptions:
 
 def extract(samples: np.ndarray, options: FeatureOptions, warp: float = 1.0) -> np.ndarray:
     """The features of one utterance, not yet normalised. `warp` is Kaldi's VTLN factor."""
+    if options.encoder:
+        raise MeetrecError("this needs a model without a pretrained encoder's features")
     cepstra = options.cepstra
     if options.kind == "mfcc":
         frames = mfcc(samples, cepstra, warp)

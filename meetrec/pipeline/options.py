@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from meetrec.errors import MeetrecError
+from meetrec.pipeline.step import Source
 
 Options = TypeVar("Options")
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a name"}
@@ -39,6 +40,11 @@ def existing(value: object, key: str) -> Path:
     if not path.exists():
         raise MeetrecError(f"{key}: {value} does not exist")
     return path
+
+
+def folder_or_hub_name(name: str, key: str) -> str | Source:
+    is_path = name.startswith(("/", ".", "~")) or name.count("/") > 1 or Path(name).exists()
+    return Source(existing(name, key)) if is_path else name
 
 
 def build(kind: type[Options], section: Any, key: str) -> Options:

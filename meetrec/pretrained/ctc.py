@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import read_json
+from meetrec.formats.files import read_json, write_json
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.lexicon.units import WORD_START, UnitModel
 from meetrec.pretrained.hub import RATE, loading, quiet_transformers
@@ -40,6 +40,12 @@ class Alphabet:
             units = tuple(names.get(number, "<UNK>") for number in range(config["vocab_size"]))
             pieces = UnitModel.load(folder / UNITS) if (folder / UNITS).exists() else None
             return cls(units, config["pad_token_id"], pieces)
+
+    def save(self, folder: Path) -> None:
+        """Beside a configuration whose `pad_token_id` is the blank."""
+        write_json(folder / "vocab.json", {unit: n for n, unit in enumerate(self.units)})
+        if self.pieces:
+            self.pieces.save(folder / UNITS)
 
     @cached_property
     def ids(self) -> dict[str, int]:
@@ -97,6 +103,11 @@ def standardized(samples: np.ndarray) -> np.ndarray:
 
 def frame_count(samples: int) -> int:
     return max(samples - _REACH, 0) // _STRIDE + 1
+
+
+def frame_times(count: int) -> np.ndarray:
+    """The middles of the frames, in seconds."""
+    return (_STRIDE * np.arange(count) + _REACH / 2) / RATE
 
 
 def in_blocks(network: Callable[[Any], Any], samples: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.options import build, merged
 from meetrec.pipeline.plan.features import features_of
 from meetrec.pipeline.plan.models import PlannedModel
+from meetrec.pipeline.plan.pretrained import plan_finetuned
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.plan.rescoring import decoding_lexicon
 from meetrec.pipeline.step import Job
@@ -33,6 +34,8 @@ class DecodingConfig:
 
 
 def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
+    if isinstance(name := section.get("model"), str) and request.model(name).is_ctc:
+        return plan_finetuned(request, section)
     config, models = build(DecodingConfig, section, f"passes.{request.name}"), request.models
     model, lm = request.model(config.model), models.language.lm(config.lm)
     lexicon = decoding_lexicon(models, model, config.lm)
@@ -40,7 +43,7 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
     models.packages[model.name] = package
     training = models.data.training_set(model.data)
     heard = _with_frame_shift(model.features, config.frame_shift, request.name)
-    features = features_of(request.test.segments, heard, training)
+    features = features_of(request.test.segments, heard, training, models.data)
     graph: Job | dict[str, Job] = models.graph(model, lexicon, lm)
     if config.lattices:
         earlier = request.earlier(config.lattices)

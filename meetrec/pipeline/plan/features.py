@@ -4,7 +4,10 @@ from dataclasses import replace
 
 from meetrec.features.extraction import FeatureOptions
 from meetrec.features.vtln import search_cepstra
+from meetrec.pipeline.options import folder_or_hub_name
+from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.step import Job
+from meetrec.pipeline.steps.encoder import append_encoder, train_encoder_klt
 from meetrec.pipeline.steps.features import extract_features
 from meetrec.pipeline.steps.vtln import estimate_warps, train_warp_model
 
@@ -19,11 +22,26 @@ def warps_of(segments: Job, options: FeatureOptions, training: Job) -> Job:
     return estimate_warps(f"VTLN warps of {segments.label}", segments=segments, model=model)
 
 
-def features_of(segments: Job, options: FeatureOptions, training: Job) -> Job:
+def features_of(
+    segments: Job, options: FeatureOptions, training: Job, data: DataPlan | None = None
+) -> Job:
     """`training` is the set that the model of these features was trained on."""
-    return extract_features(
+    plain = replace(options, warp_model=None, encoder_klt=None)
+    cepstra = extract_features(
         f"features of {segments.label}",
         segments=segments,
-        options=replace(options, warp_model=None),
+        options=replace(plain, encoder=None),
         warps=warps_of(segments, options, training) if options.vtln else None,
     )
+    if not options.encoder:
+        return cepstra
+    model = folder_or_hub_name(options.encoder.model, "features.encoder.model")
+    # From one set for all, so that a model can be carried on from one training set to another.
+    klt = options.encoder_klt or train_encoder_klt(
+        "KLT of the encoder",
+        segments=data.training_set("close") if data else training,
+        model=model,
+        options=options.encoder,
+    )
+    label = f"encoder's features of {segments.label}"
+    return append_encoder(label, features=cepstra, model=model, options=plain, klt=klt)

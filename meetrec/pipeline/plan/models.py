@@ -36,6 +36,7 @@ class PlannedModel:
     width: int  # phones of context
     features: FeatureOptions
     data: str = CLOSE  # what it was last trained on
+    is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ class ModelPlan:
         if key not in self.planned:
             self._open.append(key)
             parent = self.model(config.parent, data) if config.parent else None
+            if parent and parent.is_ctc:
+                raise MeetrecError(f"models.{name} cannot start from {parent.name}: it has no HMM")
             inherits = parent and not config.features
             features = parent.features if parent and inherits else self.features(config.features)
             phone_set = parent.phone_set if parent else config.phone_set
@@ -154,7 +157,7 @@ class ModelPlan:
 
     def training_features(self, data: str, options: FeatureOptions) -> Job:
         training = self.data.training_set(data)
-        return features_of(training, options, training)
+        return features_of(training, options, training, self.data)
 
     def training_lexicon(self, phone_set: str | None, data: str) -> Job:
         return self.language.training_lexicon(phone_set, self.data.training_set(data))

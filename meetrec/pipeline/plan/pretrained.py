@@ -1,13 +1,14 @@
 """The jobs of a pass by a pretrained model."""
 
+import logging
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.options import build, existing, merged
+from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged
 from meetrec.pipeline.plan.request import Lattices, PassRequest
-from meetrec.pipeline.plan.rescoring import folder_or_hub_name
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import ctc
 from meetrec.pipeline.steps.scoring import TuneOptions
@@ -20,6 +21,7 @@ from meetrec.search.beam import SearchOptions
 _CTC_SEARCH = {"acoustic_scale": 1.0, "beam": 24, "lattice_beam": 8, "max_active": 3000}
 _CTC_WEIGHTS = Weights(0.8, -1.0)
 _CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
+_FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,21 @@ def plan_pretrained(request: PassRequest, section: dict[str, Any]) -> Lattices:
     if kind == "whisper":
         return _plan_whisper(request, model, build(WhisperConfig, rest, key))
     return plan_ctc(request, model, build(CtcConfig, rest, key))
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger(__name__).warning(message)
+
+
+def plan_finetuned(request: PassRequest, section: dict[str, Any]) -> Lattices:
+    """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
+    key, rest = f"passes.{request.name}", {"lm": "graph"} | section
+    model = request.model(rest.pop("model"))
+    request.models.packages[model.name] = model.job
+    if unused := [name for name in _FOR_AN_HMM if rest.pop(name, None)]:
+        _say_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
+    return plan_ctc(request, model.job, build(CtcConfig, rest, key))
 
 
 def find_model(name: str, key: str) -> tuple[str | Source, str]:

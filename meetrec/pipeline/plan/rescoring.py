@@ -2,15 +2,14 @@
 
 import importlib.util
 from dataclasses import replace
-from pathlib import Path
 
 from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import choose, existing
+from meetrec.pipeline.options import choose, folder_or_hub_name
 from meetrec.pipeline.plan.language_models import LmPlan
 from meetrec.pipeline.plan.lm_options import Durations, Neural
 from meetrec.pipeline.plan.models import ModelPlan, PlannedModel
 from meetrec.pipeline.plan.request import Lattices, PassRequest
-from meetrec.pipeline.step import Job, Source
+from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps import rescoring as steps
 from meetrec.pipeline.steps.pronunciations import weigh_lexicon
 
@@ -87,8 +86,3 @@ def _with_lm(
     model = folder_or_hub_name(options.model, f"lm.models.{name}.model")
     network = vars(options) | {"model": model}
     return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, options=network, **given)
-
-
-def folder_or_hub_name(name: str, key: str) -> str | Source:
-    is_path = name.startswith(("/", ".", "~")) or name.count("/") > 1 or Path(name).exists()
-    return Source(existing(name, key)) if is_path else name

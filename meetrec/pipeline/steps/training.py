@@ -22,6 +22,7 @@ from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import training_tasks as tasks
 from meetrec.pipeline.steps.alignment import report_failures
+from meetrec.pipeline.steps.encoder import with_klt
 from meetrec.pipeline.steps.lexicon import load_phones
 from meetrec.pipeline.steps.training_options import TrainOptions
 from meetrec.pipeline.steps.vtln import with_warp_model
@@ -192,7 +193,7 @@ def train_ml(
     options: TrainOptions,
 ) -> None:
     trainer = _Trainer(context, features, lexicon, options)
-    feature_options = with_warp_model(feature_options, features)
+    feature_options = with_klt(with_warp_model(feature_options, features), features)
     history: list[dict[str, Any]] = []
     if resumed := WorkingSet.resume(context.scratch):
         trainer.work, history = resumed

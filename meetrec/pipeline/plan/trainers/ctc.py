@@ -1,0 +1,31 @@
+"""A pretrained encoder, fine-tuned by CTC. It needs no lexicon, alignments or parent."""
+
+from dataclasses import dataclass, field
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.options import folder_or_hub_name
+from meetrec.pipeline.plan.models import PlannedModel, Training
+from meetrec.pipeline.plan.networks import hardware_of
+from meetrec.pipeline.steps.finetuning import finetune_ctc
+from meetrec.pretrained.finetuning import FinetuneOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Hardware):
+    pretrained: str
+    finetune: FinetuneOptions = field(default_factory=FinetuneOptions)
+
+
+def plan(training: Training) -> PlannedModel:
+    name, options = training.name, training.options
+    if training.parent:
+        raise MeetrecError(f"models.{name} starts from its `pretrained`, and takes no `from`")
+    job = finetune_ctc(
+        f"model {name}",
+        segments=training.plan.data.training_set(training.data),
+        model=folder_or_hub_name(options.pretrained, f"models.{name}.pretrained"),
+        options=options.finetune,
+        hardware=hardware_of(training),
+    )
+    return PlannedModel(name, job, job, job, None, 1, training.features, is_ctc=True)

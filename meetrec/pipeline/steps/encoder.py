@@ -1,0 +1,79 @@
+"""A pretrained encoder's layers, reduced by a KLT, as further columns of a set's features."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from meetrec.features.encoder import EncoderOptions, Klt
+from meetrec.features.extraction import FeatureOptions
+from meetrec.features.transforms import Affine, normalize
+from meetrec.formats.files import read_json, write_array, write_json
+from meetrec.neural.features import estimate_klt, moments
+from meetrec.pipeline.data import Shard, Utterance, same_shards, utterances_of
+from meetrec.pipeline.model_folder import link_or_copy
+from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.vtln import WARP_MODEL
+from meetrec.pretrained.encoder import Encoder, at_times
+from meetrec.pretrained.hub import RATE, model_files
+
+_KLT = "klt.json"
+_SAMPLE_UTTERANCES, _SAMPLE_SECONDS = 40, 5.0  # of each; the first components need few frames
+_open_encoder = lru_cache(maxsize=1)(Encoder)
+
+
+def _gather_moments(utterance: Utterance, model: Path, layers: tuple[int, ...]) -> np.ndarray:
+    samples = utterance.read(RATE)[: int(_SAMPLE_SECONDS * RATE)]
+    return moments(_open_encoder(model, layers)(samples))
+
+
+@step(version=1, parallel=True)
+def train_encoder_klt(
+    context: Context, segments: Path, model: str | Path, options: EncoderOptions
+) -> None:
+    utterances = utterances_of(segments)
+    order = np.random.default_rng(0).permutation(len(utterances))[:_SAMPLE_UTTERANCES]
+    sample = [utterances[index] for index in order]
+    sums = context.sum(_gather_moments, sample, model_files(model), options.layers)
+    write_json(context.out / _KLT, estimate_klt(sums, options.dimension).matrix.tolist())
+
+
+def _append_shard(
+    shard: Shard, out: Path, model: Path, options: FeatureOptions, klt: Affine
+) -> None:
+    assert options.encoder
+    encoder, blocks = _open_encoder(model, options.encoder.layers), []
+    first_middle = options.cepstra.window_samples / options.sample_rate / 2
+    for _, members in shard.clusters():
+        own = []
+        for each in shard.utterances[members.start : members.stop]:
+            middles = first_middle + options.frame_seconds * np.arange(each.frames)
+            own.append(at_times(klt(encoder(each.read(RATE))), middles))
+        blocks.append(normalize(np.concatenate(own, dtype=np.float32), options.normalize_variance))
+    write_array(shard.file(".npy", out), np.hstack([shard.frames, np.concatenate(blocks)]))
+
+
+@step(version=1, parallel=True)
+def append_encoder(
+    context: Context, features: Path, model: str | Path, options: FeatureOptions, klt: Path | Klt
+) -> None:
+    """`klt` is the folder of `train_encoder_klt`, or what a stored acoustic model brought."""
+    rows = read_json(klt / _KLT) if isinstance(klt, Path) else klt
+    shards, scratch = same_shards(features, context.out), context.scratch
+    missing = [shard for shard in shards if not shard.file(".npy", scratch).exists()]
+    shared = scratch, model_files(model), options, Affine(np.array(rows))
+    context.map(_append_shard, missing, *shared)
+    for shard in shards:
+        link_or_copy(shard.file(".npy", scratch), shard.file(".npy", context.out))
+        shard.write(context.out, shard.utterances)
+    write_json(context.out / _KLT, rows)
+    if options.vtln:
+        link_or_copy(features / WARP_MODEL, context.out / WARP_MODEL)
+
+
+def with_klt(options: FeatureOptions, features: Path) -> FeatureOptions:
+    """The options to store in a model trained on `features`: with the KLT of their encoder."""
+    if not options.encoder:
+        return options
+    return replace(options, encoder_klt=tuple(map(tuple, read_json(features / _KLT))))

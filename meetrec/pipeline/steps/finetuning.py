@@ -1,0 +1,67 @@
+"""Fine-tuning a pretrained encoder into a CTC model of a training set."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import write_json, write_lines
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.data import Utterance, utterances_of
+from meetrec.pipeline.ranks import train_on
+from meetrec.pipeline.step import Context, step
+from meetrec.pretrained.ctc import Alphabet, frame_count
+from meetrec.pretrained.finetuning import FinetuneOptions, new_alphabet, transcript_units
+from meetrec.pretrained.hub import RATE, model_files, model_kind
+
+_FEWEST_FRAMES = 12  # a mask is ten
+
+
+def _finetune(examples: Sequence[tuple[Utterance, list[int]]], **arguments: Any) -> Any:
+    from meetrec.neural.ctc_training import Example, finetune
+
+    return finetune(examples=[Example(each.read, units) for each, units in examples], **arguments)
+
+
+def _fault(utterance: Utterance, units: list[int], longest: float) -> str | None:
+    if utterance.duration > longest:
+        return f"longer than {longest:g} s"
+    needed = len(units) + sum(a == b for a, b in pairwise(units))  # a blank parts equal units
+    if frame_count(int(utterance.duration * RATE)) < max(needed, _FEWEST_FRAMES):
+        return "too short for its units"
+    return None
+
+
+@step(version=1, parallel=True)
+def finetune_ctc(
+    context: Context,
+    segments: Path,
+    model: str | Path,
+    options: FinetuneOptions,
+    hardware: Hardware,
+) -> None:
+    """Its folder is a model in transformers' form, which `pretrained:` and `--model` take too."""
+    source, utterances = model_files(model), utterances_of(segments)
+    old = Alphabet.load(source) if model_kind(source) == "ctc" else None
+    new = new_alphabet(Counter(w for each in utterances for w in each.text.split()), options, old)
+    examples, left_out = [], []
+    for each in utterances:
+        if (units := transcript_units(each.text, new)) is None:
+            left_out.append(f"{each.id} has a word that cannot be spelt")
+        elif fault := _fault(each, units, options.longest):
+            left_out.append(f"{each.id} is {fault}")
+        else:
+            examples.append((each, units))
+    if not examples:
+        raise MeetrecError(f"no utterance is left to train on: {left_out[0]}")
+    write_lines(context.out / "left_out.txt", left_out)
+    if left_out:
+        listed = context.home / "left_out.txt"
+        context.say(f"left out {len(left_out):,} of {len(utterances):,} utterances; see {listed}")
+    given = {"source": source, "out": context.out, "alphabets": (new, old), "options": options}
+    train = partial(_finetune, examples, **given, hardware=hardware, label=context.label)
+    history = train_on(context, hardware, context.scratch / "checkpoint.npz", train)
+    write_json(context.out / "history.json", history)
