@@ -77,31 +77,33 @@ def _speakers(an4, part):
     return sorted(speakers.items(), key=lambda item: item[0][1:])  # mixes women and men
 
 
-def _talk(number, subset, pair, utterances):
+def _talk(number, subset, pair, utterances, overlap):
     turns, clips, now = [], [], 0.5
     for index, seat in itertools.product(range(utterances), (0, 1)):
         speaker, spoken = pair[seat]
         for path, text in spoken[::-1][index : index + 1]:  # the longer ones are last
             clips.append(_clip(path))
             turns.append(Turn(seat, speaker, now, round(now + len(clips[-1]) / RATE, 2), text))
-            now = round(turns[-1].end + 0.4, 2)
+            now = round(turns[-1].end + 0.4 - overlap * (turns[-1].end - now), 2)
+    now = round(max(turn.end for turn in turns) + 0.4, 2)
     close = np.zeros((2, round((now + 0.5) * RATE)), np.float32)
     for turn, clip in zip(turns, clips, strict=True):
         close[turn.seat, round(turn.start * RATE) :][: len(clip)] = clip
     return Talk(number, subset, [speaker for speaker, _ in pair], turns, close)
 
 
-def talks(an4, train_speakers=24, utterances=13, skip=0, leak=False):
+def talks(an4, train_speakers=24, utterances=13, skip=0, leak=False, overlap=0.0):
     """A talk for every two training speakers, then one for dev and one for eval.
 
     `utterances` are per speaker, 13 at most. Corpora that `skip` each other's training speakers can
-    be mixed. With `leak`, the first training talk is that of eval again, under another name.
+    be mixed. With `leak`, the first training talk is that of eval again, under another name. With
+    `overlap`, each turn starts earlier by that share of the one before.
     """
     train, test = _speakers(an4, "train"), _speakers(an4, "test")[:2]
     pairs = [("train", test)] * leak
     pairs += [("train", train[n : n + 2]) for n in range(skip, skip + train_speakers, 2)]
     pairs += [("dev", train[-2:]), ("eval", test)]
-    return [_talk(number, *pair, utterances) for number, pair in enumerate(pairs, 1)]
+    return [_talk(number, *pair, utterances, overlap) for number, pair in enumerate(pairs, 1)]
 
 
 def write_audio(path, samples, rate=RATE, subtype="PCM_16", endian="FILE"):

@@ -55,11 +55,10 @@ def in_place(timed, utterances):
     )
 
 
-@pytest.mark.parametrize("model", ["mono", "sat"])
-def test_an_exact_transcript_is_found_in_place(align, joined, model):
+def test_an_exact_transcript_is_found_in_place(align, joined):
     audio, utterances = joined
     words = [word for own, _, _ in utterances for word in own]
-    timed = align(audio, words, model=model)
+    timed = align(audio, words, model="mono")  # the other tests have a SAT model
     assert [each.word for each in timed] == words and timed[0].recording == "joined"
     assert in_place(timed, utterances) > 0.99
     assert np.mean([each.confidence for each in timed]) > 0.97

@@ -1,5 +1,6 @@
 """The recipes for whole corpora: what each plans, and small imitations run through to a WER."""
 
+import copy
 import functools
 from collections import Counter
 from types import SimpleNamespace
@@ -36,6 +37,7 @@ MIXES = {
 }
 
 
+@functools.cache  # composing takes longer than planning
 def configured(recipe, *overrides):
     return load_config(hydra_overrides([f"recipe={recipe}", *overrides]))
 
@@ -49,7 +51,8 @@ def planned(tmp_path):
         return tmp_path / name
 
     def plan(recipe, corpora=None, *overrides):
-        config = configured(recipe, f"corpus.root={folder(recipe)}", *overrides)
+        config = copy.deepcopy(configured(recipe, *overrides))
+        config["corpus"]["root"] = folder(recipe)
         for name in config["corpora"] if corpora is None else corpora:
             config["corpora"][name]["root"] = folder(name)
         return plan_experiment(config)
@@ -115,18 +118,18 @@ def test_no_wide_band_model_hears_telephone_speech(planned):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "corpora", "override", "message"),
+    ("recipe", "corpora", "overrides", "message"),
     [
-        ("rt09", [], "sets=[dev]", "give corpora.ami.root or corpora.icsi.root or"),
-        ("rt09", ["cmu"], "sets=[dev]", "needs a corpus: give corpora.ami.root"),
-        ("ami", None, "data.close.mix=[fisher_text]", "so only LMs can use it"),
-        ("ami", None, "data.close.text_only=true", "straight from one of `corpora`"),
-        ("rt09", None, "data.bn_text.corpus=cmu", "cannot be read without its audio"),
+        ("rt09", [], [], "give corpora.ami.root or corpora.icsi.root or"),
+        ("rt09", ["cmu"], [], "needs a corpus: give corpora.ami.root"),
+        ("ami", None, ["data.close.mix=[fisher_text]"], "so only LMs can use it"),
+        ("ami", None, ["data.close.text_only=true"], "straight from one of `corpora`"),
+        ("rt09", None, ["data.bn_text.corpus=cmu"], "cannot be read without its audio"),
     ],
 )
-def test_a_mistake_shows_before_any_work(planned, recipe, corpora, override, message):
+def test_a_mistake_shows_before_any_work(planned, recipe, corpora, overrides, message):
     with pytest.raises(MeetrecError, match=message):
-        planned(recipe, corpora, override)
+        planned(recipe, corpora, *overrides)
 
 
 @pytest.fixture(scope="module")
@@ -143,14 +146,14 @@ def imitated(shared_data, tmp_path_factory):
 SIZE = {"train_speakers": 10, "utterances": 5}
 ICSI = "icsi", SIZE
 RUNS = {  # the recipe, its own corpus, those to train on, and overrides
-    "ami": ("ami", ("ami", SIZE), {}, []),
-    "icsi": ("icsi", ICSI, {}, []),
+    "ami": ("ami", ("ami", SIZE), {}, ["condition=[ihm,mdm]"]),
+    "icsi": ("icsi", ICSI, {}, ["condition=[ihm,sdm]"]),
     "nist_rt": ("rt05s", ("nist_rt", SIZE | {"train_speakers": 0}), {"icsi": ICSI}, []),
     "chil": (
         "rt06s",
         ("chil", SIZE | {"train_speakers": 0}),
         {"icsi": ICSI},
-        ["corpus=chil", "condition=[ihm,msla,mm3a]"],
+        ["corpus=chil", "condition=[msla,mm3a]"],
     ),
     "fisher": (
         "ami",
@@ -167,7 +170,7 @@ RUNS = {  # the recipe, its own corpus, those to train on, and overrides
 
 @pytest.mark.parametrize("layout", RUNS)
 def test_an_imitation_runs_to_a_wer(layout, imitated, shared_data, shared_store, tmp_path):
-    """Monophones from three minutes of speech. Misplaced words would score near 100."""
+    """Monophones from 2.5 minutes of speech. Misplaced words would score near 100."""
     recipe, (name, size), others, overrides = RUNS[layout]
     corpus = imitated(name, **size)
     config = configured(
@@ -185,11 +188,16 @@ def test_an_imitation_runs_to_a_wer(layout, imitated, shared_data, shared_store,
     )
     rows = run_experiment(config, "test")
     print(layout, {(row["set"], row["condition"]): round(row["wer"], 1) for row in rows})
+    steps = ancestry(plan_experiment(config).targets)
+    for job in jobs_of(steps, "exclude_tests"):
+        assert not (Store(shared_store).path(job) / "left_out.txt").read_text()
+    glms = {job.arguments["reference"]["glm"] for job in jobs_of(steps, "score_pass")}
+    assert [glm.path.name for glm in glms if glm] == ["en20050404.glm"] * (layout == "nist_rt")
     assert len(rows) == 2 * len(config["conditions"])
     for row in rows:
         (talk,) = (talk for talk in corpus.talks if talk.subset == row["set"])
         assert row["words"] == sum(len(turn.text.split()) for turn in talk.turns)
-        assert row["wer"] < 50
+        assert row["wer"] < 55
 
 
 def test_a_test_meeting_under_other_names_is_neither_heard_nor_read(imitated, tmp_path):

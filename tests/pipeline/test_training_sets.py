@@ -1,7 +1,6 @@
 """Training sets that are mixed, repaired, cut and chosen."""
 
-import json
-
+import imitations
 import kaldialign
 import numpy as np
 import pytest
@@ -9,26 +8,29 @@ import pytest
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.data import Utterance, utterances_of
+from meetrec.pipeline.experiment import running
+from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.plan.language import LanguagePlan
+from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.steps.selection import clear_pieces
-from meetrec.pipeline.store import Store, ancestry
-
-FAMILY = "system=ablation", "ablation=[data]", "~passes.with_overlap", "~passes.without_overlap"
+from meetrec.pipeline.store import Store
 
 
-@pytest.fixture(scope="module")
-def captions(an4_run, shared_store):
-    """The rows of the ablation, and each training set's utterances by id."""
-    rows = an4_run(*FAMILY, "executor.workers=1")
-    config = json.loads((an4_run.folder / "config.json").read_text())
-    folders = {
-        job.label: Store(shared_store).path(job)
-        for job in ancestry(plan_experiment(config).targets)
-    }
-    names = "close", "captions", "repaired", "confident"
-    return rows, {
-        name: {u.id: u for u in utterances_of(folders[f"train {name}"])} for name in names
-    }
+@pytest.fixture
+def make_sets(an4_run, shared_store, tmp_path):
+    """make_sets(names, overrides...) gives those sets of the AN4 recipe, by utterance id."""
+
+    def make(names, *overrides):
+        config = load_config(hydra_overrides(["recipe=an4", *an4_run.corpus_and_store, *overrides]))
+        data, store = DataPlan(config), Store(shared_store)
+        ModelPlan(config, data, LanguagePlan(config, data))
+        jobs = [data.training_set(name) for name in names]
+        with running({"workers": 1}, tmp_path / "exp", store) as executor:
+            store.run(jobs, executor)
+        return [{each.id: each for each in utterances_of(store.path(job))} for job in jobs]
+
+    return make
 
 
 def error_rate(utterances, truth):
@@ -37,26 +39,53 @@ def error_rate(utterances, truth):
     return errors / sum(len(words) for words, _ in pairs)
 
 
-def test_repaired_captions_are_truer_and_train_a_better_model(captions):
-    rows, sets = captions
-    before, after = (error_rate(sets[name], sets["close"]) for name in ("captions", "repaired"))
-    print(f"errors of captions {before:.2%}, repaired {after:.2%}", *map(len, sets.values()))
-    assert 0.09 < before < 0.11 and after < 0.75 * before
-    assert len(sets["repaired"]) > 0.9 * len(sets["captions"])
-    errors = {
-        n: rows["dev", n]["errors"] + rows["eval", n]["errors"] for n in ("captions", "repaired")
-    }
-    assert errors["repaired"] < errors["captions"]
+# A quarter of AN4's training set. What repair does to the WER is within the noise of its test
+# sets unless whole ladders are trained, so docs/alignment.md measures that.
+CAPTIONS = (
+    *("system=ablation", "ablation=[data]"),
+    *("data.few={copy_of:close,sample:{hours:0.15}}", "data.captions.copy_of=few"),
+)
 
 
-def test_the_least_confident_segments_are_the_wrongest(captions):
-    _, sets = captions
-    kept, whole = (sum(u.duration for u in sets[n].values()) for n in ("confident", "captions"))
-    assert kept / whole == pytest.approx(0.9, abs=0.005)
-    gone = {name: each for name, each in sets["captions"].items() if name not in sets["confident"]}
-    rates = [error_rate(each, sets["close"]) for each in (sets["confident"], gone)]
+def test_repaired_captions_are_truer(make_sets):
+    truth, captions, repaired = make_sets(["few", "captions", "repaired"], *CAPTIONS)
+    before, after = error_rate(captions, truth), error_rate(repaired, truth)
+    print(f"errors of captions {before:.2%}, repaired {after:.2%}")
+    assert 0.08 < before < 0.13 and after < 0.6 * before
+    assert len(repaired) > 0.9 * len(captions)
+
+
+def test_the_least_confident_segments_are_the_wrongest(make_sets):
+    truth, captions, confident = make_sets(["few", "captions", "confident"], *CAPTIONS)
+    kept, whole = (sum(u.duration for u in own.values()) for own in (confident, captions))
+    assert kept / whole == pytest.approx(0.9, abs=0.012)
+    gone = {name: each for name, each in captions.items() if name not in confident}
+    rates = [error_rate(each, truth) for each in (confident, gone)]
     print("errors kept {:.2%}, left out {:.2%}".format(*rates))
     assert rates[1] > 1.5 * rates[0]
+
+
+def test_what_is_left_of_a_distant_microphone_has_one_speaker(make_sets, shared_data, tmp_path):
+    size = {"train_speakers": 2, "utterances": 8, "overlap": 0.45}
+    talk = imitations.icsi(shared_data / "an4", tmp_path / "icsi", **size).talks[0]
+    whole, clear = make_sets(
+        ["table", "clear"],
+        f"corpora.icsi={{name:icsi,root:'{tmp_path / 'icsi'}'}}",
+        *("data.worn={corpus:icsi}", "data.table={corpus:icsi,condition:sdm}"),
+        "data.clear={copy_of:table,remove_overlap:{},by:sat@close,align_on:worn}",
+    )
+
+    def crosstalk(utterances):
+        """The energy of the other speaker in the segments."""
+        return sum(
+            np.square(other[round(each.start * 16000) : round(each.end * 16000)]).sum()
+            for each in utterances.values()
+            for other in [talk.close[1 - talk.speakers.index(each.speaker)]]
+        )
+
+    before, after = (sum(len(u.text.split()) for u in own.values()) for own in (whole, clear))
+    print(f"{after} of {before} words, {crosstalk(clear) / crosstalk(whole):.2%} of the crosstalk")
+    assert 0.4 * before < after < before and crosstalk(clear) < 0.02 * crosstalk(whole)
 
 
 @pytest.mark.parametrize(
