@@ -53,9 +53,7 @@ def _remove(folders: Iterable[Path]) -> None:
 class Store:
     def __init__(self, root: Path) -> None:
         self.root = root.absolute()
-        self._attempts: set[str] = (
-            set()
-        )  # patterns of the folders of steps that have not ended well
+        self._attempts = set[str]()  # patterns of the folders of steps that have not ended well
 
     def path(self, job: Job) -> Path:
         return self.root / job.name

@@ -1,10 +1,12 @@
 """executor=slurm, sge and pbs against mock commands. local/slurm.sh starts a real Slurm."""
 
 import signal
+import socket
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
+import psutil
 import pytest
 import toy_steps as steps
 from mock_batch import batch_system
@@ -47,6 +49,24 @@ def test_only_a_networks_job_asks_for_gpus(queue, kind, lines):
     assert "gpu" not in plain.partition("\ncd ")[0] and " big\n" not in plain
 
 
+def test_a_hung_worker_ends_with_its_job(queue):
+    system = BatchSystem(executor_options(section("slurm")), queue)
+    with socket.create_server(("127.0.0.1", 0)) as scheduler:
+        address = f"tcp://127.0.0.1:{scheduler.getsockname()[1]}"
+        script = system.script(
+            "w", [address, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"], 1, 0
+        )
+        with subprocess.Popen(["bash", "-c", script]) as job:
+            (worker,) = steps.eventually(psutil.Process(job.pid).children)
+            worker.suspend()
+            job.terminate()
+    try:
+        steps.eventually(lambda: not worker.is_running() or worker.status() == "zombie", 10)
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            worker.kill()
+
+
 def test_a_lost_job_is_replaced_and_a_team_has_its_own(queue, tmp_path):
     store = Store(tmp_path / "store")
     job = steps.add_noise("sum", mark=str(tmp_path / "died"), with_parent=True)
@@ -64,7 +84,11 @@ def test_a_lost_job_is_replaced_and_a_team_has_its_own(queue, tmp_path):
     ("kind", "override", "message"),
     [
         ("slurm", "executor.queue=no-such-queue", "sbatch refused the job: invalid partition"),
-        ("pbs", "executor.setup=['exit 1']", "jobs end before they reach the scheduler; see"),
+        (
+            "pbs",
+            "executor.setup=['exit 1']",
+            "jobs end before they reach the scheduler at 127.0.0.1",
+        ),
     ],
 )
 def test_jobs_that_cannot_run_end_the_run(queue, tmp_path, kind, override, message):

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+import dask.config
 import numpy as np
 import psutil
 import pytest
@@ -18,6 +19,7 @@ from toy_networks import StoredToys, toy_examples, toy_network
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware, Schedule
 from meetrec.pipeline.cluster.dask_executor import DaskExecutor
+from meetrec.pipeline.cluster.jobs import QUIET
 from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps.networks import fit
@@ -37,6 +39,7 @@ class Cluster:
         command = [sys.executable, "-m", "dask", "worker", self.address, *LOOPBACK, "--no-nanny"]
         command += ["--nthreads", "1", "--no-dashboard", "--resources", "GPU=1"]
         environment = os.environ | {"PYTHONPATH": str(Path(steps.__file__).parent)}
+        environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
         while len(self.workers) < 2:
             self.workers.append(subprocess.Popen(command, env=environment))
 
@@ -44,7 +47,10 @@ class Cluster:
 @pytest.fixture(scope="module")
 def running_cluster():
     options = {"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}
-    with SpecCluster(scheduler={"cls": Scheduler, "options": options}) as own:
+    with (
+        dask.config.set(QUIET),
+        SpecCluster(scheduler={"cls": Scheduler, "options": options}) as own,
+    ):
         cluster = Cluster(own.scheduler_address)
         cluster.joined = own.scheduler.workers
         yield cluster

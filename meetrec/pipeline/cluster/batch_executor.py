@@ -18,7 +18,7 @@ from distributed import Scheduler, Security, SpecCluster
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.cluster.dask_executor import DaskExecutor, Resources
-from meetrec.pipeline.cluster.jobs import BatchJob, BatchSystem
+from meetrec.pipeline.cluster.jobs import QUIET, BatchJob, BatchSystem
 from meetrec.pipeline.cluster.options import BatchOptions
 from meetrec.pipeline.workers import ATTEMPTS, Stopped, WorkerDied
 
@@ -50,7 +50,8 @@ class BatchExecutor(DaskExecutor):
 
     def __init__(self, options: BatchOptions, logs: Path) -> None:
         self._options, self._logs = options, logs.absolute()
-        self._system, host = BatchSystem(options, self._logs), _own_address(options.host)
+        self._system = BatchSystem(options, self._logs)
+        self._host = host = _own_address(options.host)
         self._task_needs = {"core": 1}  # which a team's jobs do not offer
         self._lock, self._numbers = threading.RLock(), itertools.count()
         self._for_tasks: list[BatchJob] = []
@@ -63,7 +64,7 @@ class BatchExecutor(DaskExecutor):
             security = Security.temporary()
             (keys / "key").write_text(security.tls_worker_key)
             (keys / "cert").write_text(security.tls_worker_cert)
-            stack.enter_context(dask.config.set(_SETTINGS))
+            stack.enter_context(dask.config.set(_SETTINGS | QUIET))
             address = stack.enter_context(_scheduler(str(host), security)).scheduler_address
             super().__init__(address, security=security)
             self._resources = stack.pop_all()
@@ -98,7 +99,8 @@ class BatchExecutor(DaskExecutor):
                 self._drop(jobs, [job])
                 _log.warning("job %s has ended", job.id)
         if self._failures >= ATTEMPTS:
-            raise MeetrecError(f"jobs end before they reach the scheduler; see {self._logs}")
+            scheduler = f"the scheduler at {self._host} (executor.host)"
+            raise MeetrecError(f"jobs end before they reach {scheduler}; see {self._logs}")
         return present
 
     def _tend(self, for_task: bool) -> None:

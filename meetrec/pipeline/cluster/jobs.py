@@ -22,6 +22,11 @@ _SYSTEMS = {
     "sge": ("SGEJob", ["qstat", "-j"], ["-V", "-S /bin/bash"]),
     "pbs": ("PBSJob", ["qstat"], ["-V", "-j oe"]),
 }
+# Dask's watch on its own threads would keep a few percent of a core busy in every process.
+QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+_EXPORTS = [f"export DASK_{key.upper().replace('.', '__')}={value}" for key, value in QUIET.items()]
+# A worker has nothing to save. One that gets SIGTERM while it closes hangs, and outlives its job.
+_KILL_WITH_JOB = "trap 'kill -KILL $!' TERM"
 
 
 def _job_class(kind: str, name: str) -> Any:
@@ -64,7 +69,8 @@ class BatchSystem:
         request = list(options.gpu_request if gpus else options.request)
         for key, value in {"cores": cores, "memory_gb": memory_gb, "gpus": gpus}.items():
             request = [line.replace(f"{{{key}}}", str(value)) for line in request]
-        return self._class(
+        prologue = [f"cd {shlex.quote(str(Path.cwd()))}", *_EXPORTS, *options.setup, _KILL_WITH_JOB]
+        job = self._class(
             worker[0],
             name=name,
             job_name="meetrec",
@@ -75,10 +81,11 @@ class BatchSystem:
             queue=(gpus and options.gpu_queue) or options.queue,
             job_directives_skip=["select="],  # PBS takes one such line, which must hold the GPUs
             job_extra_directives=[*self._directives, *request, *options.directives],
-            job_script_prologue=[f"cd {shlex.quote(str(Path.cwd()))}", *options.setup],
+            job_script_prologue=prologue,
             worker_command="dask worker",
             worker_extra_args=["--no-nanny", "--no-dashboard", *worker[1:]],
-        ).job_script()
+        )
+        return f"{job.job_script().rstrip()} &\nwait $!\n"  # a trap can interrupt only `wait`
 
     def submit(self, name: str, worker: Sequence[str], cores: int, gpus: int = 0) -> BatchJob:
         command = self._class.submit_command
