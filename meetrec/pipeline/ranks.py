@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context
-from meetrec.pipeline.workers import retried
+from meetrec.pipeline.workers import WorkerDied, retried
 
 Result = TypeVar("Result")
 _KIND = "network checkpoint"
@@ -37,9 +37,12 @@ def train_on(
     again from there. `checkpoint` is a file under `context.scratch`; the step must be parallel.
     """
 
+    def updates_saved() -> int:
+        return load_record(checkpoint, _KIND).step if checkpoint.exists() else 0
+
     def attempt() -> Result:
-        if checkpoint.exists():
-            context.say(f"resuming after update {load_record(checkpoint, _KIND).step:,}")
+        if saved := updates_saved():
+            context.say(f"resuming after update {saved:,}")
         shared = train, hardware, checkpoint, context.scratch / f"rendezvous-{uuid.uuid4().hex}"
         if not own_processes:
             return context.map(_run_rank, [0], *shared)[0]
@@ -50,4 +53,10 @@ def train_on(
         return first
 
     own_processes = hardware.processes * hardware.threads > 1 or hardware.device == "cuda"
-    return retried(attempt) if own_processes else attempt()  # a task is retried by its executor
+    while True:  # a long training may outlast any number of batch jobs
+        before = updates_saved()
+        try:
+            return retried(attempt) if own_processes else attempt()  # executors retry a task
+        except WorkerDied:
+            if updates_saved() == before:
+                raise
