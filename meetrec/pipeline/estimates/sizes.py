@@ -73,6 +73,8 @@ class Sizes:
             return None
         if "step" in value:
             return self._hours(self._descriptions[value["step"]]["arguments"])
+        if "hours" in value:  # a sample
+            return min(value["hours"], self._hours(value["segments"]) or 0)
         if "corpus" in value and (subsets := value.get("subsets") or value.get("subset")):
             names = [subsets] if isinstance(subsets, str) else subsets
             return sum(self._set_hours(value["corpus"]["step"], name) for name in names)
