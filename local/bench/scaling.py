@@ -8,7 +8,6 @@ sharded as any set of that size, with features of their own on disk. Each size g
 """
 
 import argparse
-import resource
 import tempfile
 import time
 from contextlib import closing
@@ -19,7 +18,7 @@ import numpy as np
 
 from meetrec.formats.files import read_json, write_array
 from meetrec.pipeline.data import shards_of, write_set
-from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.executor import LocalExecutor, peak_mb
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps import training_tasks as tasks
@@ -65,7 +64,7 @@ def iterate(model_folder: Path, times: int, folder: Path) -> dict[str, float]:
         "main_cpu_s": main,
         "wall_s": time.monotonic() - wall,
         "worker_mb": context.peak_mb,
-        "main_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "main_mb": peak_mb(),
         "disk_mb": sum(file.stat().st_size for file in folder.rglob("*")) / 1e6,
         "objective": row["objective"],
     }
@@ -76,8 +75,9 @@ if __name__ == "__main__":
     parser.add_argument("model", type=Path)
     parser.add_argument("--times", type=int, default=10)
     args, rows = parser.parse_args(), []
-    for times in (1, args.times):
+    for times in (1, args.times, 1):  # the small set twice, in case the machine's speed drifts
         with tempfile.TemporaryDirectory() as temporary:
             rows.append(iterate(args.model.absolute(), times, Path(temporary)))
         print(*(f"{key}={value:.5g}" for key, value in rows[-1].items()), flush=True)
-    print(f"{rows[1]['cpu_s'] / rows[0]['cpu_s']:.2f} times the CPU time")
+    before, large, after = (row["cpu_s"] for row in rows)
+    print(f"{2 * large / (before + after):.2f} times the CPU time")

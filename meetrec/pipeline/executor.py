@@ -14,6 +14,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from logging.handlers import BufferingHandler
+from pathlib import Path
 from typing import Any, TypeVar
 
 from meetrec.checks import check_count
@@ -42,6 +43,13 @@ class Measured:
         )
 
 
+def peak_mb() -> float:
+    """Of this process. On Linux, getrusage would give the parent's if that was greater."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2  # macOS counts bytes
+
+
 def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
     logger, said = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
     logger.addHandler(said)
@@ -50,9 +58,8 @@ def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
         value = function(*arguments)
     finally:
         logger.removeHandler(said)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     warnings = tuple(record.getMessage() for record in said.buffer)
-    return Measured(value, time.process_time() - start, peak, warnings)
+    return Measured(value, time.process_time() - start, peak_mb(), warnings)
 
 
 def tree_sum(items: Iterable[Result], add: Callable[[Result, Result], Result]) -> Result:
