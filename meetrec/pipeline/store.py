@@ -67,7 +67,7 @@ class Store:
         return [job for job in ancestry(targets) if not self.path(job).is_dir()]
 
     def run(self, targets: Iterable[Job], executor: Executor) -> list[Job]:
-        """Run what is missing, independent jobs side by side, and return those jobs."""
+        """Run what is missing, independent jobs side by side. Returns the jobs that ran here."""
         jobs = self.missing(targets)
         for job in jobs:
             for hardware in (v for v in job.arguments.values() if isinstance(v, Hardware)):
@@ -75,7 +75,8 @@ class Store:
                     executor.check(hardware)
         claim_folder(self.root, "store")
         waiting = list(jobs)
-        running: dict[Future[None], Job] = {}
+        running: dict[Future[bool], Job] = {}
+        ran = set[str]()
         unfinished = {job.name for job in jobs}
         while unfinished:
             ready = [j for j in waiting if unfinished.isdisjoint(i.name for i in j.inputs)]
@@ -85,27 +86,29 @@ class Store:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job = running.pop(future)
                 with _naming(job):
-                    future.result()
+                    if future.result():
+                        ran.add(job.name)
                 unfinished.remove(job.name)
                 cpu = self.record(job)["cpu_seconds"]
                 done = len(jobs) - len(unfinished)
                 _log.info("[%d/%d] %s (%.1f CPU s)", done, len(jobs), job.label, cpu)
-        return jobs
+        return [job for job in jobs if job.name in ran]
 
     def settle(self) -> None:
         """Once the executor has closed, remove what its unfinished steps wrote."""
         for pattern in list(self._attempts):
             _remove(self.root.glob(pattern))
 
-    def _start(self, job: Job, executor: Executor) -> Future[None]:
-        future: Future[None] = Future()
+    def _start(self, job: Job, executor: Executor) -> Future[bool]:
+        """Its result is False if another run did the job meanwhile."""
+        future: Future[bool] = Future()
 
         def work() -> None:
             try:
                 with self._locked(job):
-                    if not self.path(job).is_dir():
+                    if needed := not self.path(job).is_dir():
                         self._compute(job, executor)
-                future.set_result(None)
+                future.set_result(needed)
             except BaseException as error:
                 future.set_exception(error)
 

@@ -78,8 +78,8 @@ def test_a_step_whose_worker_is_killed_starts_afresh(executor, tmp_path):
 def test_two_runs_on_one_store_do_a_step_once(executor, tmp_path):
     job = steps.slow_and_counted("slow", log=str(tmp_path / "log"))
     with ThreadPoolExecutor(2) as threads:
-        list(threads.map(lambda _: Store(tmp_path / "store").run([job], executor), range(2)))
-    assert (tmp_path / "log").read_text() == "ran\n"
+        ran = list(threads.map(lambda _: Store(tmp_path / "store").run([job], executor), range(2)))
+    assert (tmp_path / "log").read_text() == "ran\n" and sorted(map(len, ran)) == [0, 1]
 
 
 def test_sums_keep_their_order_and_pair_up():
