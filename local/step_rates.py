@@ -1,13 +1,14 @@
 """Take the rates behind `dry_run=true` from the finished steps of stores.
 
-    python local/step_rates.py STORE... > meetrec/pipeline/estimates/rates.yaml
+    python local/step_rates.py STORE... [--small STORE...]
 
-Each kind of step takes its rates from the first store that has any, so name the largest first.
+It rewrites meetrec/pipeline/estimates/rates.yaml. Each kind of step takes its rates from the first
+store that has any, or else keeps them. Small stores only add the kinds that still have none.
 """
 
 import argparse
 import pkgutil
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from importlib import import_module
 from pathlib import Path
 from statistics import median
@@ -15,7 +16,8 @@ from statistics import median
 import yaml
 
 from meetrec.formats.files import read_json
-from meetrec.pipeline import steps
+from meetrec.pipeline import estimates, steps
+from meetrec.pipeline.estimates.dry_run import load_rates
 from meetrec.pipeline.estimates.sizes import Sizes
 from meetrec.pipeline.step import Step
 
@@ -66,7 +68,9 @@ def rates_in(store: Path, known: dict[str, Step]) -> dict[str, dict[str, float]]
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stores", nargs="+", type=Path)
-    known, rates = all_steps(), {}
-    for store in parser.parse_args().stores:
-        rates = rates_in(store, known) | rates
-    print(HEAD + yaml.safe_dump({"rates": rates}, default_flow_style=None, width=120), end="")
+    parser.add_argument("--small", nargs="+", type=Path, default=[])
+    args, known = parser.parse_args(), all_steps()
+    large, small = ([rates_in(s, known) for s in stores] for stores in (args.stores, args.small))
+    rates = dict(ChainMap(*large, load_rates(), *small))
+    text = yaml.safe_dump({"rates": rates}, default_flow_style=None, width=120)
+    Path(estimates.__file__).with_name("rates.yaml").write_text(HEAD + text)

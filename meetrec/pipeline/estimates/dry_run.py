@@ -69,7 +69,7 @@ def _totals(costs: list[tuple[Size, Estimate | None]], steps: int) -> Iterator[s
             f"{max(each.memory_gb for each in known):.1f} GB of memory for each worker, "
             f"{sum(each.disk_gb for each in known):,.2f} GB more of disk."
         )
-        yield "They scale rates from five hours of speech, and do not follow model or LM sizes."
+        yield "They scale rates from small corpora, and do not follow model or LM sizes."
     if unknown := [size.kind for size, cost in costs if not cost]:
         kinds = ", ".join(sorted(set(unknown)))
         yield f"Not counted, for want of a measured rate: {len(unknown)} steps ({kinds})."

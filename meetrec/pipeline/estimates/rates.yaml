@@ -1,16 +1,16 @@
-# Written by local/step_rates.py. CPU seconds are for an hour of speech in one iteration or epoch, and
-# disk is for an hour; both are for the whole step if it hears no speech, as is a model's disk.
+# Written by local/step_rates.py. CPU seconds are for an hour of speech in one iteration or epoch,
+# and disk for an hour; both are for the whole step if it hears no speech, as is a model's disk.
 # Memory is the median of the peaks of the workers that ran these steps.
 rates:
   adapt_networks: {cpu_seconds: 6.68, disk_mb: 10.5, peak_mb: 588, steps: 2}
   adapt_speakers: {cpu_seconds: 3.39, disk_mb: 0.297, peak_mb: 1791, steps: 19}
-  align_set: {cpu_seconds: 2.48, disk_mb: 1.27, peak_mb: 887, steps: 7}
+  align_set: {cpu_seconds: 3.67, disk_mb: 1.48, peak_mb: 679, steps: 4}
   append_features: {cpu_seconds: 2.99, disk_mb: 5.67, peak_mb: 512, steps: 4}
   automatic_segments: {cpu_seconds: 0.0591, disk_mb: 0.152, peak_mb: 837, steps: 6}
-  base_lexicon: {cpu_seconds: 0.46, disk_mb: 1.08, peak_mb: 176, steps: 1}
+  base_lexicon: {cpu_seconds: 0.559, disk_mb: 1.08, peak_mb: 176, steps: 1}
   best_paths: {cpu_seconds: 0.42, disk_mb: 0.894, peak_mb: 887, steps: 40}
-  build_graph: {cpu_seconds: 33.0, disk_mb: 149.0, peak_mb: 1779, steps: 6}
-  build_phone_graph: {cpu_seconds: 8.47, disk_mb: 27.1, peak_mb: 583, steps: 3}
+  build_graph: {cpu_seconds: 33.2, disk_mb: 92.2, peak_mb: 1101, steps: 2}
+  build_phone_graph: {cpu_seconds: 10.6, disk_mb: 25.9, peak_mb: 524, steps: 2}
   combine_passes: {cpu_seconds: 4.81, disk_mb: 6.07, peak_mb: 281, steps: 14}
   compare_passes: {cpu_seconds: 0.63, disk_mb: 0.000966, peak_mb: 283, steps: 15}
   corrupt_transcripts: {cpu_seconds: 0.0122, disk_mb: 0.0642, peak_mb: 179, steps: 1}
@@ -21,16 +21,17 @@ rates:
   enhance_audio: {cpu_seconds: 106.0, disk_mb: 115.0, peak_mb: 887, steps: 2}
   estimate_warps: {cpu_seconds: 4.29, disk_mb: 0.37, peak_mb: 461, steps: 10}
   exclude_recordings: {cpu_seconds: 0.00848, disk_mb: 0.0665, peak_mb: 179, steps: 1}
-  extract_features: {cpu_seconds: 0.81, disk_mb: 15.3, peak_mb: 837, steps: 18}
+  extract_features: {cpu_seconds: 1.3, disk_mb: 18.8, peak_mb: 241, steps: 3}
   find_genders: {cpu_seconds: 2.01, disk_mb: 0.00774, peak_mb: 299, steps: 2}
   given_weights: {cpu_seconds: 0.139, disk_mb: 0.000307, peak_mb: 179, steps: 2}
   make_denominators: {cpu_seconds: 45.9, disk_mb: 31.5, peak_mb: 350, steps: 1}
+  make_hybrid: {cpu_seconds: 0.216, disk_mb: 6.56, peak_mb: 583, steps: 3}
   open_model: {cpu_seconds: 0.4, disk_mb: 0.522, peak_mb: 206, steps: 1}
-  package_model: {cpu_seconds: 0.000931, disk_mb: 0.000384, peak_mb: 714, steps: 9}
+  package_model: {cpu_seconds: 0.0015, disk_mb: 0.000373, peak_mb: 578, steps: 1}
   play_in_rooms: {cpu_seconds: 5.0, disk_mb: 115.0, peak_mb: 178, steps: 1}
-  prepare_corpus: {cpu_seconds: 0.719, disk_mb: 3.04, peak_mb: 506, steps: 2}
-  read_lm: {cpu_seconds: 3.74, disk_mb: 10.0, peak_mb: 233, steps: 1}
-  reference_segments: {cpu_seconds: 11.1, disk_mb: 85.2, peak_mb: 837, steps: 9}
+  prepare_corpus: {cpu_seconds: 1.88, disk_mb: 5.68, peak_mb: 175, steps: 1}
+  read_lm: {cpu_seconds: 4.72, disk_mb: 10.0, peak_mb: 234, steps: 1}
+  reference_segments: {cpu_seconds: 15.9, disk_mb: 115.0, peak_mb: 241, steps: 3}
   render_meetings: {cpu_seconds: 33.7, disk_mb: 687.0, peak_mb: 887, steps: 1}
   repair_transcripts: {cpu_seconds: 8.88, disk_mb: 0.113, peak_mb: 504, steps: 1}
   retime_model: {cpu_seconds: 0.00959, disk_mb: 0.572, peak_mb: 411, steps: 7}
@@ -46,15 +47,16 @@ rates:
   train_genders: {cpu_seconds: 18.8, disk_mb: 7.2, peak_mb: 590, steps: 2}
   train_lm: {cpu_seconds: 1.56, disk_mb: 0.0296, peak_mb: 294, steps: 2}
   train_map: {cpu_seconds: 8.93, disk_mb: 4.96, peak_mb: 581, steps: 4}
-  train_ml: {cpu_seconds: 0.467, disk_mb: 14.9, peak_mb: 887, steps: 7}
-  train_ml from a flat start: {cpu_seconds: 0.326, disk_mb: 0.851, peak_mb: 714, steps: 1}
+  train_ml: {cpu_seconds: 0.54, disk_mb: 16.7, peak_mb: 792, steps: 3}
+  train_ml from a flat start: {cpu_seconds: 0.325, disk_mb: 0.851, peak_mb: 678, steps: 1}
   train_network hats: {cpu_seconds: 2.96, disk_mb: 0.49, peak_mb: 550, steps: 2}
   train_network lcrcbn: {cpu_seconds: 3.5, disk_mb: 0.112, peak_mb: 511, steps: 1}
   train_network sbn: {cpu_seconds: 1.53, disk_mb: 0.0688, peak_mb: 511, steps: 1}
   train_network tandem: {cpu_seconds: 3.51, disk_mb: 0.504, peak_mb: 547, steps: 2}
+  train_network tdnnf: {cpu_seconds: 18.4, disk_mb: 3.89, peak_mb: 583, steps: 3}
   train_streams: {cpu_seconds: 10.8, disk_mb: 0.749, peak_mb: 299, steps: 1}
-  train_unigram: {cpu_seconds: 0.203, disk_mb: 0.208, peak_mb: 178, steps: 1}
+  train_unigram: {cpu_seconds: 0.0453, disk_mb: 0.208, peak_mb: 288, steps: 1}
   train_warp_model: {cpu_seconds: 7.44, disk_mb: 0.0344, peak_mb: 384, steps: 3}
-  training_lexicon: {cpu_seconds: 0.129, disk_mb: 0.0281, peak_mb: 543, steps: 4}
+  training_lexicon: {cpu_seconds: 0.145, disk_mb: 0.0339, peak_mb: 270, steps: 1}
   tune_combination: {cpu_seconds: 16.4, disk_mb: 0.00122, peak_mb: 278, steps: 6}
   tune_weights: {cpu_seconds: 14.0, disk_mb: 0.00258, peak_mb: 1768, steps: 19}
