@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,9 @@ class _RecordingPlan(DataPlan):
     @cached_property
     def _prepared(self) -> Job:
         return self._recording
+
+    def transcribed(self, names: Iterable[str]) -> list[Job]:
+        return []
 
     def test_set(self, subset: str, condition: str, segmentation: str) -> TestSet:
         segments = super().test_set(subset, condition, segmentation).segments
