@@ -9,19 +9,18 @@ errors. --systems compares the two ROVERs on real outputs.
 
 import argparse
 import difflib
+import json
 import logging
-import os
 import random
 import re
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+
+from measure import Measurement, run_command, timed
 
 from meetrec.combine.rover import RoverOptions, rover
 from meetrec.formats.ctm import CtmWord, read_ctm
@@ -29,34 +28,42 @@ from meetrec.formats.stm import StmSegment, read_stm
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_timed
 
-Result = TypeVar("Result")
+
+def rt04s(folder: Path) -> tuple[Path, Path]:
+    return next(folder.glob("rt04s*.stm.filt")), next(folder.glob("rt04s*.ctm.filt"))
 
 
-def timed(work: Callable[[], Result]) -> tuple[Result, float]:
-    """The result, and the CPU seconds of this process and its children."""
-    before = time.process_time() + sum(os.times()[2:4])
-    return work(), time.process_time() + sum(os.times()[2:4]) - before
+def by_meetrec(folder: Path, limit: int | None) -> Measurement:
+    ref, hyp = rt04s(folder)
+    command = [sys.executable, "-m", "meetrec", "score", "--json", "--ref", ref, "--hyp", hyp]
+    command += ["--overlap-limit", limit] if limit else []
+    run_command(command)  # fills Numba's cache
+    report, seconds, peak = run_command(command)
+    return Measurement(seconds, peak, {key: json.loads(report)[key] for key in ("words", "errors")})
 
 
-def output_of(*command: object) -> str:
-    return subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, check=True
-    ).stdout
+def by_nist(folder: Path, limit: int | None) -> Measurement:
+    ref, hyp = rt04s(folder)
+    tool = ["asclite", "-overlap-limit", limit] if limit else ["sclite"]
+    files = ["-r", ref, "stm", "-h", hyp, "ctm", "-o", "rsum", "stdout"]
+    table, seconds, peak = run_command(["sctk", *tool, "-F", "-D", *files])
+    sums = re.findall(r"\d+", next(line for line in table.splitlines() if " Sum " in line))
+    return Measurement(seconds, peak, {"words": int(sums[1]), "errors": int(sums[6])})
+
+
+def ours(data: Path, work: Path) -> Measurement:
+    return by_meetrec(data / "nist", 2)
+
+
+def peer(data: Path, work: Path) -> Measurement:
+    return by_nist(data / "nist", 2)
 
 
 def against_nist(folder: Path) -> None:
-    ref, hyp = next(folder.glob("rt04s*.stm.filt")), next(folder.glob("rt04s*.ctm.filt"))
-    ours = [sys.executable, "-m", "meetrec", "score", "--ref", ref, "--hyp", hyp]
-    output_of(*ours, "--overlap-limit", 2)  # fills Numba's cache
     for limit in (None, 2, 3):
-        tool, options = ("asclite", ["-overlap-limit", limit]) if limit else ("sclite", [])
-        files = ["-r", ref, "stm", "-h", hyp, "ctm", "-o", "rsum", "stdout"]
-        table, theirs = timed(partial(output_of, "sctk", tool, "-F", "-D", *options, *files))
-        sums = re.findall(r"\d+", next(line for line in table.splitlines() if " Sum " in line))
-        options = ["--overlap-limit", limit] if limit else []
-        report, seconds = timed(partial(output_of, *ours, *options))
-        print(f"RT-04S, limit {limit}: {tool} {sums[6]} errors in {sums[1]} words, {theirs:.2f} s")
-        print(f"  {report.splitlines()[-1]}: {seconds:.2f} s, ratio {seconds / theirs:.2f}")
+        print(
+            f"RT-04S, limit {limit}:", by_nist(folder, limit), by_meetrec(folder, limit), sep="\n"
+        )
 
 
 def with_errors(reference: Sequence[StmSegment], rate: float, seed: int) -> list[CtmWord]:
@@ -110,12 +117,12 @@ def on_systems(ref: Path, paths: Sequence[Path]) -> None:
     ]:
         with tempfile.NamedTemporaryFile() as out:
             voting = ["-m", method, "-a", options.alpha, "-c", options.null_confidence]
-            output_of("sctk", "rover", *inputs, *voting, "-o", out.name)
+            run_command(["sctk", "rover", *inputs, *voting, "-o", out.name])
             theirs = [word.word.lower() for word in read_ctm(out.name)]
-        ours = rover(systems, options=options)
-        matcher = difflib.SequenceMatcher(None, [w.word.lower() for w in ours], theirs, False)
-        differ = max(len(ours), len(theirs)) - sum(b.size for b in matcher.get_matching_blocks())
-        result = score_timed(reference, ours)
+        voted = rover(systems, options=options)
+        matcher = difflib.SequenceMatcher(None, [w.word.lower() for w in voted], theirs, False)
+        differ = max(len(voted), len(theirs)) - sum(b.size for b in matcher.get_matching_blocks())
+        result = score_timed(reference, voted)
         p_value = compare(min(results, key=lambda r: r.total.errors), result).p_value
         print(f"{options}: WER {result.total.wer:.1f} (p = {p_value:.2f} against the best)", end="")
         print(f"; {differ} of {len(theirs)} words differ from NIST's")

@@ -1,42 +1,44 @@
-#!/usr/bin/env python3
-"""Compare WPE with nara-wpe on the same spectra: CPU time, and the difference of the outputs."""
+"""WPE on the spectra of 15 s of speech in a measured room: 8 channels, nara-wpe's settings."""
 
-import argparse
-import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from measure import Measurement, of_this_process, timed
 from nara_wpe import wpe as nara
-from threadpoolctl import threadpool_limits
+from scipy.signal import oaconvolve
 
 from meetrec.array.signal import RATE, stft
 from meetrec.array.wpe import wpe
-from meetrec.formats.audio import open_channels
+from meetrec.formats.audio import open_channels, read_audio
 
-TAPS, DELAY, ITERATIONS = 10, 3, 3  # nara-wpe's defaults
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("audio", nargs="+", type=Path, help="the channels of one array")
-    parser.add_argument("--seconds", type=int, default=15)
-    args = parser.parse_args()
-    samples = open_channels(args.audio)[:, : args.seconds * RATE]
-    spectra, seconds = stft(samples, 512, 128), samples.shape[1] / RATE
-    wpe(spectra[:1], TAPS, DELAY, 1)  # compiles
-
-    start = time.process_time()
-    ours = wpe(spectra, TAPS, DELAY, ITERATIONS)
-    cost = time.process_time() - start
-    print(f"meetrec: {cost / seconds:.3f} CPU s per second of {len(samples)} channels")
-    for dtype in (np.complex128, np.complex64):
-        start = time.process_time()
-        theirs = nara.wpe_v8(spectra.astype(dtype), TAPS, DELAY, ITERATIONS)
-        ratio = (time.process_time() - start) / cost
-        apart = 20 * np.log10(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
-        print(f"nara-wpe, {dtype.__name__}: {ratio:.1f} times as long; differs by {apart:.0f} dB")
+TAPS, DELAY, ITERATIONS = 10, 3, 3
+EARLY = 800  # samples after the direct sound
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+def measured(method: Callable[..., np.ndarray], dtype: type, data: Path) -> Measurement:
+    """Accuracy is the ratio of the early sound to all that differs from it."""
+    files = sorted(data.glob("librispeech/eval/*/*/*.ogg"))[:4]
+    speech = np.concatenate([read_audio(file, RATE) for file in files])[None, : 15 * RATE]
+    room = open_channels([max(data.glob("rirs/test/*far*.wav"))])[:, :]
+    heard, early = (
+        oaconvolve(speech, response, axes=1)[:, : speech.size]
+        for response in (room, room[:, : np.abs(room[0]).argmax() + EARLY])
+    )
+    heard += np.random.default_rng(0).normal(0, 0.01 * heard.std(), heard.shape)
+    spectra, wanted = stft(heard, 512, 128).astype(dtype), stft(early, 512, 128)
+    method(spectra[:1], TAPS, DELAY, 1)
+    cleaned, seconds = timed(lambda: method(spectra, TAPS, DELAY, ITERATIONS))
+    before, after = (
+        float(20 * np.log10(np.linalg.norm(wanted) / np.linalg.norm(each - wanted)))
+        for each in (spectra, cleaned)
+    )
+    return of_this_process(seconds, db_before=before, db_after=after)
+
+
+def ours(data: Path, work: Path) -> Measurement:
+    return measured(wpe, np.complex64, data)
+
+
+def peer(data: Path, work: Path) -> Measurement:
+    return measured(nara.wpe_v8, np.complex128, data)  # what its own STFT gives

@@ -28,13 +28,13 @@ class PhoneGraph:
     inputs: tuple[tuple[int, ...], ...]  # each input label's phones: Kaldi's ilabel info
 
 
-def _to_kaldi(fst: Fst) -> kaldifst.StdVectorFst:
+def to_kaldi_fst(fst: Fst) -> kaldifst.StdVectorFst:
     with tempfile.TemporaryDirectory() as folder:
         write_fst(Path(folder, "fst"), fst)
         return kaldifst.StdVectorFst.read(f"{folder}/fst")
 
 
-def _from_kaldi(fst: kaldifst.StdVectorFst) -> Fst:
+def _from_kaldi_fst(fst: kaldifst.StdVectorFst) -> Fst:
     with tempfile.TemporaryDirectory() as folder:
         if not fst.write(f"{folder}/fst"):
             raise MeetrecError(f"cannot write to {tempfile.gettempdir()}; is the disk full?")
@@ -107,7 +107,7 @@ def compile_phone_graph(vocabulary: Vocabulary, lm: NgramModel, width: int) -> P
     if np.isin(words.arcs["output"], (0, vocabulary.ids.get(UNKNOWN, 0))).all():
         raise MeetrecError("the graph would be empty: the lexicon has none of the LM's words")
     lexicon, symbols = lexicon_transducer(vocabulary)
-    left, right = _to_kaldi(lexicon), _to_kaldi(words)
+    left, right = to_kaldi_fst(lexicon), to_kaldi_fst(words)
     kaldifst.arcsort(left, "olabel")
     kaldifst.arcsort(right, "ilabel")
     graph = kaldifst.compose(left, right)
@@ -115,7 +115,7 @@ def compile_phone_graph(vocabulary: Vocabulary, lm: NgramModel, width: int) -> P
     kaldifst.minimize_encoded(graph)
     graph, inputs = kaldifst.compose_context(symbols, width, width // 2, graph)
     kaldifst.arcsort(graph, "ilabel")
-    return PhoneGraph(_from_kaldi(graph), tuple(map(tuple, inputs)))
+    return PhoneGraph(_from_kaldi_fst(graph), tuple(map(tuple, inputs)))
 
 
 def compile_hclg(phone_graph: PhoneGraph, hmm: Hmm) -> Fst:
@@ -126,11 +126,11 @@ def compile_hclg(phone_graph: PhoneGraph, hmm: Hmm) -> Fst:
         phone_graph.inputs, kaldi_tree(hmm.tree), transitions, khg.HTransducerConfig()
     )
     kaldifst.arcsort(h, "olabel")
-    graph = kaldifst.compose(h, _to_kaldi(phone_graph.fst))
+    graph = kaldifst.compose(h, to_kaldi_fst(phone_graph.fst))
     kaldifst.determinize_star(graph, use_log=True)
-    graph = _to_kaldi(_without_symbols_from(_from_kaldi(graph), len(hmm.log_probs)))
+    graph = to_kaldi_fst(_without_symbols_from(_from_kaldi_fst(graph), len(hmm.log_probs)))
     kaldifst.minimize_encoded(graph)
-    return _from_kaldi(khg.add_self_loops(SELF_LOOP_SCALE, [], True, transitions, graph))
+    return _from_kaldi_fst(khg.add_self_loops(SELF_LOOP_SCALE, [], True, transitions, graph))
 
 
 def _without_symbols_from(fst: Fst, first_symbol: int) -> Fst:
