@@ -6,15 +6,20 @@ BIN := $(VENV)/bin
 # The real test data, if it lies beside the checkout. Tests that need it skip without it.
 export MEETREC_TEST_DATA ?= $(wildcard ../shared/data)
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test bench lint clean
 
 install: $(VENV)/.demo
 
 demo: install
 	$(BIN)/meetrec run recipe=demo
 
+# One thread each: BLAS and torch spin while they wait for a core that another test holds.
 test: lint
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+
+bench: $(VENV)/.test
+	test -x $(BIN)/lmplz || command -v lmplz || local/bench/build_lmplz.sh $(BIN)
+	PATH="$(abspath $(BIN)):$$PATH" python local/bench/run.py "$(MEETREC_TEST_DATA)"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
