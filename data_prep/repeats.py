@@ -30,7 +30,7 @@ class Match(NamedTuple):
 
 def _runs(spoken: Spoken) -> set[tuple[str, ...]]:
     """Runs go on across segments, and pass over noises, since transcribers differ in both."""
-    streams = defaultdict(list)
+    streams: dict[str, list[str]] = defaultdict(list)
     for speaker, text in spoken:
         streams[speaker] += [word for word in text.split() if word not in SPECIAL_WORDS]
     return {

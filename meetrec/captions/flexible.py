@@ -124,7 +124,8 @@ class FlexibleAligner:
         adapted = AdaptedModel(self._model, SpeakerAdaptation())
         if self._model.is_speaker_adaptive and utterances:
             ends = np.cumsum([len(stored) for stored, _ in utterances])
-            adapted = self._adapt(adapted, utterances[: ends.searchsorted(_ADAPTATION_FRAMES) + 1])
+            enough = int(ends.searchsorted(_ADAPTATION_FRAMES)) + 1
+            adapted = self._adapt(adapted, utterances[:enough])
         return [self._align(adapted, *utterance) for utterance in utterances]
 
     def _adapt(

@@ -31,7 +31,8 @@ def _skip_cost(words: np.ndarray, first_cost: float) -> np.ndarray:
 def extras_graph(costs: Mapping[int, float], vocabulary: Vocabulary, hmm: Hmm) -> Fst:
     """Loops on state 0: silence, and the words with these ids. Their outputs are negated ids."""
     silence = hmm.phones.silence
-    rows, states = [(0, 0, 0, 0.0, silence, silence, silence)], 1
+    rows: list[tuple[float, ...]] = [(0, 0, 0, 0.0, silence, silence, silence)]
+    states = 1
     for word, cost in costs.items():
         for variant in range(*vocabulary.first_variant[word : word + 2]):
             phones = [silence, *vocabulary.spelling(variant), silence]

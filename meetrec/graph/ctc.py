@@ -10,7 +10,7 @@ from meetrec.graph.decoding import DecodingGraph
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import INSIDE, STARTS_PAUSE, STARTS_WORD
 from meetrec.hmm.phones import SILENCE, PhoneSet
-from meetrec.lexicon.lexicon import Pronunciation, phone_set
+from meetrec.lexicon.lexicon import Lexicon, Pronunciation, phone_set
 from meetrec.lm.ngram import NgramModel
 
 _DELIMITED = 0.9  # the probability of the delimiter after a word, which stands in for silence
@@ -25,7 +25,7 @@ def compile_ctc_graph(
 
     The topology is the compact one: a blank between two equal units is allowed but not needed.
     """
-    lexicon = {word: (Pronunciation(tuple(map(str, own))),) for word, own in spellings.items()}
+    lexicon: Lexicon = {w: (Pronunciation(tuple(map(str, own))),) for w, own in spellings.items()}
     phones = PhoneSet.from_phones(phone_set(lexicon))
     vocabulary = Vocabulary.from_lexicon(lexicon, phones, _DELIMITED)
     spelt = compile_phone_graph(vocabulary, lm, width=1)
@@ -48,7 +48,7 @@ def _with_topology(fst: Fst, phone: np.ndarray) -> Fst:
     target = arcs["target"].copy()
     target[phone > 0] = count + which.ravel()
     old, held, start = np.arange(count), count + np.arange(len(pairs)), count + len(pairs)
-    groups = [
+    groups: list[tuple] = [
         (fst.sources, target, np.where(phone > 0, 2 * phone + 1, 0), arcs["output"], arcs["cost"]),
         (held, held, 2 * pairs[:, 1] + 2, 0, 0),
         (held, pairs[:, 0], 0, 0, 0),

@@ -41,7 +41,9 @@ def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
     with loading(model):
         if isinstance(model, Path):
             file = str(model / "config.json")
-        elif not isinstance(file := try_to_load_from_cache(model, "config.json"), str):
+        elif isinstance(cached := try_to_load_from_cache(model, "config.json"), str):
+            file = cached
+        else:
             file = hf_hub_download(model, "config.json")
         config = read_json(file)
         if config.get("model_type") == "whisper":

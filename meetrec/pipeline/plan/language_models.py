@@ -100,6 +100,7 @@ class LmPlan:
         if given := self._config.heldout:
             return lm_text.normalize_text("held-out text", path=_source(given, "lm.heldout"))
         dev = self._data.test_set("dev", next(iter(self._data.conditions)), "ref")
+        assert dev.reference
         return lm_text.dev_text("dev transcripts", corpus=dev.reference["corpus"])
 
     def _sources(self, name: str, options: kinds.FromText) -> list[Job]:

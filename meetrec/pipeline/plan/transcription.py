@@ -77,8 +77,8 @@ def _language(lm: str, text: str | None) -> dict[str, Any]:
     if text is None:
         return {"path": lm}
     agenda = {"make": "ngram", "order": 3, "sources": ["text"]}
-    graph = {"like": None, "make": "mix", "of": ["given", "agenda"]}
-    graph["weights"] = [1 - _TEXT_SHARE, _TEXT_SHARE]
+    weights = [1 - _TEXT_SHARE, _TEXT_SHARE]
+    graph = {"like": None, "make": "mix", "of": ["given", "agenda"], "weights": weights}
     return {"path": lm, "text": text, "heldout": text, "models": {"agenda": agenda, "graph": graph}}
 
 

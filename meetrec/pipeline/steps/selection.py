@@ -57,7 +57,8 @@ def clear_pieces(
     words, (starts, ends) = utterance.text.split(), times.T
     # Item 2n is word n, and item 2n + 1 the pause after it.
     edges = times.ravel()
-    clear = ~((others[:, 0] < edges[1:, None]) & (others[:, 1] > edges[:-1, None])).any(axis=1)
+    crossed = (others[:, 0] < edges[1:, None]) & (others[:, 1] > edges[:-1, None])
+    clear = crossed.sum(axis=1) == 0
     for low, high in find_spans(clear).tolist():
         first, last = (low + 1) // 2, (high + 1) // 2
         if last - first >= (min_words if last - first < len(words) else 1):

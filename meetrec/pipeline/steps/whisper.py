@@ -142,7 +142,7 @@ def _spoken(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator[Time
     for word in words:
         parts = normalize(word.text)
         span = np.clip(np.array([word.start, word.end]) - utterance.start, 0, utterance.duration)
-        times = np.linspace(*span, len(parts) + 1).tolist()
+        times = np.linspace(span[0], span[1], len(parts) + 1).tolist()
         yield from zip(parts, times, times[1:], [word.confidence] * len(parts), strict=False)
 
 
@@ -159,7 +159,8 @@ def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> N
                 dropped.append(f"{first.recording}\t{time:.2f}\t{word.text}\t{reason}")
             else:
                 kept[channel].append(word)
-    by_utterance, written = defaultdict(list), defaultdict(list)
+    by_utterance = defaultdict(list)
+    written: dict[str, list] = defaultdict(list)
     for channel, words in kept.items():
         own = turns[channel]
         shift = own[0].start - own[0].offset
