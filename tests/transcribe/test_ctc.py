@@ -1,0 +1,161 @@
+"""CTC models: their search, their fine-tuning, and their layers as features."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from safetensors.numpy import load_file
+
+from meetrec.errors import MeetrecError
+from meetrec.formats.files import read_json
+from meetrec.graph.ctc import compile_ctc_graph
+from meetrec.lattice.archive import LatticeArchive
+from meetrec.lattice.lattice import Weights
+from meetrec.lm.corpus import Corpus
+from meetrec.lm.kneser_ney import train_ngram
+from meetrec.neural.ctc_training import Example, finetune
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.data import Utterance, write_set
+from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.hypotheses import best_words
+from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.step import Context
+from meetrec.pipeline.steps.finetuning import finetune_ctc
+from meetrec.pipeline.store import ancestry
+from meetrec.pretrained.ctc import Alphabet, CtcScorer, frame_count, greedy_words, in_blocks
+from meetrec.pretrained.encoder import Encoder
+from meetrec.pretrained.finetuning import (
+    FinetuneOptions,
+    inheritance,
+    new_alphabet,
+    transcript_units,
+)
+from meetrec.search.beam import BeamSearch, SearchOptions
+
+pytestmark = pytest.mark.usefixtures("one_thread")
+LETTERS = Alphabet(("<PAD>", "|", *"ACEHKST"), 0)
+SAID = {"an409-fcaw-b": "GO", "an416-fjlp-b": "NO", "cen3-fcaw-b": "ONE THREE SEVEN"}
+QUICK = FinetuneOptions(epochs=3, batch=3, learning_rate=0.003, frozen_layers=1, time_masks=0.2)
+ONE = Hardware("cpu", "float32")
+
+
+def scores_of(frames):
+    """A unit for each frame, with `_` for the blank."""
+    best = [LETTERS.units.index("<PAD>" if unit == "_" else unit) for unit in frames]
+    return np.log(0.91 * np.eye(9) + 0.01, dtype=np.float32)[best]
+
+
+def test_the_ngram_mends_a_spelling_and_keeps_the_times():
+    scores = scores_of("__TH_EE|__KA_T|_SE_E|_")
+    assert [word[0] for word in greedy_words(scores, LETTERS)] == ["THE", "KAT", "SEE"]
+    lm = train_ngram(Corpus.from_sentences(["THE CAT SEE", "THE HAT", "SEE THE CAT"]), 2)
+    spellings = {word: LETTERS.spell(word) for word in ("THE", "CAT", "HAT", "SEE")}
+    graph, words = compile_ctc_graph(spellings, lm, 0, 1)
+    lattice = BeamSearch(SearchOptions(acoustic_scale=1, beam=20)).decode(graph, scores)
+    found = best_words(LatticeArchive({"a": lattice}, words, 0.02), Weights(1))["a"]
+    assert [word.text for word in found] == ["THE", "CAT", "SEE"]
+    assert [word.start for word in found] == pytest.approx([0.04, 0.2, 0.32], abs=0.021)
+    assert 0.5 < found[1].confidence < found[0].confidence  # HAT is in the lattice
+
+
+def test_long_audio_is_scored_in_blocks_with_no_frame_lost_or_moved():
+    samples = np.random.default_rng(0).normal(size=45 * 16000 + 77).astype(np.float32)
+    firsts = in_blocks(lambda block: block.unfold(1, 400, 320)[..., :1], samples)[:, 0]
+    assert len(firsts) == frame_count(len(samples))
+    np.testing.assert_allclose(firsts, samples[::320][: len(firsts)], atol=0.02)
+
+
+def test_an_encoder_gives_the_layers_of_the_whole_model(untrained_ctc, an4_speech):
+    samples = an4_speech("an409-fcaw-b")
+    whole = Encoder(untrained_ctc, (3,))._model
+    first = in_blocks(lambda x: whole(x, output_hidden_states=True).hidden_states[1], samples)
+    np.testing.assert_allclose(Encoder(untrained_ctc, (1,))(samples), first, atol=1e-6)
+    with pytest.raises(MeetrecError, match="3 layers, and no layer 4"):
+        Encoder(untrained_ctc, (4,))
+
+
+def test_new_units_start_from_their_letters_and_spell_the_text():
+    options = FinetuneOptions(units="sentencepiece", pieces=20)
+    new = new_alphabet({"THE": 50, "CAT": 3, "HAT": 2, "<unk>": 9}, options, LETTERS)
+    units = transcript_units("THE <unk> HAT", new)
+    assert new.units[units[0]] == "▁THE" and transcript_units("DOG", new) is None
+    spoken = greedy_words(np.log(np.eye(len(new.units)) + 1e-9)[units], new)
+    assert [word[0] for word in spoken] == ["THE", "HAT"]
+    shares = inheritance(new, LETTERS)[units[0]]
+    assert {LETTERS.units[n] for n in np.flatnonzero(shares)} == set("THE")
+    assert shares.sum() == pytest.approx(1)
+
+
+@pytest.fixture
+def train(untrained_ctc, an4_speech, tmp_path):
+    """train(name, options) fine-tunes on SAID in this process, and gives the scores of "GO"."""
+    old, audio = Alphabet.load(untrained_ctc), {name: an4_speech(name) for name in SAID}
+    new = new_alphabet({"GO": 1}, QUICK, old)
+    examples = [
+        Example(lambda rate, name=name: audio[name], transcript_units(text, new))
+        for name, text in SAID.items()
+    ]
+
+    def run(name, options, count=None, **more):
+        out = tmp_path / name
+        run.history = finetune(
+            untrained_ctc, out, (new, old), examples[:count], options, ONE, **more
+        )
+        return CtcScorer(out).scores(audio["an409-fcaw-b"])
+
+    return run
+
+
+def test_finetuning_learns_the_units_and_spares_frozen_layers(train, untrained_ctc, tmp_path):
+    scores = train("model", replace(QUICK, epochs=30, batch=1, output_rate=0.02), count=1)
+    likeliest = np.argsort(np.exp(scores).sum(0))[-4:]
+    assert {Alphabet.load(tmp_path / "model").units[n] for n in likeliest} == {"<PAD>", *"GO|"}
+    old, new = (
+        load_file(each / "model.safetensors") for each in (untrained_ctc, tmp_path / "model")
+    )
+    changed = [name for name in old if (old[name] != new[name]).any()]
+    assert {name.split(".")[3] for name in changed if ".encoder." in name} == {"1", "2"}
+
+
+def test_resumed_finetuning_ends_as_if_it_had_not_stopped(train):
+    saved = []
+    whole = train("whole", QUICK, save=saved.append)
+    np.testing.assert_array_equal(train("resumed", QUICK, resume=saved[0]), whole)
+
+
+def test_two_processes_match_one_and_say_what_is_left_out(
+    train, untrained_ctc, an4_speech, shared_data, tmp_path, caplog
+):
+    utterances = []
+    for number, (name, text) in enumerate([*SAID.items(), ("an409-fcaw-b", "GO " * 40)]):
+        file, seconds = next((shared_data / "an4").rglob(f"{name}.*")), len(an4_speech(name)) / 16e3
+        utterances.append(Utterance(str(number), "r", "s", "s", 0, seconds, str(file), 0, 0, text))
+    write_set(tmp_path / "set", utterances)
+    (out := tmp_path / "two").mkdir()
+    with closing(LocalExecutor(1)) as executor:
+        context, two = Context("ctc", out, out, tmp_path, executor), replace(ONE, processes=2)
+        finetune_ctc.function(context, tmp_path / "set", untrained_ctc, QUICK, two)
+    assert "left out 1 of 4" in caplog.text
+    assert (out / "left_out.txt").read_text() == "3 is too short for its units\n"
+    together = CtcScorer(out).scores(an4_speech("an409-fcaw-b"))
+    np.testing.assert_allclose(together, train("one", QUICK), atol=1e-3)
+    objectives = [row["objective"] for row in read_json(out / "history.json")]
+    assert objectives == pytest.approx([row["objective"] for row in train.history], abs=1e-3)
+
+
+def steps_of(*overrides):
+    plan = plan_experiment(load_config(hydra_overrides(["recipe=demo", *overrides])))
+    return [job.step.name for job in ancestry(plan.targets)]
+
+
+def test_a_finetuned_model_needs_no_hmm_and_cannot_be_a_parent():
+    steps = steps_of("am=ctc_finetune", "system=two_pass")
+    assert "finetune_ctc" in steps and "search_units" in steps and "train_ml" not in steps
+    with pytest.raises(MeetrecError, match="cannot start from ctc_finetune"):
+        steps_of("models.sat.from=ctc_finetune")
+
+
+def test_models_of_all_training_sets_share_one_klt():
+    assert steps_of("features=ssl", "condition=all").count("train_encoder_klt") == 1

@@ -1,0 +1,106 @@
+"""Windows, guards and attribution: what surrounds Whisper itself."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from meetrec.formats.audio import write_audio
+from meetrec.formats.files import read_json
+from meetrec.pipeline.data import Utterance, write_set
+from meetrec.pipeline.executor import LocalExecutor, measure
+from meetrec.pipeline.step import Context
+from meetrec.pipeline.steps import whisper as steps
+from meetrec.pretrained.attribution import sentences
+from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.whisper import Heard, WhisperOptions, WrittenWord, log_mel
+from meetrec.pretrained.windows import Piece, locate, pack, piece_starts, window_samples
+
+
+def said(text, start=0.0, each=0.3, sure=0.9):
+    times = start + each * np.arange(len(text.split()) + 1)
+    return [WrittenWord(w, times[n], times[n + 1], sure) for n, w in enumerate(text.split())]
+
+
+@pytest.mark.parametrize(
+    ("words", "no_speech", "kept"),
+    [
+        (said("So " + "thank you. " * 6 + "Next"), 0, "So thank you. Next"),
+        (said("No no no no, I I think so."), 0, "No no no no, I I think so."),
+        (said("Thanks for watching!", sure=0.2), 0.9, ""),
+        (said("Yes, fine.", sure=0.8), 0.9, "Yes, fine."),
+        (said("Good.") + said("Please subscribe to my channel.", 0.3, 0.02), 0, "Good."),
+    ],
+)
+def test_inventions_are_dropped_and_speech_is_kept(words, no_speech, kept):
+    reasons = inventions(Heard(words, no_speech))
+    assert " ".join(w.text for w, reason in zip(words, reasons, strict=True) if not reason) == kept
+
+
+def test_windows_hold_all_speech_once_and_are_cut_in_pauses():
+    audio = np.random.default_rng(0).normal(size=100 * 16000).astype(np.float32)
+    audio[38 * 16000 : 39 * 16000] = 0
+
+    def read(piece):
+        return audio[round(piece.start * 16000) : round(piece.end * 16000)]
+
+    spans = [(0, 8), (20, 80), (90, 92)]
+    windows = pack([Piece("a", 0, *span) for span in spans], read)
+    assert all(len(window_samples(window, read)) <= 30 * 16000 for window in windows)
+    assert sum(piece.duration for window in windows for piece in window) == pytest.approx(70)
+    assert 38 < windows[0][-1].end == windows[1][0].start < 39
+    second = piece_starts(windows[0])[1]
+    assert locate(windows[0], second + 1, second + 2)[2:] == pytest.approx((21, 22))
+
+
+def test_a_sentence_stays_with_one_speaker_through_an_interjection():
+    words = said("We should make the case out of rubber.") + said("I agree.", 3.0)
+    turns = np.array([[0, 1.0], [1.0, 1.4], [1.4, 2.5], [2.9, 3.7]])
+    found = [(who, len(own)) for who, own in sentences(words, turns, ["a", "b", "a", "b"])]
+    assert found == [("a", 8), ("b", 2)]
+
+
+def test_the_spectrum_is_that_of_transformers():
+    from transformers import WhisperFeatureExtractor
+
+    samples = np.random.default_rng(0).normal(0, 0.1, 20000).astype(np.float32)
+    theirs = WhisperFeatureExtractor()
+    expected = theirs(samples, sampling_rate=16000).input_features[0]
+    np.testing.assert_allclose(log_mel(samples, theirs.mel_filters), expected, atol=1e-4)
+
+
+def test_short_turns_that_were_skipped_together_are_heard_again(monkeypatch):
+    pieces = [Piece("a", 0, *span) for span in [(0, 2), (5, 8), (10, 14), (20, 23), (30, 31)]]
+    heard = [(("a", 0), word, None) for word in said("only this", 10.2, 1.8) + said("end", 30.1)]
+    monkeypatch.setattr(steps, "_heard_words", lambda *_: heard)
+    assert list(steps._skipped(pieces, None, None)) == pieces[:2]
+
+
+class InProcess(LocalExecutor):
+    def map(self, function, calls):
+        return (measure(function, *call) for call in calls)
+
+
+def test_an_interrupted_pass_hears_only_the_windows_that_are_left(tmp_path, monkeypatch):
+    write_audio(audio := tmp_path / "a.wav", np.random.default_rng(0).normal(0, 0.1, 28 * 16000))
+    write_set(tmp_path / "set", [Utterance(n, n, n, n, 0, 28, str(audio), 0, 0) for n in "ab"])
+    monkeypatch.setattr(steps, "_BATCH", 1)
+    calls = []
+
+    def engine(windows, options, prompt):
+        calls.append(len(windows))
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return [Heard(said(f"call{len(calls)}"), 0.0)]
+
+    monkeypatch.setattr(steps, "pack", lambda pieces, read: [[pieces[0]]] * 3)
+    monkeypatch.setattr(steps, "_open_model", lambda folder: engine)
+    monkeypatch.setattr(steps, "_converted", lambda context, model: tmp_path)
+    with closing(InProcess(1)) as executor:
+        context = Context("pass", tmp_path, tmp_path, tmp_path, executor)
+        arguments = context, tmp_path / "set", "model", WhisperOptions(), None
+        with pytest.raises(KeyboardInterrupt):
+            steps.hear_windows.function(*arguments)
+        steps.hear_windows.function(*arguments)
+    heard = [words[0][0] for _, (words, _) in read_json(tmp_path / "windows.json")]
+    assert heard == ["call1", "call3", "call4"]
