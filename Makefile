@@ -15,7 +15,7 @@ demo: install
 
 # One thread each: BLAS and torch spin while they wait for a core that another test holds.
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 bench: $(VENV)/.test
 	test -x $(BIN)/lmplz || command -v lmplz || local/bench/build_lmplz.sh $(BIN)
