@@ -1,11 +1,12 @@
 # @package _global_
 # For a corpus of meetings: models of clean and of telephone-band speech, before and after MAP.
-# Every pass but the first adapts to its speakers.
+# The clean model and `map` are each decoded in two passes of their own.
 passes:
-  clean_first: {model: sat@close, search: {beam: 10, max_active: 2000, lattice_beam: 4}}
+  clean_first: &first {model: sat@close, search: {beam: 10, max_active: 2000, lattice_beam: 4}}
   clean: &search
     {model: sat@close, supervision: clean_first, adapt: [cmllr], search: "${quick_search}"}
-  map: {<<: *search, model: map}
+  map_first: {<<: *first, model: map}
+  map: {<<: *search, model: map, supervision: map_first}
 
   # The rest adapt to the words of `map` and search its lattices, as do their controls.
   map_again: &again {model: map, supervision: map, adapt: [cmllr], lattices: map}
