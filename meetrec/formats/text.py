@@ -17,6 +17,7 @@ from meetrec.errors import MeetrecError, error_at
 
 MAX_LINE_CHARACTERS = 1 << 24
 DAMAGE = (OSError, EOFError, UnicodeError, lzma.LZMAError, zlib.error)  # as reading shows it
+_LARGEST_NUMBER = 1e12  # as seconds, its microseconds still fit 64 bits
 _BLOCK_CHARACTERS = 1 << 22
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
 _BYTE_ORDER_MARKS = {
@@ -109,4 +110,6 @@ def parse_number(field: str, what: str, path: str | Path, line: int) -> float:
         value = math.nan
     if not math.isfinite(value):
         raise error_at(path, line, f"{what} must be a number, not {field[:40]!r}")
+    if abs(value) > _LARGEST_NUMBER:
+        raise error_at(path, line, f"{what} is too large: {field[:40]}")
     return value
