@@ -41,14 +41,30 @@ class Fst:
         """From parallel arrays, in any order; the arcs of one state keep theirs."""
         arcs = np.empty(len(source), ARC)
         arcs["input"], arcs["output"], arcs["cost"], arcs["target"] = inputs, outputs, cost, target
-        order = np.argsort(source, kind="stable")
-        first_arc = np.searchsorted(np.asarray(source)[order], np.arange(len(final) + 1))
-        return cls(start, np.asarray(final, np.float32), first_arc, arcs[order])
+        return cls.from_records(start, final, source, arcs)
+
+    @classmethod
+    def from_records(
+        cls, start: int, final: np.ndarray, source: np.ndarray, arcs: np.ndarray
+    ) -> "Fst":
+        """The same from ARC records."""
+        source = np.asarray(source, np.int64)
+        first_arc = np.append(0, np.cumsum(np.bincount(source, minlength=len(final))))
+        return cls(start, np.asarray(final, np.float32), first_arc, _place(arcs, source, first_arc))
 
     @property
     def sources(self) -> np.ndarray:
         """The source state of each arc."""
         return np.repeat(np.arange(len(self.final), dtype=np.int32), np.diff(self.first_arc))
+
+
+@kernel
+def _place(arcs: np.ndarray, source: np.ndarray, first_arc: np.ndarray) -> np.ndarray:
+    placed, free = np.empty_like(arcs), first_arc.copy()
+    for arc, state in enumerate(source):
+        placed[free[state]] = arcs[arc]
+        free[state] += 1
+    return placed
 
 
 def _state_positions(first_arc: np.ndarray) -> np.ndarray:

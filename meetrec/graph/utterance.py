@@ -4,12 +4,15 @@ Such a graph is used once, so it is written out directly: that takes a small fra
 of composing and determinising transducers, and accepts the same paths at the same costs.
 """
 
+from functools import cache
+
 import numpy as np
 
 from meetrec.formats.fst import ARC, Fst
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.topology import HmmState
+from meetrec.jit import kernel
 
 
 def word_chain(words: np.ndarray) -> Fst:
@@ -108,6 +111,7 @@ def in_context(phones: Fst, width: int) -> tuple[Fst, np.ndarray]:
 _ENTRY, _EXIT = -1, -2
 
 
+@cache
 def _template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     """One phone's states, and its arcs as rows (source, target, HMM state, transition index).
 
@@ -141,33 +145,52 @@ def expand_phones(phones: Fst, hmm: Hmm) -> Fst:
 def expand_triphones(graph: Fst, triphones: np.ndarray, hmm: Hmm) -> Fst:
     """`graph` and `triphones` are as `in_context` gives them. Its states keep their numbers."""
     sources, count = graph.sources, len(graph.final)
-    starts = graph.arcs[len(triphones) :]
-    parts = [(sources[len(triphones) :], starts["target"], *[0 * starts["input"]] * 3)]
+    arcs, arc_sources = [graph.arcs[len(triphones) :]], [sources[len(triphones) :]]
     shape_of_arc = np.array(hmm.topology.shape_of_phone)[triphones[:, 1]]
     for number, shape in enumerate(hmm.topology.shapes):
         chosen = np.flatnonzero(shape_of_arc == number)
-        arcs = graph.arcs[chosen][:, None]
         classes = np.tile([state.pdf_class for state in shape], len(chosen))
         contexts = np.column_stack([np.repeat(triphones[chosen], len(shape), axis=0), classes])
         first = hmm.first_transition(contexts, np.tile(np.arange(len(shape)), len(chosen)))
         size, rows = _template(shape)
-        source, target, state, index = rows.T
-        base = count + size * np.arange(len(chosen))[:, None]
-        count += size * len(chosen)
-        label = (first.reshape(-1, len(shape))[:, state] + index) * (target != _EXIT)
-        enters = source == _ENTRY
-        parts.append(
-            (
-                np.where(enters, sources[chosen][:, None], base + source),
-                np.where(target == _EXIT, arcs["target"], base + target),
-                label,
-                arcs["output"] * enters,
-                arcs["cost"] * enters + hmm.costs[label] * (label > 0),
-            )
+        first = first.reshape(-1, len(shape))
+        new = _copy_template(
+            graph.arcs[chosen], sources[chosen], first, hmm.costs, rows, size, count
         )
-    final = np.append(graph.final, np.full(count - len(graph.final), np.inf))
-    columns = [np.concatenate(column, axis=None) for column in zip(*parts, strict=True)]
-    return Fst.from_arcs(graph.start, final, *columns)
+        arcs.append(new[0])
+        arc_sources.append(new[1])
+        count += size * len(chosen)
+    final = np.append(graph.final, np.full(count - len(graph.final), np.inf, np.float32))
+    return Fst.from_records(graph.start, final, np.concatenate(arc_sources), np.concatenate(arcs))
+
+
+@kernel
+def _copy_template(
+    phones: np.ndarray,
+    phone_sources: np.ndarray,
+    first_transition: np.ndarray,
+    costs: np.ndarray,
+    template: np.ndarray,
+    size: int,
+    first_state: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arcs that replace `phones`, and their sources. Each phone gets `size` new states."""
+    arcs = np.zeros(len(phones) * len(template), ARC)
+    sources = np.empty(len(arcs), np.int32)
+    for number, phone in enumerate(phones):
+        base = first_state + size * number
+        for row in range(len(template)):
+            source, target, at = template[row, 0], template[row, 1], number * len(template) + row
+            arc, sources[at] = arcs[at], base + source
+            if target == _EXIT:
+                arc.target = phone.target
+            else:
+                arc.input = first_transition[number, template[row, 2]] + template[row, 3]
+                arc.target, arc.cost = base + target, costs[arc.input]
+            if source == _ENTRY:
+                sources[at], arc.output = phone_sources[number], phone.output
+                arc.cost += phone.cost
+    return arcs, sources
 
 
 def utterance_graph(words: Fst, vocabulary: Vocabulary, hmm: Hmm) -> Fst:

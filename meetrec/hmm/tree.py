@@ -1,6 +1,7 @@
 """The decision tree that ties HMM states: from a phone in context to its pdf."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Tree:
     def num_pdfs(self) -> int:
         return int(self.key[self.kind == LEAF].max()) + 1
 
-    @property
+    @cached_property
     def column(self) -> np.ndarray:
         """For each node, the column of a context that it asks about; -1 at the leaves."""
         asked = np.where(self.key == PDF_CLASS, 3, self.key + (self.width == 1))

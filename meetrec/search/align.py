@@ -7,10 +7,11 @@ import numpy as np
 from meetrec.formats.fst import Fst
 from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.mixtures import Mixtures, expand_in_blocks, exponentiate
+from meetrec.hmm.small_product import COLUMNS, multiply
 from meetrec.jit import vector_kernel
 
 ACOUSTIC_SCALE = 0.1
-_BLOCK_FRAMES = 32  # a mixture that is needed once is scored for all of its block
+_BLOCK_FRAMES = COLUMNS  # a mixture that is needed once is scored for all of its block
 _MAX_TOKENS = 1 << 27  # 1 GB of back-pointers
 
 
@@ -34,6 +35,8 @@ def align(
     """
     if not len(frames):
         return None
+    if frames.shape[1] != mixtures.dimension:
+        raise ValueError(f"{frames.shape[1]} features for a model of {mixtures.dimension}")
     blocks = expand_in_blocks(frames, _BLOCK_FRAMES)
     for beam in (options.beam, *options.retry_beams):
         path = _viterbi(
@@ -86,6 +89,7 @@ def _viterbi(
     states = len(final)
     peak = np.empty((len(offsets) - 1, _BLOCK_FRAMES), np.float32)
     total = np.empty_like(peak)
+    buffer = np.empty((np.diff(offsets).max(), _BLOCK_FRAMES), np.float32)
     scored_block = np.full(len(peak), -1)
     # Active tokens, those of the next frame, and the (arc, previous) record behind each.
     state, cost, record = np.empty(states, np.int64), np.empty(states), np.empty(states, np.int64)
@@ -108,7 +112,8 @@ def _viterbi(
                     pdf, target = pdf_of[arcs[arc].input], arcs[arc].target
                     if scored_block[pdf] != block:
                         scored_block[pdf] = block
-                        scores = natural[offsets[pdf] : offsets[pdf + 1]] @ blocks[block]
+                        scores = buffer[: offsets[pdf + 1] - offsets[pdf]]
+                        multiply(natural[offsets[pdf] : offsets[pdf + 1]], blocks[block], scores)
                         exponentiate(scores, peak[pdf], total[pdf])
                     if total[pdf, column] != 1:  # take the logarithm once, and only when needed
                         peak[pdf, column] += np.log(total[pdf, column])
