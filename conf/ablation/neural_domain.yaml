@@ -1,8 +1,19 @@
 # @package _global_
-# For mini_meetings with condition=sdm: networks trained on clean speech meet the meeting rooms.
+# For mini_meetings with condition=sdm: networks trained on clean speech meet the meeting rooms,
+# with the mixtures as they were, and with MAP after them, as in the paper's system.
+models:
+  tandem_map: {like: map, from: tandem_hats@close}
+  tandem_adapted_map: {like: map, from: tandem_adapted}
+
 passes:
   tandem_clean: {model: tandem_hats@close, search: "${quick_search}"}
   tandem_adapted: {model: tandem_adapted, search: "${quick_search}"}
+  tandem_map: {model: tandem_map, search: "${quick_search}"}
+  tandem_adapted_map: {model: tandem_adapted_map, search: "${quick_search}"}
 
 comparisons:
-  tandem_adapted: {method: Tandem and HATS networks adapted, baseline: tandem_clean, paper: -6% (ICSI-SRI)}
+  tandem_adapted: {method: "Tandem and HATS networks adapted, clean mixtures", baseline: tandem_clean}
+  tandem_adapted_map:
+    method: Tandem and HATS networks adapted, before MAP
+    baseline: tandem_map
+    paper: -6% (ICSI-SRI)

@@ -5,7 +5,8 @@ map:
   from: sat@close
   data: in_domain
   align_on: in_domain_close
-  mllr_depth: 4
+  tau: 60 # with 10, the Gaussians learn the few training speakers and rooms
+  mllr_depth: 6
   on_data: &headsets
     close: {data: in_domain_close}
 
