@@ -12,8 +12,11 @@ passes:
   tandem_adapted_map: {model: tandem_adapted_map, search: "${quick_search}"}
 
 comparisons:
-  tandem_adapted: {method: "Tandem and HATS networks adapted, clean mixtures", baseline: tandem_clean}
+  tandem_adapted:
+    method: "Tandem and HATS networks adapted, clean mixtures"
+    baseline: tandem_clean
+    paper: "-1% (ICSI-SRI, MDM)"
   tandem_adapted_map:
     method: Tandem and HATS networks adapted, before MAP
     baseline: tandem_map
-    paper: -6% (ICSI-SRI)
+    paper: "-3% (ICSI-SRI, IHM)"
