@@ -15,7 +15,7 @@ from meetrec.features.transforms import Affine, apply_transforms
 from meetrec.formats.fst import Fst
 from meetrec.hmm.hmm import STARTS_WORD, Hmm
 from meetrec.hmm.mixtures import Mixtures
-from meetrec.hmm.model import AcousticModel, AcousticScorer, Gender
+from meetrec.hmm.model import AcousticModel, AcousticScorer, Gender, ScaledScorer
 from meetrec.hmm.statistics import Occupancy, accumulate
 from meetrec.search.align import AlignOptions, align
 
@@ -57,7 +57,10 @@ class AdaptedModel:
     def scorer(self) -> AcousticScorer:
         if wrap := getattr(self.model.scorer, "with_mixtures", None):
             return wrap(self.mixtures)
-        return self.model.scorer or self.mixtures
+        scale = self.model.score_scale
+        return self.model.scorer or (
+            self.mixtures if scale == 1 else ScaledScorer(self.mixtures, scale)
+        )
 
 
 def decodes_with_mixtures(model: AcousticModel) -> bool:

@@ -20,6 +20,15 @@ class AcousticScorer(Protocol):
 
 
 @dataclass(frozen=True)
+class ScaledScorer:
+    scorer: AcousticScorer
+    scale: float
+
+    def scores(self, frames: np.ndarray) -> np.ndarray:
+        return self.scorer.scores(frames) * np.float32(self.scale)
+
+
+@dataclass(frozen=True)
 class Gender:
     """A model's mixtures as adapted to one group of its training speakers."""
 
@@ -44,3 +53,14 @@ class AcousticModel:
     @property
     def is_speaker_adaptive(self) -> bool:
         return self.unadapted is not None
+
+    @property
+    def score_scale(self) -> float:
+        """Brings the mixtures' scores to the range that beams and LM weights are set for.
+
+        Features that a transform has `appended` repeat the evidence of the others, so differences
+        between states grow with the number of dimensions.
+        """
+        appended = sum(getattr(each, "appended", 0) for each in self.transforms)
+        size = self.mixtures.dimension
+        return (size - appended) / size if appended < size else 1.0

@@ -19,6 +19,10 @@ class NeuralFeatures:
     networks: tuple[Network, ...]  # several must give posteriors of the same classes
     klt: Affine
 
+    @property
+    def appended(self) -> int:
+        return len(self.klt.matrix)
+
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         appended = self.klt(network_outputs(self.networks, frames))
         return np.hstack([apply_transforms(self.base, frames), appended])

@@ -155,6 +155,7 @@ def signed_occupancy(
     for rows, denominator in load_denominators(folder, shard):
         states = visited_states(denominator.lattice, model.hmm)
         scores = score_states(model.mixtures, frames[rows], states.frame, states.pdf)
+        scores *= model.score_scale
         own, weights = differentiate(denominator, states, scores, model.hmm, criterion)
         kept = np.flatnonzero(abs(weights) > _LEAST_OCCUPANCY)
         parts.append((states.frame[kept] + rows.start, states.pdf[kept], weights[kept]))

@@ -116,7 +116,8 @@ class _Trainer:
         gradient = context.sum(_gather_gradient, shards, self.work, slopes)
         direction = fmpe.step_direction(gradient, model.mixtures)
         if last is None:
-            slope = options.acoustic_scale * float((gradient.total * direction).sum(dtype=float))
+            scale = options.acoustic_scale * model.score_scale
+            slope = scale * float((gradient.total * direction).sum(dtype=float))
             rate = options.first_gain * (objective.ideal - objective.total) / max(slope, 1e-10)
         else:
             rate = last["rate"] / (2 if objective.mean < last["objective"] else 1)
