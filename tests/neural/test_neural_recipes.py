@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.model_folder import load_model
@@ -64,6 +65,9 @@ def test_networks_recognise_real_speech(an4_run):
         load_model(an4_run.folder / "models" / n) for n in ("tandem_hats", "tandem_adapted")
     )
     assert old.mixtures.dimension == 40 + 25
+    frames = np.random.default_rng(0).normal(size=(3, 65)).astype(np.float32)
+    scores = AdaptedModel(old, SpeakerAdaptation()).scorer.scores(frames)
+    np.testing.assert_allclose(scores, old.mixtures.scores(frames) * 40 / 65, rtol=1e-5)
     np.testing.assert_array_equal(new.mixtures.means, old.mixtures.means)
     np.testing.assert_array_equal(new.transforms[0].klt.matrix, old.transforms[0].klt.matrix)
     for before, after in zip(old.transforms[0].networks, new.transforms[0].networks, strict=True):
