@@ -92,7 +92,7 @@ def test_a_vocabulary_in_another_letter_case_closes_the_model():
 @pytest.mark.parametrize(
     "data",
     [
-        gzip.compress("UN CAFÉ\nOUI".encode()),
+        gzip.compress("UN CAFÉ\nOUI".encode(), mtime=0),  # its bytes are in the test id
         lzma.compress("UN CAFÉ\nOUI\n".encode()),
         "\r\nUN\tCAFÉ \r\n\r\nOUI\r\n".encode("utf-8-sig"),
         "UN\xa0CAFÉ\nOUI\n".encode("latin-1"),
