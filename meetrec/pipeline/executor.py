@@ -17,6 +17,8 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
@@ -114,6 +116,8 @@ class LocalExecutor(Executor):
         self._count = workers or len(os.sched_getaffinity(0))
         self._workers, self._queue = Workers(), ThreadPoolExecutor(self._count)
         self._gpus = threading.Lock()
+        # The parent's own BLAS threads would spin, waiting for cores that the workers hold.
+        self._limits = threadpool_limits(1)
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Iterator[Measured]:
         queued: deque[Future[Measured]] = deque()
@@ -139,3 +143,4 @@ class LocalExecutor(Executor):
     def close(self) -> None:
         self._queue.shutdown(wait=False, cancel_futures=True)
         self._workers.close()
+        self._limits.restore_original_limits()

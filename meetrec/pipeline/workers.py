@@ -12,8 +12,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from meetrec.errors import MeetrecError
 
 Result = TypeVar("Result")
@@ -86,8 +84,6 @@ class Workers:
 
     def __init__(self, environment: Mapping[str, str] | None = None) -> None:
         os.environ.update(_ONE_THREAD)  # libraries read it before a worker's first line runs
-        # The parent's own BLAS threads would spin, waiting for cores that the workers hold.
-        self._limits = threadpool_limits(1)
         self._environment = dict(environment or {})
         self._lock, self._closed = threading.Lock(), False
         self._idle: list[ProcessPoolExecutor] = []
@@ -145,4 +141,3 @@ class Workers:
         for pool in busy:
             _kill(pool)
         self.end_idle()
-        self._limits.restore_original_limits()
