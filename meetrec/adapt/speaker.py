@@ -57,10 +57,10 @@ class AdaptedModel:
     def scorer(self) -> AcousticScorer:
         if wrap := getattr(self.model.scorer, "with_mixtures", None):
             return wrap(self.mixtures)
+        if self.model.scorer:
+            return self.model.scorer
         scale = self.model.score_scale
-        return self.model.scorer or (
-            self.mixtures if scale == 1 else ScaledScorer(self.mixtures, scale)
-        )
+        return self.mixtures if scale == 1 else ScaledScorer(self.mixtures, scale)
 
 
 def decodes_with_mixtures(model: AcousticModel) -> bool:
