@@ -10,7 +10,7 @@ models:
     network:
       architecture: {kind: tdnnf, layers: 8, hidden: 320, inner: 80, bottleneck: 128, reach: 2}
       schedule:
-        epochs: 10
+        epochs: 22
         batch: 48
         learning_rate: 0.009
         weight_decay: 0.08

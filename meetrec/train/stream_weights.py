@@ -70,7 +70,7 @@ def mutual_information(
             scipy.sparse.coo_array((occupancy, (states.pdf, states.frame)), shape) @ each.detected
         )
     own = np.where(scorer.present, by_detector[:, 1::2], by_detector[:, ::2])
-    return total, _MMI.acoustic_scale * (own - by_main[:, None])
+    return total, _MMI.acoustic_scale * scorer.scale * (own - by_main[:, None])
 
 
 def _ascend(

@@ -80,6 +80,11 @@ def test_headsets_differ_from_distant_microphones_as_in_the_papers():
     assert models["sri_plp_meetings_in_domain"].arguments["model"].step.name == "train_map"
 
 
+def test_a_model_adapted_to_meetings_keeps_the_warps_that_its_folder_holds():
+    plan = planned("system=rt05s", "condition=sdm")
+    assert labels([plan], "train_warp_model") == ["VTLN model of train far"]
+
+
 @pytest.mark.parametrize(("system", "lm"), [("rt05s", "sri"), ("rt09", "amida"), ("af", "large")])
 def test_the_language_models_and_the_front_end_can_be_changed(system, lm):
     plan = planned(f"system={system}", f"lm={lm}", "frontend=gss", "condition=[ihm,mdm]")

@@ -21,7 +21,7 @@ def case():
     truth = present[model.hmm.transitions.pdf[ids]]
     detectors = train_detectors(frames, truth, 8)
     weights = 0.02 * rng.normal(size=present.shape)
-    scorer = StreamScorer(model.mixtures, detectors, names, present, weights)
+    scorer = StreamScorer(model.mixtures, detectors, names, present, weights, scale=0.8)
     examples = []
     for own, _ in spoken[:6]:
         lattice = BeamSearch(SearchOptions()).decode(model.graph, model.mixtures.scores(own))
@@ -42,7 +42,7 @@ def test_scores_are_the_weighted_sum_of_the_streams(case):
     main, detected = scorer.main.scores(frames[:20]), scorer.detectors.scores(frames[:20])
     for pdf, (weights, present) in enumerate(zip(scorer.weights, scorer.present, strict=True)):
         own = detected[:, 2 * np.arange(len(present)) + present]
-        expected = (1 - weights.sum()) * main[:, pdf] + own @ weights
+        expected = 0.8 * ((1 - weights.sum()) * main[:, pdf] + own @ weights)
         np.testing.assert_allclose(scorer.scores(frames[:20])[:, pdf], expected, rtol=1e-4)
     states = examples[0].states
     sparse = examples[0].scores(scorer.main_weights, scorer.detector_weights)

@@ -7,7 +7,6 @@ from meetrec.adapt.options import BEFORE_SEARCH, WITHIN_SEARCH, AdaptOptions
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.options import build, merged
-from meetrec.pipeline.plan.features import features_of
 from meetrec.pipeline.plan.models import PlannedModel
 from meetrec.pipeline.plan.pretrained import plan_finetuned
 from meetrec.pipeline.plan.request import Lattices, PassRequest
@@ -41,9 +40,8 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
     lexicon = decoding_lexicon(models, model, config.lm)
     package = package_model(f"folder of {model.name}", model=model.job, lexicon=lexicon, lm=lm)
     models.packages[model.name] = package
-    training = models.data.training_set(model.data)
     heard = _with_frame_shift(model.features, config.frame_shift, request.name)
-    features = features_of(request.test.segments, heard, training, models.data)
+    features = models.features_for(replace(model, features=heard), request.test.segments)
     graph: Job | dict[str, Job] = models.graph(model, lexicon, lm)
     if config.lattices:
         earlier = request.earlier(config.lattices)

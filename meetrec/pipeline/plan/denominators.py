@@ -45,7 +45,8 @@ def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining
     if maker.hmm.name != parent.hmm.name or len(framings) > 1:
         key = f"models.{training.name}.lattices_of"
         raise MeetrecError(f"{key}: {maker.name} and {parent.name} differ in their tree or frames")
-    return plan_denominators(replace(training, features=maker.features), maker, options.lattices)
+    as_maker = replace(training, features=maker.features, warp_data=maker.warp_data)
+    return plan_denominators(as_maker, maker, options.lattices)
 
 
 def plan_on_lattices(

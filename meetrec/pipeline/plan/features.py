@@ -25,7 +25,7 @@ def warps_of(segments: Job, options: FeatureOptions, training: Job) -> Job:
 def features_of(
     segments: Job, options: FeatureOptions, training: Job, data: DataPlan | None = None
 ) -> Job:
-    """`training` is the set that the model of these features was trained on."""
+    """`training` is the set that the GMM which judges warps is trained on."""
     plain = replace(options, warp_model=None, encoder_klt=None)
     cepstra = extract_features(
         f"features of {segments.label}",

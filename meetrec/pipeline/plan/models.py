@@ -36,6 +36,7 @@ class PlannedModel:
     width: int  # phones of context
     features: FeatureOptions
     data: str = CLOSE  # what it was last trained on
+    warp_data: str = CLOSE  # what the GMM that judges its VTLN warps was trained on
     is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
 
 
@@ -62,11 +63,12 @@ class Training:
     parent: PlannedModel | None
     data: str
     features: FeatureOptions
+    warp_data: str
     phone_set: str | None
 
     @property
     def stored_features(self) -> Job:
-        return self.plan.training_features(self.data, self.features)
+        return self.plan.training_features(self.data, self)
 
     @property
     def lexicon(self) -> Job:
@@ -144,9 +146,13 @@ class ModelPlan:
             phone_set = parent.phone_set if parent else config.phone_set
             taken = any(each.name == name for each in self.planned.values())  # by `on_data`
             label = name if data == CLOSE or (config.data and not taken) else f"{name}_{data}"
-            training = Training(self, label, config, options, parent, data, features, phone_set)
+            # A model carried to another set keeps its parent's warps, as its folder will.
+            warp_data = parent.warp_data if parent and parent.features == features else data
+            training = Training(
+                self, label, config, options, parent, data, features, warp_data, phone_set
+            )
             planned = _trainer(config.train, name).plan(training)
-            self.planned[key] = replace(planned, name=label, data=data)
+            self.planned[key] = replace(planned, name=label, data=data, warp_data=warp_data)
             self._open.pop()
         return self.planned[key]
 
@@ -155,9 +161,12 @@ class ModelPlan:
         model, job = load_model(folder), open_model(f"model {folder.name}", folder=Source(folder))
         return PlannedModel(folder.name, job, job, job, None, model.hmm.tree.width, model.features)
 
-    def training_features(self, data: str, options: FeatureOptions) -> Job:
-        training = self.data.training_set(data)
-        return features_of(training, options, training, self.data)
+    def features_for(self, model: PlannedModel | Training, segments: Job) -> Job:
+        warped_like = self.data.training_set(model.warp_data)
+        return features_of(segments, model.features, warped_like, self.data)
+
+    def training_features(self, data: str, model: PlannedModel | Training) -> Job:
+        return self.features_for(model, self.data.training_set(data))
 
     def training_lexicon(self, phone_set: str | None, data: str) -> Job:
         return self.language.training_lexicon(phone_set, self.data.training_set(data))
@@ -165,7 +174,7 @@ class ModelPlan:
     def alignments(self, model: PlannedModel, data: str) -> Job:
         return align_set(
             f"alignment of train {data} by {model.name}",
-            features=self.training_features(data, model.features),
+            features=self.training_features(data, model),
             model=model.job,
             lexicon=self.training_lexicon(model.phone_set, data),
         )
@@ -183,7 +192,7 @@ class ModelPlan:
         lm = train_unigram(f"unigram of train {data}", segments=segments, lexicon=lexicon)
         return make_denominators(
             f"lattices of train {data} by {model.name}",
-            features=self.training_features(data, model.features),
+            features=self.training_features(data, model),
             model=model.job,
             speakers=self.alignments(model, data),
             alignments=self.alignments(model, align_on or data),

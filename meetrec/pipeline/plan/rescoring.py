@@ -18,7 +18,7 @@ def _training_alignments(models: ModelPlan, model: PlannedModel) -> dict[str, Jo
     """By the first model with this tree, so that those trained from it still share its graph."""
     first = next((m for m in models.planned.values() if m.job.name == model.hmm.name), model)
     return {
-        "features": models.training_features(first.data, first.features),
+        "features": models.training_features(first.data, first),
         "alignments": models.alignments(first, first.data),
         "model": first.job,
     }

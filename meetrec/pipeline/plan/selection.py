@@ -18,7 +18,7 @@ def plan_by_model(models: "ModelPlan", name: str, section: DataConfig) -> Job:
     model = models.model(section.by, heard)
     given = {
         "segments": models.data.training_set(section.copy_of),
-        "features": models.training_features(heard, model.features),
+        "features": models.training_features(heard, model),
     }
     if section.repair:
         lexicon = models.training_lexicon(model.phone_set, heard)

@@ -72,7 +72,8 @@ def train_streams(
     pdfs = hmm.transitions.pdf[np.concatenate([each.reference for each, _ in sample])]
     used = slice(None, None, max(len(frames) // (_DETECTOR_FRAMES * options.gaussians), 1))
     detectors = train_detectors(frames[used], present[pdfs[used]], options.gaussians)
-    scorer = StreamScorer(model.mixtures, detectors, names, present, np.zeros(present.shape))
+    unweighted = np.zeros(present.shape)
+    scorer = StreamScorer(model.mixtures, detectors, names, present, unweighted, model.score_scale)
     examples = [Example.of(each, frames, scorer, hmm) for each, frames in sample]
     scorer = train_weights(scorer, examples, hmm, options.weights)
     save_model(context.out, replace(model, scorer=scorer))
