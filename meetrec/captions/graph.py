@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from meetrec.formats.fst import Fst
-from meetrec.graph.utterance import expand_triphones, in_context, spell_out
+from meetrec.graph.spelling import in_context, spell_out
+from meetrec.graph.utterance import expand_triphones
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 

@@ -48,9 +48,8 @@ class Fst:
         cls, start: int, final: np.ndarray, source: np.ndarray, arcs: np.ndarray
     ) -> "Fst":
         """The same from ARC records."""
-        source = np.asarray(source, np.int64)
-        first_arc = np.append(0, np.cumsum(np.bincount(source, minlength=len(final))))
-        return cls(start, np.asarray(final, np.float32), first_arc, _place(arcs, source, first_arc))
+        order, first_arc = group_by(np.asarray(source, np.int64), len(final))
+        return cls(start, np.asarray(final, np.float32), first_arc, arcs.take(order))
 
     @property
     def sources(self) -> np.ndarray:
@@ -59,12 +58,19 @@ class Fst:
 
 
 @kernel
-def _place(arcs: np.ndarray, source: np.ndarray, first_arc: np.ndarray) -> np.ndarray:
-    placed, free = np.empty_like(arcs), first_arc.copy()
-    for arc, state in enumerate(source):
-        placed[free[state]] = arcs[arc]
-        free[state] += 1
-    return placed
+def group_by(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order of `keys`, which are below `count`, and where in it each key begins."""
+    first = np.zeros(count + 1, np.int64)
+    for key in keys:
+        if not 0 <= key < count:
+            raise IndexError("a key is out of range")
+        first[key + 1] += 1
+    first = np.cumsum(first)
+    order, free = np.empty(len(keys), np.int64), first.copy()
+    for item, key in enumerate(keys):
+        order[free[key]] = item
+        free[key] += 1
+    return order, first
 
 
 def _state_positions(first_arc: np.ndarray) -> np.ndarray:

@@ -5,113 +5,29 @@ of composing and determinising transducers, and accepts the same paths at the sa
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from meetrec.formats.fst import ARC, Fst
+from meetrec.graph.spelling import in_context, spell_out
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
-from meetrec.hmm.topology import HmmState
+from meetrec.hmm.topology import HmmState, Topology
 from meetrec.jit import kernel
 
 
 def word_chain(words: np.ndarray) -> Fst:
     """The acceptor of one word sequence."""
-    count = len(words)
-    final = np.append(np.full(count, np.inf), 0)
-    return Fst.from_arcs(0, final, np.arange(count), np.arange(count) + 1, words, words, 0 * words)
-
-
-def _ranges(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The concatenated ranges, and for each of their items the number of its range."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner], owner
-
-
-def _members(bounds: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return _ranges(bounds[groups], bounds[groups + 1] - bounds[groups])
-
-
-def spell_out(words: Fst, vocabulary: Vocabulary) -> Fst:
-    """From an epsilon-free word acceptor to phones, with an optional silence at each state.
-
-    State s is split into s, before its silence, and s + states, after it.
-    """
-    states = len(words.final)
-    pause, no_pause = vocabulary.pause_costs
-    variant, arc = _members(vocabulary.first_variant, words.arcs["input"])
-    position, owner = _members(vocabulary.first_phone, variant)
-    first = position == vocabulary.first_phone[variant][owner]
-    last = position == vocabulary.first_phone[variant + 1][owner] - 1
-    target = np.where(last, words.arcs["target"][arc][owner], 2 * states + np.cumsum(~last) - 1)
-    source = np.where(first, words.sources[arc][owner], np.roll(target, 1))
-    phone = vocabulary.phones[position]
-    word = words.arcs["output"][arc][owner] * first
-    cost = (words.arcs["cost"][arc] + vocabulary.variant_cost[variant])[owner] * first
-    nodes = np.arange(states)
-    return Fst.from_arcs(
-        words.start,
-        np.concatenate([words.final + no_pause, words.final, np.full((~last).sum(), np.inf)]),
-        np.concatenate([source, source[first] + states, nodes]),
-        np.concatenate([target, target[first], nodes + states]),
-        np.concatenate([phone, phone[first], np.full(states, vocabulary.phone_set.silence)]),
-        np.concatenate([word, word[first], 0 * nodes]),
-        np.concatenate([cost + no_pause * first, cost[first], np.full(states, pause)]),
-    )
-
-
-def _phones_at(states: np.ndarray, phones: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct (state, phone) pairs as sorted codes, and where each state's begin."""
-    codes = np.unique(states.astype(np.int64) << 16 | phones)
-    return codes, np.searchsorted(codes, np.arange(count + 1) << 16)
-
-
-def in_context(phones: Fst, width: int) -> tuple[Fst, np.ndarray]:
-    """Give each arc one left and one right phone (0 at the edges): also [arcs, 3] triphones.
-
-    A state becomes one for each pair of a phone that enters it and a phone that leaves it. The
-    start is a new last state with epsilon arcs, which have no triphone and come last.
-    """
-    count = len(phones.final)
-    source, target = phones.sources.astype(np.int64), phones.arcs["target"].astype(np.int64)
-    seen = phones.arcs["input"] * (width > 1)
-    ends = np.flatnonzero(np.isfinite(phones.final))
-    entering, first_in = _phones_at(np.append(target, phones.start), np.append(seen, 0), count)
-    leaving, first_out = _phones_at(np.append(source, ends), np.append(seen, 0 * ends), count)
-    outs = np.diff(first_out)
-    first_pair = np.concatenate([[0], np.cumsum(np.diff(first_in) * outs)])
-
-    def pair(state: np.ndarray, entry: np.ndarray, exit_: np.ndarray) -> np.ndarray:
-        return (
-            first_pair[state] + (entry - first_in[state]) * outs[state] + exit_ - first_out[state]
-        )
-
-    left, arc = _members(first_in, source)
-    right, copy = _members(first_out, target[arc])
-    left, arc = left[copy], arc[copy]
-    triphones = np.column_stack(
-        [entering[left] & 0xFFFF, phones.arcs["input"][arc], leaving[right] & 0xFFFF]
-    )
-    new_source = pair(source[arc], left, np.searchsorted(leaving, source << 16 | seen)[arc])
-    new_target = pair(target[arc], np.searchsorted(entering, target << 16 | seen)[arc], right)
-    order = np.argsort(new_source, kind="stable")
-
-    final = np.full(first_pair[-1] + 1, np.inf, np.float32)
-    entry, end = _members(first_in, ends)
-    final[pair(ends[end], entry, first_out[ends[end]])] = phones.final[ends[end]]
-    starts = np.zeros(outs[phones.start], ARC)
-    starts["target"] = first_pair[phones.start] + np.arange(len(starts))
-    arcs = phones.arcs[arc[order]]
-    arcs["target"] = new_target[order]
-    first_arc = np.searchsorted(new_source[order], np.arange(len(final)))
-    first_arc = np.append(first_arc, len(arcs) + len(starts))
-    return Fst(len(final) - 1, final, first_arc, np.append(arcs, starts)), triphones[order]
+    states = np.arange(len(words) + 2)
+    arcs, final = np.zeros(len(words), ARC), np.full(len(words) + 1, np.inf, np.float32)
+    arcs["input"], arcs["output"], arcs["target"], final[-1] = words, words, states[1:-1], 0
+    return Fst(0, final, np.minimum(states, len(words)), arcs)
 
 
 _ENTRY, _EXIT = -1, -2
 
 
-@cache
 def _template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     """One phone's states, and its arcs as rows (source, target, HMM state, transition index).
 
@@ -134,6 +50,31 @@ def _template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     return len(forward), np.array(rows)
 
 
+class _Templates(NamedTuple):
+    """Every shape's template, as arrays for the kernels."""
+
+    shape_of_phone: np.ndarray
+    states: np.ndarray  # [shapes] of the HMM
+    pdf_class: np.ndarray  # [shapes, most states]
+    nodes: np.ndarray  # [shapes] states of the graph
+    first_row: np.ndarray  # [shapes + 1]
+    rows: np.ndarray
+
+
+@cache
+def _templates(topology: Topology) -> _Templates:
+    states = np.array([len(shape) for shape in topology.shapes])
+    pdf_class = np.zeros((len(states), states.max()), np.int64)
+    for row, shape in zip(pdf_class, topology.shapes, strict=True):
+        row[: len(shape)] = [state.pdf_class for state in shape]
+    nodes, rows = zip(*map(_template, topology.shapes), strict=True)
+    first_row = np.cumsum([0, *map(len, rows)])
+    shape_of_phone = np.array(topology.shape_of_phone)
+    return _Templates(
+        shape_of_phone, states, pdf_class, np.array(nodes), first_row, np.vstack(rows)
+    )
+
+
 def expand_phones(phones: Fst, hmm: Hmm) -> Fst:
     """From an epsilon-free phone transducer to transition ids.
 
@@ -144,53 +85,65 @@ def expand_phones(phones: Fst, hmm: Hmm) -> Fst:
 
 def expand_triphones(graph: Fst, triphones: np.ndarray, hmm: Hmm) -> Fst:
     """`graph` and `triphones` are as `in_context` gives them. Its states keep their numbers."""
-    sources, count = graph.sources, len(graph.final)
-    arcs, arc_sources = [graph.arcs[len(triphones) :]], [sources[len(triphones) :]]
-    shape_of_arc = np.array(hmm.topology.shape_of_phone)[triphones[:, 1]]
-    for number, shape in enumerate(hmm.topology.shapes):
-        chosen = np.flatnonzero(shape_of_arc == number)
-        classes = np.tile([state.pdf_class for state in shape], len(chosen))
-        contexts = np.column_stack([np.repeat(triphones[chosen], len(shape), axis=0), classes])
-        first = hmm.first_transition(contexts, np.tile(np.arange(len(shape)), len(chosen)))
-        size, rows = _template(shape)
-        first = first.reshape(-1, len(shape))
-        new = _copy_template(
-            graph.arcs[chosen], sources[chosen], first, hmm.costs, rows, size, count
-        )
-        arcs.append(new[0])
-        arc_sources.append(new[1])
-        count += size * len(chosen)
-    final = np.append(graph.final, np.full(count - len(graph.final), np.inf, np.float32))
-    return Fst.from_records(graph.start, final, np.concatenate(arc_sources), np.concatenate(arcs))
+    templates = _templates(hmm.topology)
+    first = hmm.first_transition(*_states_in_context(triphones, templates))
+    expanded = _copy_templates(
+        graph.final, graph.sources, graph.arcs, triphones, templates, first, hmm.costs
+    )
+    return Fst.from_records(graph.start, *expanded)
 
 
 @kernel
-def _copy_template(
-    phones: np.ndarray,
+def _states_in_context(
+    triphones: np.ndarray, templates: _Templates
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each HMM state of each triphone: its row for `Tree.pdfs`, and its number in the phone."""
+    shapes = templates.shape_of_phone[triphones[:, 1]]
+    states = np.empty(templates.states[shapes].sum(), np.int64)
+    contexts, at = np.empty((len(states), 4), np.int64), 0
+    for number, shape in enumerate(shapes):
+        for state in range(templates.states[shape]):
+            for column in range(3):
+                contexts[at, column] = triphones[number, column]
+            contexts[at, 3], states[at] = templates.pdf_class[shape, state], state
+            at += 1
+    return contexts, states
+
+
+@kernel
+def _copy_templates(
+    phone_final: np.ndarray,
     phone_sources: np.ndarray,
+    phones: np.ndarray,
+    triphones: np.ndarray,
+    templates: _Templates,
     first_transition: np.ndarray,
     costs: np.ndarray,
-    template: np.ndarray,
-    size: int,
-    first_state: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The arcs that replace `phones`, and their sources. Each phone gets `size` new states."""
-    arcs = np.zeros(len(phones) * len(template), ARC)
-    sources = np.empty(len(arcs), np.int32)
-    for number, phone in enumerate(phones):
-        base = first_state + size * number
-        for row in range(len(template)):
-            source, target, at = template[row, 0], template[row, 1], number * len(template) + row
-            arc, sources[at] = arcs[at], base + source
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Final costs, each arc's source, and the arcs. Epsilon arcs stay as they are."""
+    shapes, rows = templates.shape_of_phone[triphones[:, 1]], templates.rows
+    at = len(phones) - len(triphones)
+    size = at + (templates.first_row[shapes + 1] - templates.first_row[shapes]).sum()
+    sources, arcs = np.empty(size, np.int64), np.zeros(size, ARC)
+    sources[:at], arcs[:at] = phone_sources[len(triphones) :], phones[len(triphones) :]
+    base, first_state = len(phone_final), 0
+    for number, shape in enumerate(shapes):
+        phone = phones[number]
+        for row in range(templates.first_row[shape], templates.first_row[shape + 1]):
+            source, target, arc = rows[row, 0], rows[row, 1], arcs[at]
+            sources[at] = phone_sources[number] if source == _ENTRY else base + source
             if target == _EXIT:
                 arc.target = phone.target
             else:
-                arc.input = first_transition[number, template[row, 2]] + template[row, 3]
+                arc.input = first_transition[first_state + rows[row, 2]] + rows[row, 3]
                 arc.target, arc.cost = base + target, costs[arc.input]
             if source == _ENTRY:
-                sources[at], arc.output = phone_sources[number], phone.output
-                arc.cost += phone.cost
-    return arcs, sources
+                arc.output, arc.cost = phone.output, arc.cost + phone.cost
+            at += 1
+        base, first_state = base + templates.nodes[shape], first_state + templates.states[shape]
+    final = np.full(base, np.inf, np.float32)
+    final[: len(phone_final)] = phone_final
+    return final, sources, arcs
 
 
 def utterance_graph(words: Fst, vocabulary: Vocabulary, hmm: Hmm) -> Fst:
