@@ -1,7 +1,7 @@
 # @package _global_
 # SRI's 2004 broadcast news system (Figure 1): one set of lattices, three adapted PLP models, and
 # N-best ROVER. The paper's language models are `lm=sri lm.text=FILE`.
-adaptation: {cmllr_blocks: 3, mllr_depth: 2}
+adaptation: {mllr_depth: 2}
 
 passes:
   first: {model: hlda_plp_within_mpe, lm: small, search: {beam: 14, lattice_beam: 8}}

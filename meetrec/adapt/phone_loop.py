@@ -17,14 +17,6 @@ from meetrec.search.align import AlignOptions, align
 from meetrec.train.tying import monophone_tree
 
 
-def _one_gaussian_each(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of each pdf."""
-    weights, starts = mixtures.weights[:, None], mixtures.offsets[:-1]
-    means = np.add.reduceat(weights * mixtures.means, starts)
-    spread = mixtures.variances + (mixtures.means - means[mixtures.pdf]) ** 2
-    return means, np.add.reduceat(weights * spread, starts)
-
-
 @dataclass(frozen=True)
 class PhoneLoop:
     hmm: Hmm  # the full model's
@@ -54,7 +46,7 @@ class PhoneLoop:
 
     def pooled(self, mixtures: Mixtures) -> Mixtures:
         """Monophones with a Gaussian for each of their contexts. An untied state stays whole."""
-        means, variances = _one_gaussian_each(mixtures)
+        means, variances = mixtures.moments()
         owner, pdf = self._members.T
         parts = []
         for own in np.split(pdf, np.flatnonzero(np.diff(owner)) + 1):

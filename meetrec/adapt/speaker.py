@@ -77,6 +77,17 @@ class Supervision:
     confidences: np.ndarray | None = None  # of its words, in order
 
 
+def transformed_once(
+    model: AcousticModel, utterances: Sequence[Supervision]
+) -> tuple[AcousticModel, list[Supervision]]:
+    """The utterances past the model's transforms, and a model that aligns and adapts from there.
+
+    Adaptation goes through its frames many times, and a transform may be a network.
+    """
+    heard = [replace(u, stored=apply_transforms(model.transforms, u.stored)) for u in utterances]
+    return replace(model, transforms=()), heard
+
+
 def frame_weights(
     hmm: Hmm, alignment: np.ndarray, silence_weight: float, confidences: np.ndarray | None = None
 ) -> np.ndarray:
@@ -148,8 +159,7 @@ def improve_cmllr(
 def _with_cmllr(
     adapted: AdaptedModel, utterances: Sequence[Supervision], options: AdaptOptions
 ) -> AdaptedModel:
-    transforms = adapted.model.transforms
-    frames = np.concatenate([apply_transforms(transforms, u.stored) for u in utterances])
+    frames = np.concatenate([u.stored for u in utterances])  # they are `transformed_once`
     for _ in range(options.iterations):
         occupancy = _occupancy(adapted, utterances, options)
         if (better := improve_cmllr(adapted, frames, occupancy, options.cmllr_blocks)) is None:
@@ -192,6 +202,7 @@ def adapt_speaker(
     """With too little speech the result is no adaptation, never an error."""
     if not (utterances := [u for u in utterances if len(u.stored)]):
         return SpeakerAdaptation()
+    model, utterances = transformed_once(model, utterances)
     methods = {m for m in options.methods if m == "cmllr" or decodes_with_mixtures(model)}
     gender = None
     if "gender" in methods and model.genders:

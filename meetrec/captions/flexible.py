@@ -11,12 +11,12 @@ from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation, frame_weights
 from meetrec.captions.graph import caption_graph, extras_graph
 from meetrec.checks import check_count, check_range
 from meetrec.features.transforms import apply_transforms
-from meetrec.graph.vocabulary import UNKNOWN, Vocabulary
+from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.statistics import Occupancy
-from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.normalize import SPECIAL_WORDS, UNKNOWN_WORD
 from meetrec.search.align import AlignOptions, align
 
 DISFLUENCIES = ("UH", "UM", "UH-HUH", "HUH", "HMM", "UH-UH")
@@ -84,11 +84,8 @@ def with_garbage(mixtures: Mixtures, hmm: Hmm) -> Mixtures:
     members = np.zeros((group.max() + 1, mixtures.num_pdfs))
     members[group, pdf] = 1
     members /= members.sum(axis=1, keepdims=True)
-    moments = mixtures.means, mixtures.variances + mixtures.means**2
-    means, squares = (
-        members @ np.add.reduceat(mixtures.weights[:, None] * each, mixtures.offsets[:-1])
-        for each in moments
-    )
+    own_means, own_variances = mixtures.moments()
+    means, squares = members @ own_means, members @ (own_variances + own_means**2)
     return Mixtures(
         np.append(mixtures.offsets, mixtures.offsets[-1] + len(means)),
         np.append(mixtures.weights, np.full(len(means), 1 / len(means))),
@@ -108,7 +105,7 @@ class FlexibleAligner:
         options: FlexibleOptions,
     ) -> None:
         self._model, self._vocabulary, self._options = model, vocabulary, options
-        hmm, reject = model.hmm, vocabulary.ids[UNKNOWN]
+        hmm, reject = model.hmm, vocabulary.ids[UNKNOWN_WORD]
         costs = {vocabulary.ids[word]: options.insert_cost + cost for word, cost in extras.items()}
         self._extras = extras_graph(costs | {reject: options.reject_cost}, vocabulary, hmm)
         reject_phones = vocabulary.spelling(vocabulary.first_variant[reject])

@@ -11,9 +11,9 @@ from meetrec.captions.flexible import FlexibleAligner, FlexibleOptions, Heard, e
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.formats.audio import Channels
-from meetrec.graph.vocabulary import UNKNOWN, Vocabulary
+from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.model import AcousticModel
-from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.normalize import SPECIAL_WORDS, UNKNOWN_WORD
 from meetrec.progress import progress
 from meetrec.segment.spans import pad
 from meetrec.train.vtln import best_warp
@@ -116,7 +116,7 @@ def every_word(words: Sequence[str], heard: Sequence[Heard], frames: int) -> lis
     """
     timed: list[TimedWord] = []
     others: list[Heard] = []
-    for each in [*heard, Heard(UNKNOWN, frames, frames, len(words))]:
+    for each in [*heard, Heard(UNKNOWN_WORD, frames, frames, len(words))]:
         if each.position is None:
             others.append(each)
             continue

@@ -10,7 +10,7 @@ from meetrec.formats.stm import read_stm
 from meetrec.formats.text import read_lines
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.build import build_lexicon
-from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon
+from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, sayable
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 
 MAX_WORDS = 500_000  # two days of speech
@@ -57,14 +57,9 @@ def read_transcript(path: Path) -> list[str]:
     return words
 
 
-def _sayable(lexicon: Lexicon, phones: set[str]) -> Lexicon:
-    found = {w: tuple(v for v in own if phones.issuperset(v.phones)) for w, own in lexicon.items()}
-    return {word: variants for word, variants in found.items() if variants}
-
-
 def pronounce(words: Iterable[str], lexicon: Lexicon, phones: PhoneSet) -> Lexicon:
     """From `lexicon`, else from CMUdict, else from their parts. Noises are always there."""
     wanted, names = {*words, *SPECIAL_WORDS}, set(phones.bases)
     if wanted - lexicon.keys() - SPECIAL_WORDS.keys():
-        lexicon = _sayable(cmu_lexicon(), names) | lexicon
+        lexicon = sayable(cmu_lexicon(), names) | lexicon
     return build_lexicon(wanted, lexicon)[0]

@@ -33,6 +33,7 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.captions.transcript import pronounce, read_transcript
     from meetrec.formats.audio import open_channels
     from meetrec.formats.ctm import CtmWord, write_ctm
+    from meetrec.formats.files import check_not_an_input
     from meetrec.formats.names import meeting_id
     from meetrec.formats.textgrid import write_textgrid
     from meetrec.lexicon.lexicon import read_lexicon
@@ -42,8 +43,7 @@ def run(args: argparse.Namespace) -> None:
     for out in args.out:
         if out.suffix.lower() not in (".ctm", ".textgrid"):
             raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid")
-        if out.resolve() in (args.audio.resolve(), args.transcript.resolve()):
-            raise MeetrecError(f"{out}: the output would overwrite an input")
+    check_not_an_input(args.out, [args.audio, args.transcript, args.lexicon])
     name = meeting_id([args.audio], args.name)
     model, words = load_model(args.model), read_transcript(args.transcript)
     source = args.audio if args.channel is None else (args.audio, args.channel)

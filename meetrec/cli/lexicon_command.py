@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from meetrec.errors import MeetrecError, error_at
-from meetrec.formats.files import write_lines
+from meetrec.formats.files import check_not_an_input, write_lines
 from meetrec.formats.text import read_blocks, read_lines
 from meetrec.lexicon.lexicon import Lexicon, canonical, cmu_lexicon, lexicon_lines, read_lexicon
 from meetrec.lexicon.normalize import normalize, normalize_for_scoring
@@ -57,6 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    given = vars(args)
+    inputs = [*given.get("files", ()), given.get("lexicon"), given.get("g2p")]
+    check_not_an_input([given.get("out"), given.get("report")], inputs)
     args.action(args)
 
 

@@ -6,9 +6,11 @@ A command is a module of this package with `add_arguments(parser)` and `run(args
 import argparse
 import importlib
 import logging
+import re
 import sys
 from collections.abc import Sequence
 
+from meetrec import __version__
 from meetrec.errors import MeetrecError
 
 COMMANDS = {
@@ -28,9 +30,16 @@ COMMANDS = {
     "export": "write a model, data, graph or lattices for Kaldi, OpenFst or k2",
 }
 
+_LONG_WORD = re.compile(r"\S{1000,}")  # as a damaged file's ids are, which errors quote
+
+
+def _shortened(word: re.Match[str]) -> str:
+    return f"{word[0][:200]}...{word[0][-50:]}"
+
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="meetrec", description="Meeting speech recognition.")
+    parser.add_argument("--version", action="version", version=f"meetrec {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -57,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = _parse(sys.argv[1:] if argv is None else argv)
         args.run(args)
     except MeetrecError as error:
-        print(f"meetrec: error: {error}", file=sys.stderr)
+        print(f"meetrec: error: {_LONG_WORD.sub(_shortened, str(error))}", file=sys.stderr)
         return 1
     except BrokenPipeError:
         return 141

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from meetrec.errors import MeetrecError
+from meetrec.formats.files import check_not_an_input
 from meetrec.formats.names import meeting_id
 
 
@@ -20,8 +20,7 @@ def add_turn_arguments(parser: argparse.ArgumentParser) -> None:
 
 def turn_options(args: argparse.Namespace, *more: str) -> dict[str, Any]:
     """The options that were given, so that the others keep the library's defaults."""
-    if args.out.exists() and any(path.exists() and args.out.samefile(path) for path in args.audio):
-        raise MeetrecError(f"{args.out}: the output would overwrite an input")
+    check_not_an_input([args.out], args.audio)
     names = ("merge_gap", "padding", "max_length", *more)
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 

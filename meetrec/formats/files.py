@@ -34,6 +34,14 @@ def replacing(path: str | Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def check_not_an_input(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
+    """Also under another name, as through a link. Devices such as /dev/stdout lose nothing."""
+    sources = [path for each in inputs if each and (path := Path(each)).exists()]
+    for out in outputs:
+        if out and out.is_file() and any(map(out.samefile, sources)):
+            raise MeetrecError(f"{out}: the output would overwrite an input")
+
+
 def write_lines(path: str | Path, lines: Iterable[str]) -> None:
     """Write UTF-8 lines, through gzip if the name ends in .gz."""
     with replacing(path) as temporary, temporary.open("wb") as file:

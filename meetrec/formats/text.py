@@ -27,6 +27,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ODD_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")  # as text copied from a terminal has
 _INVISIBLE = re.compile(r"[\ufeff\u200b]")
 
 
@@ -66,6 +67,8 @@ def _encoding(start: bytes) -> str:
 def _clean(block: str) -> str:
     if not block.isascii():
         block = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", block)))
+    if "\x1b" in block:
+        block = _COLOUR.sub("", block)
     return block.replace("\x1a", "")  # the end-of-file mark of DOS
 
 

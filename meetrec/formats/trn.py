@@ -1,12 +1,9 @@
 """NIST trn: the words of an utterance, then its id in parentheses."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 from meetrec.errors import error_at
-from meetrec.formats.files import write_lines
-from meetrec.formats.nist import as_field
 from meetrec.formats.text import read_lines
 
 _WSJ_ID = re.compile(r"\d\w\w[a-z]\w{4}", re.IGNORECASE)
@@ -24,12 +21,6 @@ def read_trn(path: str | Path) -> dict[str, str]:
             raise error_at(path, number, f"the utterance {utterance} comes twice")
         texts[utterance] = " ".join(text.split())
     return texts
-
-
-def write_trn(path: str | Path, texts: Mapping[str, str]) -> None:
-    """Write the utterances in the order of their ids."""
-    lines = (" ".join([*texts[name].split(), f"({as_field(name)})"]) for name in sorted(texts))
-    write_lines(path, lines)
 
 
 def speaker_of(utterance: str) -> str | None:

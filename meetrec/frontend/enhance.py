@@ -13,12 +13,12 @@ from meetrec.array.signal import RATE, Signal
 from meetrec.array.tdoa import DelayOptions, Delays, estimate_delays
 from meetrec.array.wiener import denoised
 from meetrec.array.wpe import WpeOptions, dereverberated
-from meetrec.checks import check_range
+from meetrec.checks import check_choice, check_range
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Source, audio_writer
-from meetrec.formats.files import write_lines
+from meetrec.formats.audio import Source, audio_writer, source_path
+from meetrec.formats.files import check_not_an_input, write_lines
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.microphones import check_not_an_input, open_microphones
+from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.other_room import mute_other_room
 
 METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
@@ -35,8 +35,7 @@ class EnhanceOptions:
     wpe: WpeOptions = field(default_factory=WpeOptions)
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise MeetrecError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        check_choice("method", self.method, METHODS)
         check_range("max_offset", self.max_offset, 0, 3600.0)
         check_range("select_db", self.select_db, 0, 100.0)
         if isinstance(self.other_room, str):
@@ -63,7 +62,7 @@ def enhance(
 ) -> EnhanceReport:
     """Write 16 kHz mono audio to `out`, and its delays to the same name with `.delays`."""
     options, out = options or EnhanceOptions(), Path(out)
-    check_not_an_input([out], [*sources, *options.other_room])
+    check_not_an_input([out], map(source_path, [*sources, *options.other_room]))
     if (out.exists() and not out.is_file()) or out.suffix == ".delays":
         raise MeetrecError(f"{out}: the output must be an audio file, such as out.wav")
     beamform = _beamform_two_rooms if options.other_room else _beamform

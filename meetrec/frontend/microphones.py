@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from meetrec.array.offsets import Aligned, Clock, estimate_clocks
 from meetrec.array.quality import find_faults, measure_levels, power_quantile
 from meetrec.array.signal import FRAME, RATE
 from meetrec.array.tdoa import channel_agreement
-from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Source, open_channels, source_path
+from meetrec.formats.audio import Source, open_channels
 
 _UNRELATED_BELOW = 0.25  # of the median channel's agreement, above chance
 _CHANCE_AGREEMENT = 0.045
@@ -30,12 +28,6 @@ class Microphones:
     powers: np.ndarray  # [channels, frames], on the common time axis
     agreement: np.ndarray  # with the other channels; the best makes the best reference
     left_out: dict[str, str]  # name: reason
-
-
-def check_not_an_input(outputs: Sequence[Path], sources: Sequence[Source]) -> None:
-    for out in outputs:
-        if out.exists() and any(p.exists() and out.samefile(p) for p in map(source_path, sources)):
-            raise MeetrecError(f"{out}: the output would overwrite an input")
 
 
 def open_microphones(sources: Sequence[Source], max_offset: float = 60.0) -> Microphones:

@@ -14,9 +14,10 @@ from meetrec.array.signal import RATE, Signal
 from meetrec.array.wpe import WpeOptions, dereverberated
 from meetrec.checks import check_count, check_range
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Source, audio_writer
+from meetrec.formats.audio import Source, audio_writer, source_path
+from meetrec.formats.files import check_not_an_input
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.microphones import check_not_an_input, open_microphones
+from meetrec.frontend.microphones import open_microphones
 
 MAX_SPEAKERS = 200
 
@@ -57,7 +58,7 @@ def separate(
         _logger.warning("nobody speaks, so there is nothing to separate")
         return {}
     files = {speaker: Path(out_dir) / f"{_file_name(speaker)}.wav" for speaker in speakers}
-    check_not_an_input(list(files.values()), sources)
+    check_not_an_input(files.values(), map(source_path, sources))
     microphones = open_microphones(sources, options.max_offset)
     _check_times(turns, microphones.signal.shape[1] / RATE, microphones.names[0])
     count = len(microphones.names)

@@ -10,10 +10,11 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.fst import Fst, read_fst, write_fst
-from meetrec.graph.vocabulary import UNKNOWN, Vocabulary
+from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import SELF_LOOP_SCALE, Hmm
 from meetrec.hmm.kaldi_objects import kaldi_transition_model, kaldi_tree, kaldifst, khg
 from meetrec.lexicon.lexicon import canonical
+from meetrec.lexicon.normalize import UNKNOWN_WORD
 from meetrec.lm.automaton import BackoffAutomaton
 from meetrec.lm.ngram import NgramModel
 
@@ -104,7 +105,7 @@ def lexicon_transducer(vocabulary: Vocabulary) -> tuple[Fst, list[int]]:
 
 def compile_phone_graph(vocabulary: Vocabulary, lm: NgramModel, width: int) -> PhoneGraph:
     words = grammar(lm, vocabulary)
-    if np.isin(words.arcs["output"], (0, vocabulary.ids.get(UNKNOWN, 0))).all():
+    if np.isin(words.arcs["output"], (0, vocabulary.ids.get(UNKNOWN_WORD, 0))).all():
         raise MeetrecError("the graph would be empty: the lexicon has none of the LM's words")
     lexicon, symbols = lexicon_transducer(vocabulary)
     left, right = to_kaldi_fst(lexicon), to_kaldi_fst(words)

@@ -9,8 +9,7 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.lexicon import Lexicon
-
-UNKNOWN = "<unk>"
+from meetrec.lexicon.normalize import UNKNOWN_WORD
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Vocabulary:
     def encode(self, words: Iterable[str]) -> np.ndarray:
         """Word ids; a word with no pronunciation becomes the reject word."""
         ids = self.ids
-        return np.array([ids.get(word) or ids[UNKNOWN] for word in words], np.int32)
+        return np.array([ids.get(word) or ids[UNKNOWN_WORD] for word in words], np.int32)
 
     def spelling(self, variant: int) -> np.ndarray:
         return self.phones[self.first_phone[variant] : self.first_phone[variant + 1]]

@@ -45,6 +45,13 @@ class Mixtures:
         constant = np.log(np.maximum(self.weights, 1e-30)) - normaliser / 2
         return np.column_stack([linear, -0.5 / self.variances, constant]).astype(np.float32)
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of each pdf."""
+        weights, starts = self.weights[:, None], self.offsets[:-1]
+        means = np.add.reduceat(weights * self.means, starts)
+        spread = self.variances + (self.means - means[self.pdf]) ** 2
+        return means, np.add.reduceat(weights * spread, starts)
+
     def scores(self, frames: np.ndarray) -> np.ndarray:
         """[frames, pdfs] log likelihoods: the acoustic scorer's one method."""
         blocks = expand_in_blocks(frames, _BLOCK_FRAMES)

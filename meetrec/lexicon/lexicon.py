@@ -53,6 +53,12 @@ def phone_set(lexicon: Lexicon) -> list[str]:
     return sorted({p for variants in lexicon.values() for v in variants for p in v.phones})
 
 
+def sayable(lexicon: Lexicon, phones: set[str]) -> Lexicon:
+    """The pronunciations that need only these phones, and the words that have any."""
+    found = {w: tuple(v for v in own if phones.issuperset(v.phones)) for w, own in lexicon.items()}
+    return {word: variants for word, variants in found.items() if variants}
+
+
 def without_stress(phone: str) -> str:
     """An ARPAbet phone less its stress digit."""
     return phone[:-1] if phone[-1] in "012" and phone[:-1] in ARPABET_VOWELS else phone

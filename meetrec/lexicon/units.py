@@ -2,10 +2,9 @@
 
 import io
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import sentencepiece
@@ -33,32 +32,9 @@ class UnitOptions:
             raise MeetrecError(f"the method for units must be bpe or unigram, not {self.method!r}")
 
 
-class JoinedWord(NamedTuple):
-    """A word made of `units[first:end]`."""
-
-    word: str
-    first: int
-    end: int
-
-
 def begins_word(unit: str) -> bool:
     """Noises and `<unk>` are whole words, and carry no mark."""
     return unit.startswith(WORD_START) or unit in SPECIAL_WORDS
-
-
-def join_units(units: Sequence[str]) -> list[JoinedWord]:
-    """The words of recognised units. A unit that has no word to continue begins one.
-
-    >>> [tuple(word) for word in join_units(["▁RE", "MOTE", "<unk>", "S"])]
-    [('REMOTE', 0, 2), ('<unk>', 2, 3), ('S', 3, 4)]
-    """
-    words: list[JoinedWord] = []
-    for at, unit in enumerate(units):
-        if not words or begins_word(unit) or words[-1].word in SPECIAL_WORDS:
-            words.append(JoinedWord(unit.removeprefix(WORD_START), at, at + 1))
-        else:
-            words[-1] = JoinedWord(words[-1].word + unit, words[-1].first, at + 1)
-    return words
 
 
 def _is_splittable(word: str) -> bool:

@@ -126,7 +126,9 @@ def _load(name: str, device: str) -> tuple[Any, Any]:
             "pip install -c constraints.txt '.[pretrained]'"
         ) from None
     try:
-        model = AutoModelForCausalLM.from_pretrained(name, dtype="float32", trust_remote_code=False)
+        model = AutoModelForCausalLM.from_pretrained(
+            name, dtype="float32", use_safetensors=True, trust_remote_code=False
+        )
         return AutoTokenizer.from_pretrained(name, trust_remote_code=False), model.to(device).eval()
     except Exception as error:  # the hub, safetensors and torch each have kinds of their own
         cause = str(error).strip().split("\n")[0]

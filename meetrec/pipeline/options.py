@@ -83,6 +83,20 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
     return float(value) if hint is float else value
 
 
+def with_like(
+    key: str, name: str, sections: Mapping[str, Any], own: str = "", seen: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """`sections[name]`, with the one that it is `like` filled in, all but that one's key `own`."""
+    section = choose(f"{key}.{seen[-1]}.like" if seen else key, name, sections)
+    if not isinstance(section, dict) or name in seen:
+        raise MeetrecError(f"{key}.{name} must hold options, and cannot be like itself")
+    changes = dict(section)
+    like = changes.pop("like", None)
+    base = with_like(key, like, sections, own, (*seen, name)) if like else {}
+    base.pop(own, None)
+    return merged(base, changes)
+
+
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any] | None) -> dict[str, Any]:
     """`base` with `changes`, section by section."""
     result = dict(base)

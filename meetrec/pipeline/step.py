@@ -5,13 +5,14 @@ import inspect
 import json
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
+from meetrec.formats.files import write_lines
 from meetrec.pipeline.executor import Executor, Measured
 from meetrec.progress import progress
 
@@ -81,6 +82,12 @@ class Context:
 
     def say(self, message: str) -> None:
         logging.getLogger(__name__).warning("%s: %s", self.label, message)
+
+    def list_in(self, file: str, lines: Sequence[str], summary: str) -> None:
+        """Keep `lines` in the step's folder. If there are any, say `summary` and where they are."""
+        write_lines(self.out / file, lines)
+        if lines:
+            self.say(f"{summary}; see {self.home / file}")
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ from pathlib import Path
 from meetrec.checks import check_choice, check_count
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import open_channels
-from meetrec.formats.files import read_json
+from meetrec.formats.files import check_not_an_input, read_json
 from meetrec.formats.names import meeting_id
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import choose_condition
-from meetrec.frontend.microphones import check_not_an_input
 from meetrec.lexicon.normalize import normalize_for_scoring
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.executor import LocalExecutor

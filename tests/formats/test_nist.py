@@ -1,11 +1,12 @@
 import pytest
+from trn_files import write_trn
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.ctm import CtmWord, read_ctm, write_ctm
 from meetrec.formats.glm import read_glm
 from meetrec.formats.rttm import SpeakerTurn, read_rttm, write_rttm
 from meetrec.formats.stm import StmSegment, read_stm, write_stm
-from meetrec.formats.trn import read_trn, speaker_of, write_trn
+from meetrec.formats.trn import read_trn, speaker_of
 from meetrec.formats.uem import UemRegion, read_uem, write_uem
 
 

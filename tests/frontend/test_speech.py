@@ -6,11 +6,10 @@ from scipy.signal import lfilter
 from toy_meeting import RATE, dry_tracks, noisy, save, times
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.rttm import SpeakerTurn, read_rttm
+from meetrec.formats.rttm import read_rttm
 from meetrec.frontend.diarize import diarize
 from meetrec.frontend.headsets import segment_headsets
 from meetrec.frontend.speech import SpeechOptions, detect_speech
-from meetrec.frontend.turns import cut_turns
 
 SPOKEN = np.array([[1, 4], [5, 8], [11, 13]])
 EXACT = SpeechOptions(merge_gap=0.3, padding=0)
@@ -60,13 +59,7 @@ def test_rate_gain_and_stereo_do_not_matter(tmp_path, dry, rate, gains):
 
 def test_long_turns_are_cut_in_a_pause(tmp_path, dry):
     (file,) = save(tmp_path, [noisy(dry)])
-    short = SpeakerTurn("toy", "1", 11, 13, "b")
-    first, second, third = cut_turns([SpeakerTurn("toy", "1", 1.003, 8.004, "a"), short], file, 5)
-    assert (first.start, second.start, second.end, third) == (1.003, first.end, 8.004, short)
-    assert 4 < first.end < 5
     assert 4 < detect_speech(file, "toy", SpeechOptions(merge_gap=2, max_length=5))[0].end < 5
-    with pytest.raises(MeetrecError, match=r"lasts 15\.0 s"):
-        cut_turns([SpeakerTurn("toy", "1", 0, 90, "a")], file)
 
 
 @pytest.mark.parametrize(

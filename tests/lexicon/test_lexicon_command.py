@@ -42,6 +42,18 @@ def test_normalize_keeps_lines(cli, tmp_path):
     assert cli("lexicon", "normalize", "--scoring", tmp_path / "text")[1] == "IT'S TWO\n\n(UH)\n"
 
 
+def test_colours_of_a_terminal_are_no_words(cli, tmp_path):
+    (tmp_path / "text").write_text("the \x1b[01;31m\x1b[Kremote\x1b[m\x1b[K control")
+    assert cli("lexicon", "normalize", tmp_path / "text")[1] == "THE REMOTE CONTROL\n"
+
+
+def test_the_input_is_never_overwritten(cli, tmp_path):
+    (text := tmp_path / "text").write_text("It's 2.")
+    (tmp_path / "link").symlink_to(text)
+    status, _, error = cli("lexicon", "normalize", text, "--out", tmp_path / "link")
+    assert status == 1 and "would overwrite an input" in error and text.read_text() == "It's 2."
+
+
 @pytest.mark.parametrize(
     ("content", "message"), [("", "there are no words"), ("A\nB C\n", ":2: expected one word")]
 )

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from meetrec.errors import MeetrecError
 from meetrec.lexicon.lexicon import phone_set
 from meetrec.lexicon.unit_lexicon import UnitLexiconOptions, unit_lexicon
-from meetrec.lexicon.units import UnitModel, UnitOptions, begins_word, join_units, train_units
+from meetrec.lexicon.units import UnitModel, UnitOptions, begins_word, train_units
+from meetrec.pipeline.hypotheses import Word, plain_words
+from meetrec.pipeline.spelling import unit_as_word
 
 
 @pytest.fixture(scope="module")
@@ -20,13 +22,17 @@ def model(request, counts):
     return train_units(counts, UnitOptions(200, request.param))
 
 
+def join_units(units):
+    return plain_words(Word(unit_as_word(unit), n, n + 1, 1) for n, unit in enumerate(units))
+
+
 @given(st.lists(st.text("ABEQSTXZ'", min_size=1) | st.sampled_from(["<unk>", "[NOISE]"])))
 def test_words_come_back_with_their_units(model, words):
     units = model.split(words)
     joined = join_units(units)
     assert set(units) <= set(model.units)
-    assert [word.word for word in joined] == words
-    assert [units[first:end] for _, first, end in joined] == [model.split([w]) for w in words]
+    assert [word.text for word in joined] == words
+    assert [units[first:end] for _, first, end, _ in joined] == [model.split([w]) for w in words]
     assert sum(map(begins_word, units)) == len(words)
 
 
@@ -55,7 +61,7 @@ def test_stored_model(model, counts, tmp_path):
 
 
 def test_small_texts():
-    assert join_units(train_units({"HELLO": 1}).split(["HOLE"]))[0].word == "HOLE"
+    assert join_units(train_units({"HELLO": 1}).split(["HOLE"]))[0].text == "HOLE"
     with pytest.raises(MeetrecError, match="need 6 units"):
         train_units({"HELLO": 1}, UnitOptions(5))
     with pytest.raises(MeetrecError, match="no words"):

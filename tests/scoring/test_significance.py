@@ -3,11 +3,11 @@ import re
 
 import numpy as np
 import pytest
+from trn_files import write_trn
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.ctm import CtmWord
 from meetrec.formats.stm import StmSegment
-from meetrec.formats.trn import write_trn
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_timed, score_utterances
 

@@ -1,12 +1,12 @@
 import random
 
 import pytest
+from trn_files import write_trn
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.ctm import CtmWord, read_ctm
 from meetrec.formats.glm import read_glm
 from meetrec.formats.stm import StmSegment, read_stm
-from meetrec.formats.trn import write_trn
 from meetrec.formats.uem import UemRegion
 from meetrec.scoring.confidence import normalized_cross_entropy
 from meetrec.scoring.counts import ErrorCounts

@@ -10,7 +10,7 @@ from meetrec.lexicon.units import UnitOptions
 from meetrec.lm.clustering import MAX_CLASSES
 from meetrec.lm.kneser_ney import MAX_ORDER
 from meetrec.lm.mixture import normalised_weights
-from meetrec.pipeline.options import build, choose, merged
+from meetrec.pipeline.options import build, choose, with_like
 from meetrec.pipeline.steps.lm_text import TopicOptions
 
 
@@ -131,16 +131,7 @@ _KINDS = {
 
 def read_model(name: str, sections: dict[str, Any]) -> Any:
     """The options of the model `name`, as an instance of its kind."""
-    key, section = f"lm.models.{name}", _section(name, sections, ())
+    key, section = f"lm.models.{name}", with_like("lm.models", name, sections)
     if "make" not in section:
         raise MeetrecError(f"{key}: say what to `make`, or which model it is `like`")
     return build(choose(f"{key}.make", section.pop("make"), _KINDS), section, key)
-
-
-def _section(name: str, sections: dict[str, Any], seen: tuple[str, ...]) -> dict[str, Any]:
-    section = choose(f"lm.models.{seen[-1]}.like" if seen else "lm.models", name, sections)
-    if not isinstance(section, dict) or name in seen:
-        raise MeetrecError(f"lm.models.{name} must hold options, and cannot be like itself")
-    own = {key: value for key, value in section.items() if key != "like"}
-    like = section.get("like")
-    return merged(_section(like, sections, (*seen, name)) if like else {}, own)

@@ -11,7 +11,7 @@ from typing import Any
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.model_folder import load_model
-from meetrec.pipeline.options import build, choose, existing, merged, unknown
+from meetrec.pipeline.options import build, choose, existing, merged, unknown, with_like
 from meetrec.pipeline.plan import trainers
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.features import features_of
@@ -107,17 +107,8 @@ class ModelPlan:
         section = choose("features", name, self._feature_sets)
         return build(FeatureOptions, section, f"feature_sets.{name}")
 
-    def _section(self, name: str, seen: tuple[str, ...] = ()) -> dict[str, Any]:
-        """With what it is `like` filled in."""
-        section = choose("models", name, self._sections)
-        if not isinstance(section, dict) or name in seen:
-            raise MeetrecError(f"models.{name} must hold options, and cannot be like itself")
-        base = self._section(section["like"], (*seen, name)) if section.get("like") else {}
-        return merged({key: value for key, value in base.items() if key != "on_data"}, section)
-
     def _read(self, name: str, data: str) -> tuple[ModelConfig, Any]:
-        section = self._section(name)
-        section.pop("like", None)
+        section = with_like("models", name, self._sections, own="on_data")
         section = merged(section, (section.pop("on_data", None) or {}).get(data))
         section["parent"] = section.pop("from", None)
         common = {key: section.pop(key) for key in ModelConfig.__annotations__ if key in section}

@@ -15,7 +15,6 @@ from meetrec.adapt.speaker import (
     decodes_with_mixtures,
 )
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_lines
 from meetrec.graph.utterance import utterance_graph, word_chain
 from meetrec.hmm.model import AcousticModel
 from meetrec.pipeline.data import Shard, shards_of
@@ -101,10 +100,7 @@ def adapt_speakers(
     shared = context.out, model, lexicon, as_list(supervision), options
     found = context.map(_adapt_shard, shards_of(features), *shared)
     missed = sorted(f"{name} {' '.join(m)}" for own in found for name, m in own.items() if m)
-    if missed:
-        write_lines(context.out / "unadapted.txt", missed)
-        count, listed = (
-            f"{len(missed):,} of {sum(map(len, found)):,}",
-            context.home / "unadapted.txt",
-        )
-        context.say(f"{count} speakers said too little to be adapted in full; see {listed}")
+    count = f"{len(missed):,} of {sum(map(len, found)):,}"
+    context.list_in(
+        "unadapted.txt", missed, f"{count} speakers said too little to be adapted in full"
+    )

@@ -12,10 +12,11 @@ from meetrec.adapt.speaker import (
     Supervision,
     adapt_speaker,
     align_speaker,
+    transformed_once,
 )
 from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
-from meetrec.formats.files import write_array, write_lines
+from meetrec.formats.files import write_array
 from meetrec.formats.fst import Fst
 from meetrec.graph.utterance import utterance_graph, word_chain
 from meetrec.graph.vocabulary import Vocabulary
@@ -44,10 +45,11 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
             transcript_graph(shard.utterances[i].text, vocabulary, model.hmm) for i in members
         ]
         own = [Supervision(shard.frames[shard.rows(i)], graphs[i - members[0]]) for i in members]
+        rest, own = transformed_once(model, own)
         adaptations[cluster] = SpeakerAdaptation()
         if model.is_speaker_adaptive:
-            adaptations[cluster] = adapt_speaker(model, own, _TRAINING_ADAPTATION)
-        alignments += align_speaker(AdaptedModel(model, adaptations[cluster]), own)
+            adaptations[cluster] = adapt_speaker(rest, own, _TRAINING_ADAPTATION)
+        alignments += align_speaker(AdaptedModel(rest, adaptations[cluster]), own)
     save_adaptations(shard, out, adaptations)
     write_array(shard.file(".npy", out), np.concatenate(alignments))
     return [
@@ -62,10 +64,8 @@ def report_failures(context: Context, failed: Sequence[str], total: int) -> None
     """List the utterances that no path fits; they are left out of training."""
     if len(failed) == total:
         raise MeetrecError("no utterance could be aligned; do the transcripts fit the audio?")
-    write_lines(context.out / "unaligned.txt", failed)
-    if failed:
-        listed = context.home / "unaligned.txt"
-        context.say(f"{len(failed):,} of {total:,} utterances could not be aligned; see {listed}")
+    summary = f"{len(failed):,} of {total:,} utterances could not be aligned"
+    context.list_in("unaligned.txt", failed, summary)
 
 
 @step(version=1, parallel=True)

@@ -7,8 +7,8 @@ from pathlib import Path
 from meetrec.captions.flexible import FlexibleAligner, FlexibleOptions, Heard, extra_word_costs
 from meetrec.captions.simulation import corrupt
 from meetrec.checks import check_range
-from meetrec.formats.files import write_json, write_lines
-from meetrec.graph.vocabulary import UNKNOWN
+from meetrec.formats.files import write_json
+from meetrec.lexicon.normalize import UNKNOWN_WORD
 from meetrec.pipeline.data import Shard, same_shards, shards_of, utterances_of
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.step import Context, step
@@ -80,7 +80,7 @@ def repair_transcripts(
     for each in whole:
         words, given = heard.get(each.id, []), len(each.text.split())
         extra = [word.word for word in words if word.position is None]
-        rejects, repaired = extra.count(UNKNOWN), " ".join(word.word for word in words)
+        rejects, repaired = extra.count(UNKNOWN_WORD), " ".join(word.word for word in words)
         own = given, given - len(words) + len(extra), len(extra) - rejects, rejects
         counts = {key: counts[key] + count for key, count in zip(counts, own, strict=True)}
         if repaired != each.text:
@@ -89,8 +89,7 @@ def repair_transcripts(
             kept.append(replace(each, text=repaired))
         else:
             left_out.append(f"{each.id} {'too many rejects' if words else 'no word was found'}")
-    write_lines(context.out / "changes.tsv", changes)
     write_json(context.out / "counts.json", counts)
     summary = "of {words:,} words {skipped:,} went; {inserted:,} words and {rejects:,} rejects came"
-    context.say(f"{summary.format(**counts)}; see {context.home / 'changes.tsv'}")
+    context.list_in("changes.tsv", changes, summary.format(**counts))
     write_part(context, whole, kept, left_out)

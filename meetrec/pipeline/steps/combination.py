@@ -17,9 +17,9 @@ from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.confusion import Networks, consensus_words, networks_of, save_networks
 from meetrec.pipeline.data import Shard, same_shards, shards_of
 from meetrec.pipeline.hypotheses import load_hypotheses
+from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.lattices import load_weights
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.steps.scoring import Judge
 
 Member = dict[str, Path]
 

@@ -12,9 +12,9 @@ from meetrec.lm.io import load_lm
 from meetrec.pipeline.confusion import consensus_words, load_networks
 from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.hypotheses import Hypotheses, save_hypotheses
+from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.steps.scoring import Judge
 from meetrec.scoring.counts import CORRECT
 
 _ESTIMATOR, _KIND = "estimator.npz", "confidence estimator"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meetrec.formats.files import read_json, write_array, write_json, write_lines
+from meetrec.formats.files import read_json, write_array, write_json
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.chain import chain_archive
@@ -73,10 +73,8 @@ def build_ctc_graph(context: Context, model: str | Path, lm: Path) -> None:
     check_graph_size(ngrams)
     spellings = {canonical(w): alphabet.spell(w) for w in ngrams.words if w not in SPECIAL_WORDS}
     unspelt = [word for word, units in spellings.items() if not units]
-    write_lines(context.out / "unspelt_words.txt", unspelt)
-    if unspelt:
-        listed = context.home / "unspelt_words.txt"
-        context.say(f"the model cannot spell {len(unspelt):,} words of the LM; see {listed}")
+    summary = f"the model cannot spell {len(unspelt):,} words of the LM"
+    context.list_in("unspelt_words.txt", unspelt, summary)
     spelt = {word: units for word, units in spellings.items() if units}
     graph, words = compile_ctc_graph(spelt, ngrams, alphabet.blank, alphabet.units.index(DELIMITER))
     graph.save(context.out)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_json, write_lines
+from meetrec.formats.files import write_json
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.ranks import train_on
@@ -57,10 +57,8 @@ def finetune_ctc(
             examples.append((each, units))
     if not examples:
         raise MeetrecError(f"no utterance is left to train on: {left_out[0]}")
-    write_lines(context.out / "left_out.txt", left_out)
-    if left_out:
-        listed = context.home / "left_out.txt"
-        context.say(f"left out {len(left_out):,} of {len(utterances):,} utterances; see {listed}")
+    summary = f"left out {len(left_out):,} of {len(utterances):,} utterances"
+    context.list_in("left_out.txt", left_out, summary)
     given = {"source": source, "out": context.out, "alphabets": (new, old), "options": options}
     train = partial(_finetune, examples, **given, hardware=hardware, label=context.label)
     history = train_on(context, hardware, context.scratch / "checkpoint.npz", train)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import read_json, write_json, write_lines
+from meetrec.formats.files import read_json, write_json
 from meetrec.formats.fst import read_fst, write_fst
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lexicon.lexicon import canonical
@@ -25,10 +25,8 @@ def build_phone_graph(context: Context, lexicon: Path, lm: Path, phones: Path, w
     check_graph_size(model)
     graph = compile_phone_graph(vocabulary, model, width)
     mute = [w for w in model.words if canonical(w) not in vocabulary.ids and w not in SPECIAL_WORDS]
-    if mute:
-        listed = context.home / "unpronounced_words.txt"
-        context.say(f"{len(mute):,} words of the LM are not in the lexicon; see {listed}")
-    write_lines(context.out / "unpronounced_words.txt", mute)
+    summary = f"{len(mute):,} words of the LM are not in the lexicon"
+    context.list_in("unpronounced_words.txt", mute, summary)
     write_fst(context.out / "CLG.fst", graph.fst)
     write_json(context.out / "inputs.json", graph.inputs)
     write_json(context.out / "words.json", vocabulary.words)

@@ -5,12 +5,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_lines
-from meetrec.graph.vocabulary import UNKNOWN, Vocabulary
+from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, phone_set, read_lexicon, write_lexicon
 from meetrec.lexicon.nonlexical import add_nonlexical_words
-from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.normalize import SPECIAL_WORDS, UNKNOWN_WORD
 from meetrec.lexicon.phone_sets import map_phone_set
 from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.records import load_record, save_record
@@ -67,9 +66,7 @@ def training_lexicon(context: Context, base: Path, segments: Path) -> None:
     summary = f"{share:.1%} of the training words, such as {examples}, are not in the lexicon"
     if share > _MOST_UNKNOWN:
         raise MeetrecError(f"{summary}; is it the lexicon of this corpus?")
-    if missing:
-        context.say(f"{summary}; see {context.home / 'unknown_words.txt'}")
-    write_lines(context.out / "unknown_words.txt", (f"{w} {n}" for w, n in missing.most_common()))
-    used = lexicon.keys() & {UNKNOWN, *counts}
+    context.list_in("unknown_words.txt", [f"{w} {n}" for w, n in missing.most_common()], summary)
+    used = lexicon.keys() & {UNKNOWN_WORD, *counts}
     write_lexicon(context.out / "lexicon.txt", {word: lexicon[word] for word in used})
     save_phones(context.out, load_phones(base))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_json, write_lines
+from meetrec.formats.files import write_json
 from meetrec.formats.text import read_lines
 from meetrec.lexicon.normalize import normalize
 from meetrec.lexicon.units import UnitOptions, train_units
@@ -69,9 +69,7 @@ def topic_text(context: Context, folder: Path, in_domain: Path, options: TopicOp
     verdicts = {"kept": found.kept, "rejected": found.rejected}
     lines = [f"{v}\t{p:.1f}\t{str(f)!r}" for v, own in verdicts.items() for f, p in own.items()]
     lines += [f"skipped\t\t{str(file)!r}" for file in documents.skipped]
-    write_lines(context.out / "documents.tsv", lines)
-    listed = context.home / "documents.tsv"
-    context.say(f"kept {len(found.kept):,} of {len(lines):,} documents; see {listed}")
+    context.list_in("documents.tsv", lines, f"kept {len(found.kept):,} of {len(lines):,} documents")
     save_text(context.out, found.text)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from meetrec.adapt.speaker import AdaptedModel
 from meetrec.errors import MeetrecError
 from meetrec.features.transforms import Transform, apply_transforms
-from meetrec.formats.files import write_array, write_lines
+from meetrec.formats.files import write_array
 from meetrec.neural.batches import Examples
 from meetrec.neural.features import moments
 from meetrec.neural.inputs import target_classes
@@ -99,11 +99,8 @@ def write_examples(
     lengths, sums, inverses, left_out = zip(*found, strict=True)
     if not any(lengths):
         raise MeetrecError("none of these utterances is in the set that was aligned")
-    write_lines(context.out / "unaligned.txt", names := [name for own in left_out for name in own])
-    if names:
-        context.say(
-            f"{len(names):,} utterances have no alignment; see {context.home / 'unaligned.txt'}"
-        )
+    names = [name for own in left_out for name in own]
+    context.list_in("unaligned.txt", names, f"{len(names):,} utterances have no alignment")
     speakers = [matrix for own in inverses for matrix in own][:_MAX_SPEAKERS]
     return StoredExamples(
         folder, data.model, lengths, np.array(speakers) if speakers else None, np.sum(sums, axis=0)

@@ -6,11 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from meetrec.formats.files import write_lines
 from meetrec.hmm.hmm import Hmm
 from meetrec.lexicon.build import build_lexicon
 from meetrec.lexicon.g2p import G2P, train_g2p
-from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, merge_variants, phone_set, write_lexicon
+from meetrec.lexicon.lexicon import (
+    Lexicon,
+    cmu_lexicon,
+    merge_variants,
+    phone_set,
+    sayable,
+    write_lexicon,
+)
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.lexicon.phone_sets import map_phone_set
 from meetrec.lexicon.probabilities import ProbabilityOptions, estimate_probabilities
@@ -33,9 +39,7 @@ _LONGEST_MULTIWORD = 3
 def known_words(context: Context, base: Path, phone_set_name: str) -> None:
     """The base lexicon, with what its phones can say of CMUdict, and a G2P model of both."""
     lexicon, cmu = load_lexicon(base), map_phone_set(cmu_lexicon(), phone_set_name)
-    phones = set(phone_set(lexicon))
-    usable = {w: tuple(v for v in own if phones.issuperset(v.phones)) for w, own in cmu.items()}
-    usable = {word: variants for word, variants in usable.items() if variants}
+    usable = sayable(cmu, set(phone_set(lexicon)))
     if len(usable) >= _LEAST_SHARE_OF_CMUDICT * len(cmu):
         lexicon = usable | lexicon
     else:
@@ -46,9 +50,8 @@ def known_words(context: Context, base: Path, phone_set_name: str) -> None:
 
 def _pronounce(context: Context, words: Iterable[str], known: Path, g2p: G2P) -> Lexicon:
     lexicon, report = build_lexicon(words, load_lexicon(known), g2p)
-    rows = (f"{word}\t{origin}" for origin, own in report.origins() for word in own)
-    write_lines(context.out / "origins.tsv", rows)
-    context.say(f"{report}; see {context.home / 'origins.tsv'}")
+    rows = [f"{word}\t{origin}" for origin, own in report.origins() for word in own]
+    context.list_in("origins.tsv", rows, str(report))
     return lexicon
 
 

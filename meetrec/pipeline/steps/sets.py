@@ -11,7 +11,6 @@ from meetrec.checks import check_range
 from meetrec.data_prep import corpora as readers
 from meetrec.data_prep.repeats import match_recordings
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_lines
 from meetrec.pipeline.data import Utterance, utterances_of, write_set
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.corpus import supervisions_of
@@ -24,11 +23,8 @@ def write_part(
     if not kept:
         raise MeetrecError("nothing of the set is left")
     write_set(context.out, kept)
-    write_lines(context.out / "left_out.txt", left_out)
-    if left_out:
-        before, after = (sum(each.duration for each in own) / 60 for own in (whole, kept))
-        listed = context.home / "left_out.txt"
-        context.say(f"kept {after:,.1f} of {before:,.1f} minutes; see {listed}")
+    before, after = (sum(each.duration for each in own) / 60 for own in (whole, kept))
+    context.list_in("left_out.txt", left_out, f"kept {after:,.1f} of {before:,.1f} minutes")
 
 
 @step(version=1)

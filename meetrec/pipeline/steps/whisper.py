@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from meetrec.formats.audio import read_audio
-from meetrec.formats.files import read_json, write_json, write_lines
+from meetrec.formats.files import read_json, write_json
 from meetrec.formats.text import read_lines
 from meetrec.lattice.chain import TimedWord, chain_archive
 from meetrec.lexicon.normalize import normalize
@@ -171,9 +171,7 @@ def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> N
             by_utterance[own[owner].id].append(word)
         written[own[0].recording] += sentences(words, spans, [each.speaker for each in own])
     write_json(context.out / WRITTEN, written)
-    write_lines(context.out / "dropped.tsv", dropped)
-    if dropped:
-        context.say(f"dropped {len(dropped):,} words as invented; see {context.home}/dropped.tsv")
+    context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
     for shard in same_shards(segments, context.out):
         archive = chain_archive({u.id: _spoken(u, by_utterance[u.id]) for u in shard.utterances})
         archive.save(shard.file(LATTICES, context.out))
