@@ -1,6 +1,5 @@
 """Turn a meeting as distributed into valid recordings and segments, reporting every change."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,11 +11,11 @@ from meetrec.data_prep.meeting import END_OF_FILE, Meeting, Microphone, Utteranc
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import LENGTH_TOLERANCE_SECONDS, AudioInfo, audio_info, read_audio
+from meetrec.formats.stm import first_alternatives
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize, normalize_for_scoring
 
 LARGE_OVERSHOOT_SECONDS = 0.5
 _SHORTEST_SECONDS = 0.001
-_FIRST_ALTERNATIVE = re.compile(r"\{([^{}/]*+)/[^{}]*+\}")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Channel:
 
 def spoken_words(text: str) -> list[str]:
     """The normalised words; of NIST's alternatives, the first. Noises alone are no words."""
-    words = normalize(_FIRST_ALTERNATIVE.sub(r" \1 ", text))
+    words = normalize(first_alternatives(text))
     return words if any(word not in SPECIAL_WORDS for word in words) else []
 
 

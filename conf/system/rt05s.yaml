@@ -34,7 +34,9 @@ passes:
     supervision: combined
     adapt: [gender, cmllr, mllr]
     search: {beam: 14, lattice_beam: 8}
+    on_condition: {ihm: {search: {beam: 15, lattice_beam: 11}}}
   within_word: {lattices: regenerated, rescore: "${lm.rescore}"}
-  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word}
-  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again}
+  # Adapted models are sure of themselves, so only a wide beam leaves rivals to rescore and combine.
+  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word, search: &wide {beam: 18, lattice_beam: 10}}
+  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again, search: *wide}
   final: {combine: [mfcc_again, plp_again, within_word], method: cnc, confidence: neural}

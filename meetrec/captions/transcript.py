@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.stm import read_stm
+from meetrec.formats.stm import first_alternatives, read_stm
 from meetrec.formats.text import read_lines
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.build import build_lexicon
@@ -16,7 +16,6 @@ from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 MAX_WORDS = 500_000  # two days of speech
 _CUE_TIMES = re.compile(r"[\d:.,]+\s*-->\s*[\d:.,]+")
 _STYLE = re.compile(r"<[^<>]{1,200}>|\{\\[^{}]{1,200}\}")
-_FIRST_ALTERNATIVE = re.compile(r"\{([^{}/]*)/[^{}]*\}")
 
 
 def _cue_texts(lines: list[tuple[int, str]]) -> Iterator[str]:
@@ -35,7 +34,7 @@ def _stm_texts(path: Path) -> list[str]:
     segments = sorted((s for s in read_stm(path) if not s.ignored), key=lambda s: s.start)
     if len(names := sorted({s.recording for s in segments})) > 1:
         raise MeetrecError(f"{path}: holds several recordings, such as {names[0]} and {names[1]}")
-    return [_FIRST_ALTERNATIVE.sub(r"\1", segment.text) for segment in segments]
+    return [first_alternatives(segment.text) for segment in segments]
 
 
 def read_transcript(path: Path) -> list[str]:

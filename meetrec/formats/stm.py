@@ -1,5 +1,6 @@
 """NIST STM: one transcribed segment a line."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from meetrec.formats.nist import as_field, as_time, read_fields
 from meetrec.formats.text import parse_number
 
 IGNORE_TEXT = "IGNORE_TIME_SEGMENT_IN_SCORING"
+_FIRST_ALTERNATIVE = re.compile(r"\{([^{}/]*+)/[^{}]*+\}")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class StmSegment:
     def ignored(self) -> bool:
         """Whether this marks a stretch that is left out of scoring."""
         return IGNORE_TEXT in self.text.upper()
+
+
+def first_alternatives(text: str) -> str:
+    """The text with each `{ A / B }` as its A."""
+    return _FIRST_ALTERNATIVE.sub(r" \1 ", text)
 
 
 def read_stm(path: str | Path) -> list[StmSegment]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from meetrec.features.extraction import FeatureOptions
+from meetrec.features.mfcc import lifter
 from meetrec.features.transforms import Affine, Deltas, Transform
 from meetrec.hmm.hmm import Hmm
 from meetrec.neural.options import Architecture
@@ -24,12 +25,10 @@ def band_energies(features: FeatureOptions, size: int, bands: int) -> Affine:
 
     Any features after the cepstra, such as voicing, pass through as further bands.
     """
-    count, lifter = features.cepstra.num_ceps, features.cepstra.cepstral_lifter
-    orders = np.arange(count)
-    cosines = np.cos(np.pi * np.outer(np.arange(bands) + 0.5, orders) / bands)
+    count = features.cepstra.num_ceps
+    cosines = np.cos(np.pi * np.outer(np.arange(bands) + 0.5, np.arange(count)) / bands)
     cosines[:, 0] /= np.sqrt(2)
-    if lifter:
-        cosines /= 1 + lifter / 2 * np.sin(np.pi * orders / lifter)
+    cosines /= lifter(features.cepstra)
     matrix = np.zeros((bands + size - count, size))
     matrix[:bands, :count] = cosines * np.sqrt(2 / features.cepstra.num_mel_bins)
     matrix[bands:, count:] = np.eye(size - count)

@@ -72,9 +72,8 @@ def train_network(inputs: Sequence[np.ndarray], targets: Sequence[np.ndarray]) -
 
 def _forward(net: Network, inputs: np.ndarray) -> np.ndarray:
     """Log odds of the wearer's speech. It runs on torch's tensors as well."""
-    return (inputs @ net["hidden"] + net["hidden_bias"]).clip(0) @ net["output"] + net[
-        "output_bias"
-    ]
+    hidden = (inputs @ net["hidden"] + net["hidden_bias"]).clip(0)
+    return hidden @ net["output"] + net["output_bias"]
 
 
 def classify(net: Network, features: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meetrec.array.signal import RATE
+from meetrec.features.prediction import levinson
 from meetrec.segment.spans import FRAME_RATE, pad, smooth
 
 HOP = RATE // FRAME_RATE
@@ -55,14 +56,10 @@ def periodicity(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _prediction_error(correlation: np.ndarray) -> np.ndarray:
-    """Levinson's recursion on autocorrelations [frames, order + 1], for all frames at once."""
-    r = correlation.T / (correlation[:, 0] * 1.0001)  # a little white noise keeps it stable
-    predictor, error = np.zeros_like(r), np.ones(r.shape[1])
-    predictor[0] = 1
-    for order in range(1, len(r)):
-        reflection = -(predictor[:order] * r[order:0:-1]).sum(0) / error
-        predictor[: order + 1] += reflection * predictor[order::-1]
-        error *= 1 - reflection**2
+    """In dB, from autocorrelations [frames, order + 1]."""
+    relative = correlation.T / (correlation[:, 0] * 1.0001)  # a little white noise keeps it stable
+    relative[0] = 1
+    _, error = levinson(relative)
     return (10 * np.log10(np.maximum(error, 1e-6))).astype(np.float32)
 
 

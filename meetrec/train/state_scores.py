@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meetrec.formats.fst import group_by
 from meetrec.hmm.mixtures import Mixtures, exponentiate
 from meetrec.jit import vector_kernel
 
@@ -31,21 +32,6 @@ def _evaluate(
 
 
 @vector_kernel
-def _group(pdf: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort: the order, and each pdf's bounds in it."""
-    bounds = np.zeros(count + 2, np.int64)
-    for own in pdf:
-        bounds[own + 2] += 1
-    for own in range(count):
-        bounds[own + 2] += bounds[own + 1]
-    order = np.empty(len(pdf), np.int64)
-    for pair in range(len(pdf)):
-        order[bounds[pdf[pair] + 1]] = pair
-        bounds[pdf[pair] + 1] += 1
-    return order, bounds
-
-
-@vector_kernel
 def _by_pdf(
     natural: np.ndarray,
     offsets: np.ndarray,
@@ -54,7 +40,7 @@ def _by_pdf(
     pdf: np.ndarray,
     table: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    order, bounds = _group(pdf, len(offsets) - 1)
+    order, bounds = group_by(pdf, len(offsets) - 1)
     scores = np.empty(len(pdf), np.float32)
     averages = np.empty((len(pdf), table.shape[1]), np.float32)
     rows = np.empty((_CHUNK_FRAMES, natural.shape[1]), np.float32)
