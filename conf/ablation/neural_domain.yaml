@@ -2,12 +2,14 @@
 # For mini_meetings with condition=sdm: networks trained on clean speech meet the meeting rooms,
 # with the mixtures as they were, and with MAP after them, as in the paper's system.
 models:
+  tandem_standardized: {like: tandem_adapted, standardize: true}
   tandem_map: {like: map, from: tandem_hats@close}
   tandem_adapted_map: {like: map, from: tandem_adapted}
 
 passes:
   tandem_clean: {model: tandem_hats@close, search: "${quick_search}"}
   tandem_adapted: {model: tandem_adapted, search: "${quick_search}"}
+  tandem_standardized: {model: tandem_standardized, search: "${quick_search}"}
   tandem_map: {model: tandem_map, search: "${quick_search}"}
   tandem_adapted_map: {model: tandem_adapted_map, search: "${quick_search}"}
 
@@ -16,6 +18,10 @@ comparisons:
     method: "Tandem and HATS networks adapted, clean mixtures"
     baseline: tandem_clean
     paper: "-1% (ICSI-SRI, MDM)"
+  tandem_standardized:
+    method: "The same, with the features standardised again"
+    baseline: tandem_clean
+    paper: null
   tandem_adapted_map:
     method: Tandem and HATS networks adapted, before MAP
     baseline: tandem_map

@@ -1,9 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 
 from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.data import shards_of
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
@@ -46,12 +49,14 @@ def test_bad_options_are_refused_before_any_work(tmp_path, override, message):
         planned(tmp_path, "recipe=an4", "am=tdnnf", override)
 
 
-def test_networks_recognise_real_speech(an4_run):
+def test_networks_recognise_real_speech(an4_run, shared_store):
     rows = an4_run(
         "system=single",
         "sets=[dev]",
         "am=tandem_hats",
         "passes.adapted={model: tandem_adapted}",
+        "passes.standardized={model: standardized}",
+        "models.standardized={like: tandem_adapted, standardize: true}",
         "passes.hybrid={model: tdnnf, supervision: final, adapt: [cmllr]}",
         "models.tandem.network={architecture: {hidden: 64}, schedule: {epochs: 2}}",
         "models.hats.network={architecture: {hidden: 32, inner: 4}, schedule: {epochs: 1}}",
@@ -60,7 +65,7 @@ def test_networks_recognise_real_speech(an4_run):
         "models.tdnnf.network.architecture={layers: 2, hidden: 96, inner: 32, bottleneck: 48}",
         "models.tdnnf.network.schedule={epochs: 3, batch: 12}",
     )
-    assert len(rows) == 3 and max(row["wer"] for row in rows.values()) < 30
+    assert len(rows) == 4 and max(row["wer"] for row in rows.values()) < 30
     old, new = (
         load_model(an4_run.folder / "models" / n) for n in ("tandem_hats", "tandem_adapted")
     )
@@ -73,3 +78,17 @@ def test_networks_recognise_real_speech(an4_run):
     for before, after in zip(old.transforms[0].networks, new.transforms[0].networks, strict=True):
         for name, weights in before.weights.items():
             assert 0 < np.abs(after.weights[name] - weights).max() < 0.2
+
+    standardized = load_model(an4_run.folder / "models/standardized").transforms[0]
+    axes, old_axes = standardized.klt.matrix[:, :-1], old.transforms[0].klt.matrix[:, :-1]
+    scales = np.linalg.norm(axes, axis=1) / np.linalg.norm(old_axes, axis=1)
+    np.testing.assert_allclose(axes, scales[:, None] * old_axes, atol=1e-6)
+    (step,) = shared_store.glob("standardize_features-*/step.json")
+    features = json.loads(step.read_text())["arguments"]["data"]["features"]["step"]
+    heard = [
+        standardized(shard.frames[shard.rows(index)])[:, 40:]
+        for shard in shards_of(shared_store / features)
+        for index in range(0, len(shard.utterances), 5)
+    ]
+    np.testing.assert_allclose(np.concatenate(heard).mean(axis=0), 0, atol=0.01)
+    np.testing.assert_allclose(np.concatenate(heard).std(axis=0), 1, atol=0.01)

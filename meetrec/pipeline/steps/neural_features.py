@@ -9,7 +9,13 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json
 from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.statistics import GaussianStats, sum_by_class
-from meetrec.neural.features import NeuralFeatures, estimate_klt, moments, network_outputs
+from meetrec.neural.features import (
+    NeuralFeatures,
+    estimate_klt,
+    estimate_normalizer,
+    moments,
+    network_outputs,
+)
 from meetrec.neural.options import Hardware, Schedule
 from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model, save_model
@@ -30,6 +36,11 @@ def _gather_outputs(shard: Shard, data: TrainingData, folders: list[Path]) -> np
     networks = [load_network(folder).network for folder in folders]
     sample = _sample(shard, data.labels(shard))
     return sum(moments(network_outputs(networks, shard.frames[rows])) for rows in sample)
+
+
+def _gather_appended(shard: Shard, data: TrainingData, own: NeuralFeatures) -> np.ndarray | int:
+    sample = _sample(shard, data.labels(shard))
+    return sum(moments(own(shard.frames[rows])[:, -own.appended :]) for rows in sample)
 
 
 def _gather_pdfs(shard: Shard, data: TrainingData, features: NeuralFeatures) -> np.ndarray | int:
@@ -75,3 +86,14 @@ def adapt_networks(
     adapted = replace(features, networks=tuple(networks))
     save_model(context.out, replace(model, transforms=(adapted, *later)))
     write_json(context.out / "history.json", history)
+
+
+@step(version=1, parallel=True)
+def standardize_features(context: Context, data: dict[str, Path], adapted: Path) -> None:
+    """Keeps the KLT's axes, and gives them again the zero mean and unit variance of training."""
+    source, model = TrainingData(**data), load_model(adapted)
+    features, *later = model.transforms
+    assert isinstance(features, NeuralFeatures)
+    sums = context.sum(_gather_appended, shards_of(source.features), source, features)
+    features = replace(features, klt=features.klt.then(estimate_normalizer(sums)))
+    save_model(context.out, replace(model, transforms=(features, *later)))

@@ -5,19 +5,23 @@ from dataclasses import dataclass, replace
 from meetrec.neural.options import Hardware, Schedule
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.plan.networks import hardware_of, parent_of, training_data
-from meetrec.pipeline.steps.neural_features import adapt_networks
+from meetrec.pipeline.steps.neural_features import adapt_networks, standardize_features
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
     schedule: Schedule
+    standardize: bool = False
 
 
 def plan(training: Training) -> PlannedModel:
+    data = training_data(training)
     job = adapt_networks(
         f"model {training.name}",
-        data=training_data(training),
+        data=data,
         schedule=training.options.schedule,
         hardware=hardware_of(training),
     )
+    if training.options.standardize:
+        job = standardize_features(f"standardised {training.name}", data=data, adapted=job)
     return replace(parent_of(training), job=job)
