@@ -22,7 +22,7 @@ models:
           time_masks: 0.03
           feature_masks: 0.02
           dropout: 0.05
-    scale: 1.5
+    scale: 1.2
     on_data:
       far: {align_on: close}
 
