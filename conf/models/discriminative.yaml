@@ -7,6 +7,6 @@ fmpe_mpe: {like: mpe, from: fmpe}
 
 sat_mmi: {like: mmi, from: sat}
 sat_bmmi: {like: bmmi, from: sat}
-sat_mpe: {like: mpe, from: sat}
+sat_mpe: {like: mpe, from: sat, iterations: 6, tau: 10} # chosen on five hours of speech
 sat_fmpe: {like: fmpe, from: sat}
 sat_fmpe_mpe: {like: fmpe_mpe, from: sat_fmpe}
