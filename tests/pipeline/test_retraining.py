@@ -59,7 +59,7 @@ def test_every_trainer_improves_its_objective_on_real_speech(an4_run):
         "tuning={lm_weights:[14],word_penalties:[0]}",
         "models.map={data:close,align_on:null,from:sat_fmpe,on_data:null,iterations:2}",
         *(f"models.{name}.on_data=null" for name in ("mmi_map", "mpe_map")),
-        *(f"models.{name}.iterations=2" for name in ("mmi", "mpe", "fmpe")),
+        *(f"models.{name}.iterations=2" for name in ("mmi", "mpe", "sat_mpe", "fmpe")),
         *(f"models.{name}.then.iterations=2" for name in ("mmi_map", "mpe_map")),
         *(f"passes.{n}={{model:{n},supervision:first,adapt:[cmllr]}}" for n in names),
         "passes.unadapted={model:sat_fmpe_mpe}",
