@@ -1,6 +1,6 @@
 """A model as one speaker hears it, and the estimation of that speaker's transforms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -55,12 +55,14 @@ class AdaptedModel:
 
     @cached_property
     def scorer(self) -> AcousticScorer:
+        scale = self.model.score_scale if decodes_with_mixtures(self.model) else 1
+        return self.unscaled_scorer if scale == 1 else ScaledScorer(self.unscaled_scorer, scale)
+
+    @cached_property
+    def unscaled_scorer(self) -> AcousticScorer:
         if wrap := getattr(self.model.scorer, "with_mixtures", None):
             return wrap(self.mixtures)
-        if self.model.scorer:
-            return self.model.scorer
-        scale = self.model.score_scale
-        return self.mixtures if scale == 1 else ScaledScorer(self.mixtures, scale)
+        return self.model.scorer or self.mixtures
 
 
 def decodes_with_mixtures(model: AcousticModel) -> bool:
@@ -78,13 +80,13 @@ class Supervision:
 
 
 def transformed_once(
-    model: AcousticModel, utterances: Sequence[Supervision]
-) -> tuple[AcousticModel, list[Supervision]]:
-    """The utterances past the model's transforms, and a model that aligns and adapts from there.
+    model: AcousticModel, utterances: Iterable[np.ndarray]
+) -> tuple[AcousticModel, list[np.ndarray]]:
+    """Stored frames past the model's transforms, and a model that aligns and adapts from there.
 
     Adaptation goes through its frames many times, and a transform may be a network.
     """
-    heard = [replace(u, stored=apply_transforms(model.transforms, u.stored)) for u in utterances]
+    heard = [apply_transforms(model.transforms, stored) for stored in utterances]
     return replace(model, transforms=()), heard
 
 
@@ -202,7 +204,8 @@ def adapt_speaker(
     """With too little speech the result is no adaptation, never an error."""
     if not (utterances := [u for u in utterances if len(u.stored)]):
         return SpeakerAdaptation()
-    model, utterances = transformed_once(model, utterances)
+    model, heard = transformed_once(model, (u.stored for u in utterances))
+    utterances = [replace(u, stored=own) for u, own in zip(utterances, heard, strict=True)]
     methods = {m for m in options.methods if m == "cmllr" or decodes_with_mixtures(model)}
     gender = None
     if "gender" in methods and model.genders:

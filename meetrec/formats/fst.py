@@ -9,6 +9,7 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing
+from meetrec.grouping import group_by
 from meetrec.jit import kernel
 
 ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
@@ -55,22 +56,6 @@ class Fst:
     def sources(self) -> np.ndarray:
         """The source state of each arc."""
         return np.repeat(np.arange(len(self.final), dtype=np.int32), np.diff(self.first_arc))
-
-
-@kernel
-def group_by(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The stable order of `keys`, which are below `count`, and where in it each key begins."""
-    first = np.zeros(count + 1, np.int64)
-    for key in keys:
-        if not 0 <= key < count:
-            raise IndexError("a key is out of range")
-        first[key + 1] += 1
-    first = np.cumsum(first)
-    order, free = np.empty(len(keys), np.int64), first.copy()
-    for item, key in enumerate(keys):
-        order[free[key]] = item
-        free[key] += 1
-    return order, first
 
 
 def _state_positions(first_arc: np.ndarray) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from meetrec.formats.fst import ARC, Fst, group_by
+from meetrec.formats.fst import ARC, Fst
 from meetrec.graph.vocabulary import Vocabulary
+from meetrec.grouping import group_by
 from meetrec.jit import kernel
 
 

@@ -16,20 +16,19 @@ class StreamScorer:
     names: tuple[str, ...]
     present: np.ndarray  # [pdfs, features] bool
     weights: np.ndarray  # [pdfs, features]
-    scale: float = 1.0  # of all streams: the model's `score_scale`
 
     def with_mixtures(self, mixtures: Mixtures) -> "StreamScorer":
         return replace(self, main=mixtures)
 
     @property
     def main_weights(self) -> np.ndarray:
-        return (self.scale * (1 - self.weights.sum(axis=1))).astype(np.float32)
+        return (1 - self.weights.sum(axis=1)).astype(np.float32)
 
     @property
     def detector_weights(self) -> np.ndarray:
         """[pdfs, detectors]: each state listens to one detector of each feature."""
         chosen = np.stack([~self.present, self.present], axis=2)
-        weights = self.scale * chosen * self.weights[:, :, None]
+        weights = chosen * self.weights[:, :, None]
         return weights.reshape(len(chosen), -1).astype(np.float32)
 
     def scores(self, frames: np.ndarray) -> np.ndarray:

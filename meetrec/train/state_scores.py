@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meetrec.formats.fst import group_by
+from meetrec.grouping import group_by
 from meetrec.hmm.mixtures import Mixtures, exponentiate
 from meetrec.jit import vector_kernel
 

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from meetrec.errors import MeetrecError
 from meetrec.hmm.hmm import Hmm
+from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.streams import StreamScorer
 from meetrec.lattice.reference import Denominator
 from meetrec.lattice.states import VisitedStates, visited_states
@@ -33,7 +34,7 @@ class WeightOptions:
 
 @dataclass(frozen=True)
 class Example:
-    """One utterance, with every score that does not depend on the weights."""
+    """An utterance, with each score that does not depend on the weights, at the model's scale."""
 
     denominator: Denominator
     states: VisitedStates
@@ -42,11 +43,15 @@ class Example:
 
     @classmethod
     def of(
-        cls, denominator: Denominator, frames: np.ndarray, scorer: StreamScorer, hmm: Hmm
+        cls,
+        denominator: Denominator,
+        frames: np.ndarray,
+        scorer: StreamScorer,
+        model: AcousticModel,
     ) -> "Example":
-        states = visited_states(denominator.lattice, hmm)
+        states, scale = visited_states(denominator.lattice, model.hmm), model.score_scale
         main = score_states(scorer.main, frames, states.frame, states.pdf)
-        return cls(denominator, states, main, scorer.detectors.scores(frames))
+        return cls(denominator, states, scale * main, scale * scorer.detectors.scores(frames))
 
     def scores(self, main_weights: np.ndarray, detector_weights: np.ndarray) -> np.ndarray:
         frame, pdf = self.states.frame, self.states.pdf
@@ -70,7 +75,7 @@ def mutual_information(
             scipy.sparse.coo_array((occupancy, (states.pdf, states.frame)), shape) @ each.detected
         )
     own = np.where(scorer.present, by_detector[:, 1::2], by_detector[:, ::2])
-    return total, _MMI.acoustic_scale * scorer.scale * (own - by_main[:, None])
+    return total, _MMI.acoustic_scale * (own - by_main[:, None])
 
 
 def _ascend(

@@ -1,9 +1,12 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from toy_model import toy
 
+from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation
+from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.streams import StreamScorer
 from meetrec.lattice.lattice import Weights
 from meetrec.lattice.reference import Denominator
@@ -21,32 +24,35 @@ def case():
     truth = present[model.hmm.transitions.pdf[ids]]
     detectors = train_detectors(frames, truth, 8)
     weights = 0.02 * rng.normal(size=present.shape)
-    scorer = StreamScorer(model.mixtures, detectors, names, present, weights, scale=0.8)
+    scorer = StreamScorer(model.mixtures, detectors, names, present, weights)
+    appending = SimpleNamespace(appended=model.mixtures.dimension / 5)  # so the scale is 0.8
+    whole = AcousticModel(None, (appending,), model.hmm, model.mixtures, scorer=scorer)
     examples = []
     for own, _ in spoken[:6]:
         lattice = BeamSearch(SearchOptions()).decode(model.graph, model.mixtures.scores(own))
         reference = Denominator(lattice, lattice.best_path(Weights(1)))
-        examples.append(Example.of(reference, own, scorer, model.hmm))
-    return model.hmm, scorer, examples, frames, truth
+        examples.append(Example.of(reference, own, scorer, whole))
+    return model.hmm, scorer, examples, frames, truth, whole
 
 
 def test_detectors_tell_their_features(case):
-    _, scorer, _, frames, truth = case
+    _, scorer, _, frames, truth, _ = case
     scores = scorer.detectors.scores(frames)
     assert {"vowel", "plosive", "sibilant"} < set(scorer.names) and "nasal" not in scorer.names
     assert ((scores[:, 1::2] > scores[:, ::2]) == truth).mean(axis=0).min() > 0.7
 
 
 def test_scores_are_the_weighted_sum_of_the_streams(case):
-    _, scorer, examples, frames, _ = case
+    _, scorer, examples, frames, _, model = case
+    searched = AdaptedModel(model, SpeakerAdaptation()).scorer.scores(frames)
     main, detected = scorer.main.scores(frames[:20]), scorer.detectors.scores(frames[:20])
     for pdf, (weights, present) in enumerate(zip(scorer.weights, scorer.present, strict=True)):
         own = detected[:, 2 * np.arange(len(present)) + present]
         expected = 0.8 * ((1 - weights.sum()) * main[:, pdf] + own @ weights)
-        np.testing.assert_allclose(scorer.scores(frames[:20])[:, pdf], expected, rtol=1e-4)
+        np.testing.assert_allclose(searched[:20, pdf], expected, rtol=1e-4)
     states = examples[0].states
     sparse = examples[0].scores(scorer.main_weights, scorer.detector_weights)
-    np.testing.assert_allclose(sparse, scorer.scores(frames)[states.frame, states.pdf], rtol=1e-4)
+    np.testing.assert_allclose(sparse, searched[states.frame, states.pdf], rtol=1e-4)
 
 
 def test_the_gradient_matches_finite_differences(case):

@@ -44,8 +44,8 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
         graphs = [
             transcript_graph(shard.utterances[i].text, vocabulary, model.hmm) for i in members
         ]
-        own = [Supervision(shard.frames[shard.rows(i)], graphs[i - members[0]]) for i in members]
-        rest, own = transformed_once(model, own)
+        rest, heard = transformed_once(model, (shard.frames[shard.rows(i)] for i in members))
+        own = list(map(Supervision, heard, graphs))
         adaptations[cluster] = SpeakerAdaptation()
         if model.is_speaker_adaptive:
             adaptations[cluster] = adapt_speaker(rest, own, _TRAINING_ADAPTATION)

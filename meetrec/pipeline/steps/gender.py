@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from meetrec.adapt.gender import HIGH, LOW, PITCH_RATE, median_pitch, split_by_pitch
-from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation, frame_weights
+from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation, frame_weights, transformed_once
 from meetrec.errors import MeetrecError
-from meetrec.features.transforms import apply_transforms
 from meetrec.formats.files import read_json, write_json
 from meetrec.hmm.model import Gender
 from meetrec.hmm.statistics import GaussianStats, Occupancy, accumulate
@@ -68,16 +67,14 @@ def _gather_shard(
 ) -> np.ndarray:
     """The sums of `GaussianStats`, for the model's mixtures and for its unadapted ones."""
     model, alignment = load_model(folder), load_alignment(alignments, shard)
-    adapted_by, rest = load_adaptations(shard, adaptations), replace(model, transforms=())
+    adapted_by = load_adaptations(shard, adaptations)
     sums = np.zeros((2, *model.mixtures.natural.shape))
     for cluster, members in shard.clusters():
         if cluster in speakers:
             ids = alignment[shard.offsets[members.start] : shard.offsets[members.stop]]
             weights = frame_weights(model.hmm, ids, silence_weight=1)
             occupancy = Occupancy.of_path(model.hmm.transitions.pdf[ids], weights)
-            heard = [
-                apply_transforms(model.transforms, shard.frames[shard.rows(i)]) for i in members
-            ]
+            rest, heard = transformed_once(model, (shard.frames[shard.rows(i)] for i in members))
             frames, unadapted = (
                 np.concatenate([AdaptedModel(rest, adaptation).frames(each) for each in heard])
                 for adaptation in (adapted_by[cluster], SpeakerAdaptation())

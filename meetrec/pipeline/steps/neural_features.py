@@ -1,11 +1,13 @@
 """Models whose features come partly from networks, and the adaptation of those networks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from meetrec.errors import MeetrecError
+from meetrec.features.transforms import Affine, apply_transforms
 from meetrec.formats.files import write_json
 from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.statistics import GaussianStats, sum_by_class
@@ -16,6 +18,7 @@ from meetrec.neural.features import (
     moments,
     network_outputs,
 )
+from meetrec.neural.network import Network
 from meetrec.neural.options import Hardware, Schedule
 from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model, save_model
@@ -32,15 +35,12 @@ def _sample(shard: Shard, labels: np.ndarray) -> list[slice]:
     return [own for own in rows if labels[own].any()][::_SAMPLE_EVERY]
 
 
-def _gather_outputs(shard: Shard, data: TrainingData, folders: list[Path]) -> np.ndarray | int:
-    networks = [load_network(folder).network for folder in folders]
+def _gather_outputs(
+    shard: Shard, data: TrainingData, networks: Sequence[Network], after: Sequence[Affine]
+) -> np.ndarray | int:
     sample = _sample(shard, data.labels(shard))
-    return sum(moments(network_outputs(networks, shard.frames[rows])) for rows in sample)
-
-
-def _gather_appended(shard: Shard, data: TrainingData, own: NeuralFeatures) -> np.ndarray | int:
-    sample = _sample(shard, data.labels(shard))
-    return sum(moments(own(shard.frames[rows])[:, -own.appended :]) for rows in sample)
+    outputs = (network_outputs(networks, shard.frames[rows]) for rows in sample)
+    return sum(moments(apply_transforms(after, each)) for each in outputs)
 
 
 def _gather_pdfs(shard: Shard, data: TrainingData, features: NeuralFeatures) -> np.ndarray | int:
@@ -59,10 +59,9 @@ def append_features(
     """The parent's HMMs with the longer features and single Gaussians: a start for ML training."""
     source = TrainingData(**data)
     parent, shards = load_model(source.model), shards_of(source.features)
-    klt = estimate_klt(context.sum(_gather_outputs, shards, source, networks), dimension)
-    features = NeuralFeatures(
-        parent.transforms, tuple(load_network(n).network for n in networks), klt
-    )
+    loaded = tuple(load_network(folder).network for folder in networks)
+    klt = estimate_klt(context.sum(_gather_outputs, shards, source, loaded, ()), dimension)
+    features = NeuralFeatures(parent.transforms, loaded, klt)
     mixtures = single_gaussians(GaussianStats(context.sum(_gather_pdfs, shards, source, features)))
     save_model(context.out, AcousticModel(parent.features, (features,), parent.hmm, mixtures))
 
@@ -94,6 +93,7 @@ def standardize_features(context: Context, data: dict[str, Path], adapted: Path)
     source, model = TrainingData(**data), load_model(adapted)
     features, *later = model.transforms
     assert isinstance(features, NeuralFeatures)
-    sums = context.sum(_gather_appended, shards_of(source.features), source, features)
+    shards = shards_of(source.features)
+    sums = context.sum(_gather_outputs, shards, source, features.networks, [features.klt])
     features = replace(features, klt=features.klt.then(estimate_normalizer(sums)))
     save_model(context.out, replace(model, transforms=(features, *later)))

@@ -73,8 +73,8 @@ def train_streams(
     used = slice(None, None, max(len(frames) // (_DETECTOR_FRAMES * options.gaussians), 1))
     detectors = train_detectors(frames[used], present[pdfs[used]], options.gaussians)
     unweighted = np.zeros(present.shape)
-    scorer = StreamScorer(model.mixtures, detectors, names, present, unweighted, model.score_scale)
-    examples = [Example.of(each, frames, scorer, hmm) for each, frames in sample]
+    scorer = StreamScorer(model.mixtures, detectors, names, present, unweighted)
+    examples = [Example.of(each, frames, scorer, model) for each, frames in sample]
     scorer = train_weights(scorer, examples, hmm, options.weights)
     save_model(context.out, replace(model, scorer=scorer))
     means = dict(zip(names, scorer.weights.mean(axis=0).tolist(), strict=True))
@@ -89,14 +89,14 @@ def _reweigh_shard(
     lattices, adaptations = dict(archive.lattices), load_adaptations(shard, speakers)
     for cluster, members in shard.clusters():
         adapted, examples = AdaptedModel(model, adaptations[cluster]), {}
-        if not isinstance(scorer := adapted.scorer, StreamScorer):
+        if not isinstance(scorer := adapted.unscaled_scorer, StreamScorer):
             raise MeetrecError("`speaker_streams` needs a model made with `train: streams`")
         for index in members:
             if len((lattice := lattices[name := shard.utterances[index].id]).alignment):
                 weak = replace(lattice, graph_cost=_WEAK_LM * lattice.graph_cost)
                 frames = adapted.frames(shard.frames[shard.rows(index)])
                 supervised = Denominator(weak, lattice.best_path(tuned))
-                examples[name] = Example.of(supervised, frames, scorer, model.hmm)
+                examples[name] = Example.of(supervised, frames, scorer, model)
         scorer = train_weights(scorer, list(examples.values()), model.hmm, options)
         weights = scorer.main_weights, scorer.detector_weights
         for name, example in examples.items():
