@@ -17,6 +17,7 @@ _LABEL_BITS = 21  # three labels fit in a queue
 MAX_WORDS = 1 << _LABEL_BITS
 _MAX_PATHS_PER_FRAME = 2000  # beyond it the beam narrows, as in Kaldi's determiniser
 _ROUNDING = 0.01
+_HASH_BITS = 14  # enough for the paths of a frame or two, which are all that are looked up
 
 # In topological order. `slack` is how much worse than the best link into its target a link is,
 # and `onward` how much worse than the best path the best one through that target is.
@@ -29,7 +30,8 @@ _PATH = np.dtype(
     [(name, "i8") for name in ("queue", "history")]
     + [(name, "i4") for name in ("unit", "origin", "transition", "parent")]
     + [(name, "f4") for name in ("slack", "graph_cost", "acoustic_cost")]
-    + [("sibling", "i4")]  # the next path at the same token
+    + [("token", "i4"), ("sibling", "i4")]  # the next path at the same token
+    + [("namesake", "i4")]  # the last path before it with the same hash
 )
 _NODE = np.dtype([("queue", "i8"), ("frame", "i4"), ("sibling", "i4")])
 _WORD_ARC = np.dtype([("path", "i4"), ("target", "i4"), ("word", "i4"), ("end_cost", "f4")])
@@ -71,6 +73,14 @@ def _push(queue: int, label: int) -> int:
 
 
 @kernel
+def _hash(token: int, history: int, queue: int) -> int:
+    mixed = (
+        (history * 0x2545F4914F6CDD1D + queue) * 0x2545F4914F6CDD1D + token
+    ) * 0x61C8864680B583EB
+    return mixed >> (64 - _HASH_BITS) & ((1 << _HASH_BITS) - 1)
+
+
+@kernel
 def _find_words(
     links: np.ndarray,
     frame: np.ndarray,
@@ -83,6 +93,7 @@ def _find_words(
     """Paths, node frames and word arcs; or no paths, if `room` for each is too little."""
     paths, nodes, words = np.empty(room, _PATH), np.empty(room, _NODE), np.empty(room, _WORD_ARC)
     first_path, first_node = np.full(len(frame), -1), np.full(len(frame), -1)
+    oldest_path, by_hash = np.full(len(frame), room), np.full(1 << _HASH_BITS, -1, np.int32)
     paths[:1] = np.zeros(1, _PATH)
     paths[0].parent = paths[0].sibling = -1
     nodes[0].frame = first_path[0] = 0
@@ -119,15 +130,20 @@ def _find_words(
                 parent, graph_cost, acoustic_cost = -1, np.float32(0), np.float32(0)
             unit = path.unit if starts == INSIDE else starts
             history = origin if exact else history
-            rival = first_path[link.target]
-            while rival >= 0 and not (
-                paths[rival].history == history
+            # In noisy speech a token has hundreds of paths: too many to go through for each link.
+            bucket, oldest = _hash(link.target, history, queue), oldest_path[link.target]
+            rival = by_hash[bucket]
+            while rival >= oldest and not (
+                paths[rival].token == link.target
+                and paths[rival].history == history
                 and paths[rival].queue == queue
                 and paths[rival].unit == unit
             ):
-                rival = paths[rival].sibling
-            if rival < 0:
+                rival = paths[rival].namesake
+            if rival < oldest:
                 rival, num_paths = num_paths, num_paths + 1
+                paths[rival].token, oldest_path[link.target] = link.target, min(oldest, rival)
+                paths[rival].namesake, by_hash[bucket] = by_hash[bucket], rival
                 paths[rival].sibling, first_path[link.target] = first_path[link.target], rival
             elif paths[rival].slack <= slack:
                 continue
