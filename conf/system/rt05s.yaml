@@ -17,12 +17,14 @@ passes:
     search: {beam: 12, max_active: 4000}
   rescored: {lattices: first, rescore: "${lm.rescore}"}
 
-  # Cross-word models search those lattices.
+  # Cross-word models search those lattices. Adapted models are sure of themselves, so only a wide
+  # beam leaves rivals to rescore and combine.
   plp: &plp
     model: sri_plp_meetings
     lattices: first
     supervision: rescored
     adapt: [cmllr, mllr]
+    search: {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
   mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp}
   combined: {combine: [mfcc, plp], method: cnc}
@@ -36,7 +38,6 @@ passes:
     search: {beam: 14, lattice_beam: 8}
     on_condition: {ihm: {search: {beam: 15, lattice_beam: 11}}}
   within_word: {lattices: regenerated, rescore: "${lm.rescore}"}
-  # Adapted models are sure of themselves, so only a wide beam leaves rivals to rescore and combine.
-  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word, search: &wide {beam: 18, lattice_beam: 10}}
-  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again, search: *wide}
+  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word}
+  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again}
   final: {combine: [mfcc_again, plp_again, within_word], method: cnc, confidence: neural}

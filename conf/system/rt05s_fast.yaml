@@ -19,4 +19,5 @@ passes:
     lattices: first
     supervision: rescored
     adapt: [cmllr, mllr]
+    search: {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}

@@ -22,7 +22,7 @@ from meetrec.segment.speech import find_speech
 METHODS = ("bic", "pseudo")
 
 _MAX_SPEAKERS = 200
-_SEGMENT_FRAMES = 1000  # the longest that `pseudo` gives one label
+_SEGMENT_FRAMES = 300  # of `pseudo`: with longer ones, few speakers would have `min_segments`
 _logger = logging.getLogger(__name__)
 
 

@@ -15,6 +15,7 @@ from meetrec.segment.viterbi import best_path
 _PIECE_FRAMES = 250
 _CHUNK_STEPS = 3000  # of speech; clustering all pairs of pieces is quadratic, so it goes by chunks
 _THRESHOLDS = (0.7, 0.85)  # within a chunk, as shares of the final threshold
+_PSEUDO_THRESHOLD = 0.8  # low: adaptation suffers far less from a split voice than from two in one
 _SAME_VOICE = 0.6  # of the threshold
 _RESTLESS = (0.05, 0.25)  # shares of the speech that come from a speaker's other seats
 _MAX_ROUNDS = 6
@@ -154,6 +155,8 @@ def pseudo_speakers(
     return relabel(
         labels,
         agglomerate(
-            clusters, 1.0, sizes=np.bincount(labels[starts], minlength=total) / min_segments
+            clusters,
+            _PSEUDO_THRESHOLD,
+            sizes=np.bincount(labels[starts], minlength=total) / min_segments,
         ),
     )

@@ -85,6 +85,14 @@ def test_a_model_adapted_to_meetings_keeps_the_warps_that_its_folder_holds():
     assert labels([plan], "train_warp_model") == ["VTLN model of train far"]
 
 
+def test_one_microphone_is_filtered_in_training_only_if_it_is_in_the_test():
+    def enhanced(*overrides):
+        return labels([planned("system=rt05s", "condition=sdm", *overrides)], "enhance_audio")
+
+    assert enhanced() == ["enhanced dev sdm", "enhanced train sdm"]
+    assert enhanced("frontend=gss") == []
+
+
 @pytest.mark.parametrize(("system", "lm"), [("rt05s", "sri"), ("rt09", "amida"), ("af", "large")])
 def test_the_language_models_and_the_front_end_can_be_changed(system, lm):
     plan = planned(f"system={system}", f"lm={lm}", "frontend=gss", "condition=[ihm,mdm]")

@@ -155,9 +155,9 @@ class DataPlan(CorpusPlan):
             return corpus.text_set(label)
         where = {"corpus": corpus.training_corpus(section.meetings), "subset": "train"}
         where["condition"] = section.condition
-        if section.enhanced:
-            return self._frontend.given_segments(where, "array")
-        return reference_segments(label, **where)
+        heard_by = "array" if section.enhanced else "single" if section.condition == "sdm" else ""
+        audio = self._frontend.audio(where, heard_by)
+        return reference_segments(label, **where, audio=audio)
 
     def _unmixed(self, names: Iterable[str], key: str) -> list[str]:
         found = []

@@ -18,7 +18,7 @@ class FrontendPlan:
     """The `frontend` section. `where` is a test set's corpus, subset and condition."""
 
     enhance: EnhanceOptions = field(default_factory=EnhanceOptions)
-    enhance_single: bool = False  # also pass a single distant microphone through `enhance`
+    enhance_single: bool = False  # a single distant microphone passes `enhance`, in training too
     separate: SeparateOptions | None = None  # for arrays, in place of `enhance`
     headsets: HeadsetOptions = field(default_factory=HeadsetOptions)
     train_crosstalk: bool = False  # the `mlp` learns from the training set, not from each meeting
@@ -30,7 +30,10 @@ class FrontendPlan:
         if self.train_crosstalk and self.headsets.method != "mlp":
             raise MeetrecError("train_crosstalk needs headsets.method=mlp")
 
-    def _audio(self, where: dict[str, Any], microphones: str, turns: Job | None) -> Job | None:
+    def audio(
+        self, where: dict[str, Any], microphones: str, turns: Job | None = None
+    ) -> Job | None:
+        """The front end's output, or None if the recordings are heard as they are."""
         label = "{subset} {condition}".format(**where)
         if microphones == "array" and self.separate:
             label = f"separated speakers of {label}"
@@ -40,11 +43,8 @@ class FrontendPlan:
         return None
 
     def given_segments(self, where: dict[str, Any], microphones: str) -> Job:
-        label, audio = (
-            "{subset} {condition} ref".format(**where),
-            self._audio(where, microphones, None),
-        )
-        return reference_segments(label, **where, audio=audio)
+        label = "{subset} {condition} ref".format(**where)
+        return reference_segments(label, **where, audio=self.audio(where, microphones))
 
     def found_segments(self, where: dict[str, Any], microphones: str, training: Job) -> Job:
         label = "{subset} {condition} auto".format(**where)
@@ -55,6 +55,6 @@ class FrontendPlan:
         else:
             chosen = (microphones == "single" and self.diarize_single) or self.diarize
             turns = frontend.diarize_meetings(f"turns of {label}", **where, options=chosen)
-        audio = self._audio(where, microphones, turns)
+        audio = self.audio(where, microphones, turns)
         whole = self.whole_meetings or None
         return automatic_segments(label, **where, turns=turns, audio=audio, whole=whole)
