@@ -9,13 +9,12 @@ passes:
     lattices: adapted
     supervision: adapted
     adapt: [cmllr, mllr]
-    search: {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
   baseline: &at_8ms # SAT.8ms
     <<: *adapted
     model: sat_8ms
     supervision: telephone
-    search: {acoustic_scale: 0.0667, beam: 18, lattice_beam: 10}
+    search: {acoustic_scale: 0.0667}
   cnc: {combine: [baseline, telephone]} # Meeting+SWB CNC
 
   ci_af: {<<: *at_8ms, model: streams_8ms, speaker_streams: {context_dependent: false}}

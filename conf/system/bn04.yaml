@@ -12,7 +12,6 @@ passes:
     lattices: first
     supervision: rescored
     adapt: [cmllr, mllr]
-    search: {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
   cross_word_ml: {<<: *adapted, model: hlda_plp_sat}
   within_word_mpe: {<<: *adapted, model: hlda_plp_within_mpe}

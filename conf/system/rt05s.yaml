@@ -6,6 +6,8 @@ defaults:
 
 segmentation: auto
 adaptation: {mllr_classes: phonetic}
+# Adapted models drop words in reverberant speech, so the penalty may be negative.
+tuning: {lm_weights: [10, 12, 14, 16, 19], word_penalties: [-1, 0]}
 
 passes:
   # Within-word models make lattices, adapted to a phone loop.
@@ -24,7 +26,7 @@ passes:
     lattices: first
     supervision: rescored
     adapt: [cmllr, mllr]
-    search: {beam: 18, lattice_beam: 10}
+    search: &wide {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
   mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp}
   combined: {combine: [mfcc, plp], method: cnc}
@@ -35,9 +37,19 @@ passes:
     lm: small
     supervision: combined
     adapt: [gender, cmllr, mllr]
-    search: {beam: 14, lattice_beam: 8}
+    search: {beam: 14, lattice_beam: 10}
     on_condition: {ihm: {search: {beam: 15, lattice_beam: 11}}}
   within_word: {lattices: regenerated, rescore: "${lm.rescore}"}
-  plp_again: {<<: *plp, lattices: regenerated, supervision: within_word}
-  mfcc_again: {<<: *mfcc, lattices: regenerated, supervision: plp_again}
+  # In distant speech those still lack too many words, so there the PLP tier makes its own.
+  plp_again:
+    <<: *plp
+    lattices: null
+    supervision: within_word
+    search: {beam: 14, lattice_beam: 8}
+    on_condition: {ihm: {lattices: regenerated, search: *wide}}
+  mfcc_again:
+    <<: *mfcc
+    lattices: plp_again
+    supervision: plp_again
+    on_condition: {ihm: {lattices: regenerated}}
   final: {combine: [mfcc_again, plp_again, within_word], method: cnc, confidence: neural}

@@ -5,6 +5,8 @@ defaults:
 
 segmentation: auto
 adaptation: {mllr_classes: phonetic}
+# Adapted models drop words in reverberant speech, so the penalty may be negative.
+tuning: {lm_weights: [10, 12, 14, 16, 19], word_penalties: [-1, 0]}
 
 passes:
   first:

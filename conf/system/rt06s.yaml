@@ -49,7 +49,6 @@ passes:
     model: isl_syllabic_sat_8ms
     lattices: mvdr3
     supervision: cnc3
-    search: {acoustic_scale: 0.0667, beam: 18, lattice_beam: 10}
     on_condition: null
   cnc4: {combine: [cnc3, syllabic4], only: [ihm]}
 

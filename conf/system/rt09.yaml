@@ -27,6 +27,5 @@ passes:
     lattices: wide
     supervision: rescored
     adapt: [cmllr, mllr]
-    search: {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
   final: {combine: [m3_mllr, rescored, m2], method: cnc}

@@ -89,8 +89,8 @@ def test_one_microphone_is_filtered_in_training_only_if_it_is_in_the_test():
     def enhanced(*overrides):
         return labels([planned("system=rt05s", "condition=sdm", *overrides)], "enhance_audio")
 
-    assert enhanced() == ["enhanced dev sdm", "enhanced train sdm"]
-    assert enhanced("frontend=gss") == []
+    assert enhanced("frontend.enhance_single=true") == ["enhanced dev sdm", "enhanced train sdm"]
+    assert enhanced("frontend.enhance_single=false") == []
 
 
 @pytest.mark.parametrize(("system", "lm"), [("rt05s", "sri"), ("rt09", "amida"), ("af", "large")])
