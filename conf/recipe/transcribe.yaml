@@ -8,6 +8,3 @@ defaults:
 recipe_name: transcribe
 segmentation: auto
 sets: [eval]
-frontend:
-  # Each sentence goes to one speaker, which hides brief errors: so it pays to find more speakers.
-  diarize_single: {threshold: 0.85, max_length: 30}

@@ -17,12 +17,15 @@ from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
+from meetrec.segment.spans import FRAME_RATE
 from meetrec.segment.speech import find_speech
 
 METHODS = ("bic", "pseudo")
 
 _MAX_SPEAKERS = 200
 _SEGMENT_FRAMES = 300  # of `pseudo`: with longer ones, few speakers would have `min_segments`
+# By voice alone, speakers who say little are hard to keep apart, so a clip has a lower threshold.
+_CLIP_SECONDS, _CLIP_SHARE = (60, 180), 0.85  # of speech, over which it rises; of the threshold
 _logger = logging.getLogger(__name__)
 
 
@@ -93,9 +96,12 @@ def _who_speaks(
         labels = speakers.pseudo_speakers(evidence, segments, count, options.min_segments)
         return labels == np.arange(labels.max() + 1)[:, None]
     pieces = speakers.first_labels(speech, level)
-    labels = speakers.find_speakers(evidence, pieces, options.threshold, count or 1)
+    threshold = options.threshold
+    if delays is None:
+        threshold *= float(np.interp(speech.sum() / FRAME_RATE, _CLIP_SECONDS, [_CLIP_SHARE, 1]))
+    labels = speakers.find_speakers(evidence, pieces, threshold, count or 1)
     activity = labels == np.arange(labels.max() + 1)[:, None]
     if delays is not None and options.delays == "correlation" and options.overlap:
         activity = add_overlap(delays, labels)
-    numbers = speakers.join_voices(evidence, labels, options.threshold, count)
+    numbers = speakers.join_voices(evidence, labels, threshold, count)
     return np.array([activity[numbers == k].any(0) for k in range(numbers.max() + 1)])

@@ -78,8 +78,7 @@ def transcribe(
     if speakers and condition == "ihm":
         _log.warning("each headset has one speaker, so --speakers is not used")
     elif speakers:
-        for section in ("diarize", "diarize_single"):
-            config["frontend"][section]["num_speakers"] = speakers
+        config["frontend"]["diarize"]["num_speakers"] = speakers
     sources = [Source(file.resolve()) for file in files]
     recording = describe_recording("audio", audio=sources, name=name, condition=condition)
     playback = encode_playback("audio for the page", corpus=recording, condition=condition)

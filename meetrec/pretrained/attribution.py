@@ -7,8 +7,10 @@ import numpy as np
 
 from meetrec.pretrained.guards import phrases
 from meetrec.pretrained.whisper import WrittenWord
+from meetrec.segment.viterbi import best_path
 
-_LONGEST_SENTENCE = 20.0  # seconds; a longer one is where Whisper has stopped punctuating
+_TAKEOVER_SECONDS = 2.5  # of words that a cut within a sentence must put right
+_DISTANCE_WEIGHT = 1e-4
 _DOUBT_SECONDS = 0.5  # in a word's time, and in the bounds of a turn
 
 
@@ -33,14 +35,18 @@ def attribute(words: Sequence[WrittenWord], turns: np.ndarray) -> list[int]:
 def sentences(
     words: Sequence[WrittenWord], turns: np.ndarray, speakers: Sequence[str]
 ) -> Iterator[tuple[str, list[WrittenWord]]]:
-    """Each sentence whole, with the speaker whose turns hold most of it."""
+    """Each sentence with its speaker. It is cut only where another clearly takes over.
+
+    Whisper runs two people's words into one sentence when the second starts before the first ends.
+    """
     names, speaker_of = np.unique(speakers, return_inverse=True)
     for phrase in phrases(words):
         own = list(words[phrase])
-        owners = speaker_of[attribute(own, turns)]
-        if own[-1].end - own[0].start <= _LONGEST_SENTENCE:
-            held = np.bincount(speaker_of, _shares(own, turns).clip(0))
-            owners[:] = held.argmax() if held.any() else owners[0]
+        held = np.full((len(names), len(own)), -np.inf)
+        np.maximum.at(held, speaker_of, np.array([_shares([word], turns) for word in own]).T)
+        # Distance decides only for a sentence that lies in nobody's turn.
+        scores = np.maximum(held, _DISTANCE_WEIGHT * held).T
+        owners = best_path(scores, 1, _TAKEOVER_SECONDS)
         for owner, run in groupby(zip(owners, own, strict=True), lambda pair: pair[0]):
             yield str(names[owner]), [word for _, word in run]
 

@@ -60,6 +60,18 @@ def test_a_sentence_stays_with_one_speaker_through_an_interjection():
     assert found == [("a", 8), ("b", 2)]
 
 
+def test_a_sentence_that_runs_on_into_the_next_speakers_turn_is_cut():
+    words = said(" ".join(["one"] * 20 + ["two"] * 20) + ".")
+    turns = np.array([[0, words[19].end], [words[20].start, words[-1].end]])
+    found = [(who, {w.text[:3] for w in own}) for who, own in sentences(words, turns, ["a", "b"])]
+    assert found == [("a", {"one"}), ("b", {"two"})]
+
+
+def test_a_sentence_outside_all_turns_goes_to_the_nearest():
+    turns = np.array([[0, 1.0], [60, 61.0], [200, 201.0]])
+    assert [who for who, _ in sentences(said("Yes, indeed.", 50), turns, list("abc"))] == ["b"]
+
+
 def test_the_spectrum_is_that_of_transformers():
     from transformers import WhisperFeatureExtractor
 

@@ -23,7 +23,6 @@ class FrontendPlan:
     headsets: HeadsetOptions = field(default_factory=HeadsetOptions)
     train_crosstalk: bool = False  # the `mlp` learns from the training set, not from each meeting
     diarize: DiarizeOptions = field(default_factory=DiarizeOptions)
-    diarize_single: DiarizeOptions | None = None  # in its place, for a single distant microphone
     whole_meetings: bool = False  # automatic segments outside the UEM are heard and adapted on too
 
     def __post_init__(self) -> None:
@@ -53,8 +52,7 @@ class FrontendPlan:
             options = {"options": self.headsets, "model": model if self.train_crosstalk else None}
             turns = frontend.segment_wearers(f"turns of {label}", **where, **options)
         else:
-            chosen = (microphones == "single" and self.diarize_single) or self.diarize
-            turns = frontend.diarize_meetings(f"turns of {label}", **where, options=chosen)
+            turns = frontend.diarize_meetings(f"turns of {label}", **where, options=self.diarize)
         audio = self.audio(where, microphones, turns)
         whole = self.whole_meetings or None
         return automatic_segments(label, **where, turns=turns, audio=audio, whole=whole)

@@ -76,7 +76,7 @@ def _diarize(recording: Recording, options: DiarizeOptions) -> list[SpeakerTurn]
     return diarize(_sources(recording), recording["id"], options)
 
 
-@step(version=2, parallel=True)
+@step(version=3, parallel=True)
 def diarize_meetings(
     context: Context, corpus: Path, subset: str, condition: str, options: DiarizeOptions
 ) -> None:

@@ -146,7 +146,7 @@ def _spoken(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator[Time
         yield from zip(parts, times, times[1:], [word.confidence] * len(parts), strict=False)
 
 
-@step(version=1)
+@step(version=2)
 def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> None:
     kept, dropped, turns = defaultdict(list), [], defaultdict(list)
     for utterance in utterances_of(segments):
