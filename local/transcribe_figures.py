@@ -8,6 +8,7 @@ Both sides pass through Whisper's English normaliser; the collar is 5 s, and ove
 """
 
 import argparse
+import math
 import re
 import resource
 import threading
@@ -22,6 +23,7 @@ from meetrec.formats.audio import audio_info
 from meetrec.formats.stm import read_stm
 from meetrec.pipeline.transcribe import transcribe
 
+_MOST_ORC_SPEAKERS = 10
 _normalize = EnglishTextNormalizer()
 
 
@@ -35,16 +37,16 @@ def seglst(segments):
 
 
 def errors(reference, hypothesis):
-    """Reference words, and errors by tcORC-WER and by tcpWER."""
+    """Reference words, and errors by tcORC-WER (NaN if MeetEval refuses it) and by tcpWER."""
     said, heard = seglst(reference), seglst(hypothesis)
     words = sum(len(each["words"].split()) for each in said)
     if not heard:
         return words, words, words
-    metrics = (
-        wer.greedy_time_constrained_orc_wer,
-        wer.time_constrained_minimum_permutation_word_error_rate,
-    )
-    return words, *(metric(said, heard, collar=5).errors for metric in metrics)
+    orc = math.nan
+    if len({each["speaker"] for each in heard}) <= _MOST_ORC_SPEAKERS:
+        orc = wer.greedy_time_constrained_orc_wer(said, heard, collar=5).errors
+    tcp = wer.time_constrained_minimum_permutation_word_error_rate(said, heard, collar=5).errors
+    return words, orc, tcp
 
 
 def watch_memory(peak):
@@ -75,18 +77,18 @@ def main():
     if not (references := sorted(args.folder.rglob(f"{args.only}.stm"))):
         parser.error(f"no {args.only}.stm in {args.folder}")
     for reference in references:
-        name = reference.stem
-        audio = sorted(args.folder.rglob(name + args.audio))
-        transcribe(audio, args.out, name=name, **options)
-        rows.append(errors(read_stm(reference), read_stm(args.out / f"{name}.stm")))
+        audio = sorted(args.folder.rglob(reference.stem + args.audio))
+        transcribe(audio, args.out, name=reference.stem, **options)
         seconds += audio_info(audio[0]).duration
-        print(name, "words, tcORC errors, tcp errors:", *rows[-1], flush=True)
-    words, orc, tcp = map(sum, zip(*rows, strict=True))
-    print(f"{words} words: tcORC-WER {100 * orc / words:.1f}, tcpWER {100 * tcp / words:.1f}")
     usage = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
     cpu, wall = sum(each.ru_utime + each.ru_stime for each in usage), time.monotonic() - started
     print(f"For each second of audio, if nothing was cached: {cpu / seconds:.2f} CPU s, ", end="")
-    print(f"{wall / seconds:.2f} s by the clock. Peak memory {peak[0] / 1e9:.2f} GB")
+    print(f"{wall / seconds:.2f} s by the clock. Peak memory {peak[0] / 1e9:.2f} GB", flush=True)
+    for reference in references:
+        rows.append(errors(read_stm(reference), read_stm(args.out / reference.name)))
+        print(reference.stem, "words, tcORC errors, tcp errors:", *rows[-1])
+    words, orc, tcp = map(sum, zip(*rows, strict=True))
+    print(f"{words} words: tcORC-WER {100 * orc / words:.1f}, tcpWER {100 * tcp / words:.1f}")
 
 
 if __name__ == "__main__":
