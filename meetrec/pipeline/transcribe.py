@@ -31,7 +31,7 @@ from meetrec.pretrained.whisper import WrittenWord
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
 
 CONDITIONS = ("ihm", "sdm", "mdm")
-_MOST_WORKERS = 2  # by default, as each takes 1.5 GB with whisper-small
+_MOST_WORKERS = 2  # by default, as each takes 1.2 GB with whisper-small
 _LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 
