@@ -29,7 +29,7 @@ from meetrec.pretrained.whisper import Heard, Whisper, WhisperOptions, WrittenWo
 from meetrec.pretrained.windows import Piece, locate, merge_pieces, pack, window_samples
 
 WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, with punctuation
-_BATCH = 2  # windows in a task. Four are little faster, and took a worker to 1.9 GB in two hours
+_BATCH = 2  # windows in a task. Four are little faster, and can take a worker to 1.9 GB
 _KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
 _SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
 _MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
