@@ -1,0 +1,18 @@
+# @package _global_
+# A ladder from a flat start to LDA+MLLT in each phone set.
+models:
+  mono_sri: {like: mono, phone_set: sri}
+  tri_sri: {like: tri, from: mono_sri}
+  lda_sri: {like: lda, from: tri_sri}
+  mono_syllabic: {like: mono, phone_set: syllabic}
+  tri_syllabic: {like: tri, from: mono_syllabic}
+  lda_syllabic: {like: lda, from: tri_syllabic}
+
+passes:
+  cmu_phones: {model: lda, search: "${quick_search}"}
+  sri_phones: {model: lda_sri, search: "${quick_search}"}
+  syllabic_phones: {model: lda_syllabic, search: "${quick_search}"}
+
+comparisons:
+  sri_phones: {method: "SRI's phone set", baseline: cmu_phones, paper: null}
+  syllabic_phones: {method: The phone set with syllabic consonants, baseline: cmu_phones, paper: null}
