@@ -4,8 +4,7 @@ models:
   mono_sri: {like: mono, phone_set: sri}
   tri_sri: {like: tri, from: mono_sri}
   lda_sri: {like: lda, from: tri_sri}
-  mono_syllabic: {like: mono, phone_set: syllabic}
-  tri_syllabic: {like: tri, from: mono_syllabic}
+  tri_syllabic: {like: tri, from: isl_syllabic_mono}
   lda_syllabic: {like: lda, from: tri_syllabic}
 
 passes:

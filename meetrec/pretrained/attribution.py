@@ -21,12 +21,11 @@ def attribute(words: Sequence[WrittenWord], turns: np.ndarray) -> list[int]:
     seldom change inside one, and where two talk at once Whisper follows only one of them.
     """
     owners = []
-    starts, ends = turns.T
     for phrase in phrases(words):
         own = words[phrase]
         share = _shares(own, turns)
         for word in own:
-            away = np.maximum(np.maximum(starts - word.end, word.start - ends), 0)
+            away = np.maximum(-_shares([word], turns), 0)
             near = away <= max(away.min(), _DOUBT_SECONDS)
             owners.append(int(np.where(near, share, -np.inf).argmax()))
     return owners
