@@ -1,5 +1,5 @@
 # @package _global_
-# AMI in the partition and at the model size of Kaldi's recipe. See egs/ami/README.md.
+# AMI in the partition and up to the model size of Kaldi's recipe. See egs/ami/README.md.
 defaults:
   - common/full_size
   - /train_on: [fisher]
@@ -9,6 +9,6 @@ defaults:
   - override /lm: large
 
 recipe_name: ami
-size: {leaves: 5000, gaussians: 80000}
+size: {max_leaves: 5000, max_gaussians: 80000}
 lm:
   transcripts: [close, fisher_text]

@@ -1,8 +1,8 @@
 # @package _global_
 # AMIDA on the RT-09 conference meetings. See egs/rt09/README.md.
 defaults:
-  - common/full_size
-  - /train_on: [ami, icsi, nist, cmu, fisher, bn]
+  - common/rt09_training
+  - /train_on: [ami]
   - _self_
   - override /corpus: nist_rt
   - override /condition: [ihm, mdm]
@@ -10,20 +10,3 @@ defaults:
   - override /system: rt09
 
 recipe_name: rt09
-
-data: # Meetings alone. From the beamformed ones overlap is cut, and then the least sure tenth.
-  close: {mix: [ami_ihm, icsi_ihm, nist_ihm, cmu_ihm]}
-  in_domain_close: {mix: [close]}
-  in_domain: {mix: [ami_mdm, icsi_mdm, nist_mdm]}
-  one_speaker_close: &cut {copy_of: close, remove_overlap: {}, by: sat@close, align_on: close}
-  one_speaker: {<<: *cut, copy_of: in_domain}
-  far: {copy_of: one_speaker, select: {keep: 0.9}, by: lda}
-headsets_of_far: one_speaker_close
-
-lm:
-  transcripts: [close, fisher_text, bn_text]
-
-models:
-  lda:
-    on_data:
-      one_speaker: ${models.lda.on_data.far}

@@ -35,7 +35,6 @@ from meetrec.train.projections import estimate_lda, estimate_mllt, move_means
 from meetrec.train.tying import build_tree, monophone_tree, refine_tree
 
 _GROWING_SHARE = 0.7  # of the iterations
-_FRAMES_PER_MONOPHONE_GAUSSIAN = 100
 
 
 class _Trainer:
@@ -45,10 +44,7 @@ class _Trainer:
         lengths = sorted(utterance.frames for utterance in utterances_of(features))
         self.longest = lengths[: options.shortest][-1]
         self.lengths = [length for length in lengths if length <= self.longest]
-        leaves, gaussians = ml.model_size(sum(self.lengths))
-        if options.context == "none":
-            gaussians = min(1000, sum(self.lengths) // _FRAMES_PER_MONOPHONE_GAUSSIAN)
-        self.leaves, self.gaussians = options.leaves or leaves, options.gaussians or gaussians
+        self.leaves, self.gaussians = options.size(sum(self.lengths))
 
     def sum(self, task: Callable[..., Any], *arguments: Any) -> Any:
         return self.context.sum(task, self.shards, self.work, *arguments)

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from meetrec.errors import MeetrecError
+from meetrec.train.maximum_likelihood import model_size
 
 _COUNTS = ("leaves", "gaussians", "iterations", "shortest", "dimension", "shared_by")
+_FRAMES_PER_MONOPHONE_GAUSSIAN = 100
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,11 @@ class TrainOptions:
     split: tuple[int, ...] = ()  # incremental growing, in place of a little in every iteration
     restart: tuple[int, ...] = ()  # from one Gaussian for each pdf, to grow again
     shared_by: int | None = None  # semi-continuous: pdfs for each of the parent's mixtures
+    max_leaves: int | None = None  # limits on the sizes that follow the data
+    max_gaussians: int | None = None
 
     def __post_init__(self) -> None:
-        for name in _COUNTS:
+        for name in (*_COUNTS, "max_leaves", "max_gaussians"):
             if (value := getattr(self, name)) is not None and value < 1:
                 raise MeetrecError(f"{name} must be at least 1")
         if min(self.delta_order, self.splice) < 0:
@@ -46,3 +50,13 @@ class TrainOptions:
             for name in fixed:
                 if getattr(self, name) != getattr(TrainOptions, name):
                     raise MeetrecError(f"shared_by takes the parent's Gaussians, and no `{name}`")
+
+    def size(self, frames: int) -> tuple[int, int]:
+        """(leaves, Gaussians) of a model that is trained on this many frames."""
+        leaves, gaussians = model_size(frames)
+        if self.context == "none":
+            gaussians = min(1000, frames // _FRAMES_PER_MONOPHONE_GAUSSIAN)
+        return (
+            self.leaves or min(leaves, self.max_leaves or leaves),
+            self.gaussians or min(gaussians, self.max_gaussians or gaussians),
+        )
