@@ -127,7 +127,7 @@ def _load(name: str, device: str) -> tuple[Any, Any]:
         ) from None
     try:
         model = AutoModelForCausalLM.from_pretrained(
-            name, dtype="float32", use_safetensors=True, trust_remote_code=False
+            name, dtype="float32", weights_only=True, trust_remote_code=False
         )
         return AutoTokenizer.from_pretrained(name, trust_remote_code=False), model.to(device).eval()
     except Exception as error:  # the hub, safetensors and torch each have kinds of their own

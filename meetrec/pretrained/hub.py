@@ -1,19 +1,34 @@
-"""Finding a pretrained model: in a folder, or by its name on the Hugging Face hub."""
+"""Finding a pretrained model: in a folder, or by its name on the Hugging Face hub.
+
+A model is a folder if it is a Path, and else a name, as `NAME` or `NAME@REVISION`.
+"""
 
 import importlib.util
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json
 
 RATE = 16000
-_FILES = ["*.json", "*.txt", "*.safetensors"]  # weights in any other form are pickles
+CTRANSLATE2_WEIGHTS = "model.bin"
+# In order of preference. An index names the files that hold the weights.
+_WEIGHTS = (
+    "model.safetensors",
+    "model.safetensors.index.json",
+    "pytorch_model.bin",
+    "pytorch_model.bin.index.json",
+    CTRANSLATE2_WEIGHTS,
+)
+_SMALL_FILE = re.compile(r"(?!.*\.index\.)[^/]*\.(json|txt|model|npz)")
+_TOKENIZERS = ("tokenizer.json", "vocab.json", "tokenizer.model")
+_COMMIT = re.compile("[0-9a-f]{40}")
 
 
-def _require(*packages: str) -> None:
+def require(*packages: str) -> None:
     if not all(map(importlib.util.find_spec, packages)):
         raise MeetrecError(
             "a pretrained model needs the `pretrained` extra: in meetrec's folder, run "
@@ -30,40 +45,92 @@ def loading(model: str | Path) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
+        if cause.startswith("Weights only load failed"):  # and torch advises running the code
+            cause = "its weights file is damaged, or holds more than tensors"
         raise MeetrecError(f"{model}: cannot load this model: {cause}") from None
 
 
-def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
-    """`model` is a folder if it is a Path, and else a name. Only its configuration is fetched."""
-    _require("transformers", "ctranslate2")
+def _snapshot(model: str) -> Path:
+    """The folder in the hub's cache, which is named by its commit. It has at least config.json."""
+    require("transformers")
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
+    name, _, revision = model.partition("@")
     with loading(model):
-        if isinstance(model, Path):
-            file = str(model / "config.json")
-        elif isinstance(cached := try_to_load_from_cache(model, "config.json"), str):
-            file = cached
-        else:
-            file = hf_hub_download(model, "config.json")
-        config = read_json(file)
-        if config.get("model_type") == "whisper":
-            return "whisper"
-        return "ctc" if "ForCTC" in str(config.get("architectures")) else "other"
+        file = try_to_load_from_cache(name, "config.json", revision=revision or None)
+        if not isinstance(file, str):
+            file = hf_hub_download(name, "config.json", revision=revision or None)
+    return Path(file).parent
+
+
+def pinned(model: str) -> str:
+    """`NAME@COMMIT`. A branch or tag is the commit that the cache has for it, if it has one."""
+    name, _, revision = model.partition("@")
+    return model if _COMMIT.fullmatch(revision) else f"{name}@{_snapshot(model).name}"
+
+
+def _kind(config: dict[str, Any]) -> Literal["whisper", "ctc", "other"]:
+    # CTranslate2's own configuration names no architecture.
+    if config.get("model_type") == "whisper" or "suppress_ids_begin" in config:
+        return "whisper"
+    return "ctc" if "ForCTC" in str(config.get("architectures")) else "other"
+
+
+def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
+    """Only its configuration is fetched."""
+    require("transformers", "ctranslate2")
+    with loading(model):
+        folder = model if isinstance(model, Path) else _snapshot(model)
+        return _kind(read_json(folder / "config.json"))
+
+
+def _first_weights(names: Collection[str]) -> str | None:
+    return next((name for name in _WEIGHTS if name in names), None)
+
+
+def _parts(file: Path) -> list[str]:
+    if file.suffix != ".json":
+        return [file.name]
+    return sorted(set(read_json(file)["weight_map"].values()))
+
+
+def weight_files(folder: Path) -> list[Path]:
+    """The one set of weights that is read, of the several that a folder may hold."""
+    first = _first_weights([file.name for file in folder.iterdir()])
+    return [folder / name for name in _parts(folder / first)] if first else []
+
+
+def _is_whole(folder: Path) -> bool:
+    """Another program may have fetched the weights alone."""
+    config, weights = read_json(folder / "config.json"), weight_files(folder)
+    if not (weights and all(file.exists() for file in weights)):
+        return False
+    kind = _kind(config)
+    if config.get("model_type") == "whisper" and not (folder / "preprocessor_config.json").exists():
+        return False
+    is_encoder = kind == "other" and "conv_stride" in config
+    return is_encoder or any((folder / name).exists() for name in _TOKENIZERS)
 
 
 def model_files(model: str | Path) -> Path:
     """The model's folder. A named one is downloaded once, and then needs no network."""
     if isinstance(model, Path):
         return model
-    _require("transformers")
-    from huggingface_hub import snapshot_download, try_to_load_from_cache
+    folder, name = _snapshot(model), model.partition("@")[0]
+    from huggingface_hub import hf_hub_download, list_repo_files
 
-    needed = ("config.json", "preprocessor_config.json", "vocab.json", "model.safetensors")
     with loading(model):
-        found = [try_to_load_from_cache(model, name) for name in needed]
-        if all(isinstance(file, str) for file in found):
-            return Path(str(found[0])).parent
-        return Path(snapshot_download(model, allow_patterns=_FILES))
+        if _is_whole(folder):
+            return folder
+        listed = list_repo_files(name, revision=folder.name)
+        if not (first := _first_weights(listed)):
+            raise ValueError(f"it has none of {', '.join(_WEIGHTS)}")
+        # The weights come last, so that an interrupted download is never taken for a whole one.
+        for file in [*filter(_SMALL_FILE.fullmatch, listed), first]:
+            hf_hub_download(name, file, revision=folder.name)
+        for file in _parts(folder / first):
+            hf_hub_download(name, file, revision=folder.name)
+    return folder
 
 
 def quiet_transformers() -> None:

@@ -13,8 +13,13 @@ import numpy as np
 from filelock import FileLock
 
 from meetrec.checks import check_count
-from meetrec.formats.files import read_json
-from meetrec.pretrained.hub import RATE, loading, quiet_transformers
+from meetrec.pretrained.hub import (
+    CTRANSLATE2_WEIGHTS,
+    RATE,
+    loading,
+    quiet_transformers,
+    weight_files,
+)
 from meetrec.pretrained.windows import WINDOW_SECONDS
 
 _FORMAT = 1  # of a converted model
@@ -49,9 +54,12 @@ class Heard(NamedTuple):
 
 
 def converted_folder(files: Path) -> Path:
-    """Where the user's cache keeps this model in CTranslate2's form."""
-    weights = sorted(file.resolve() for file in files.glob("*.safetensors"))
-    identity = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in weights]
+    """Where the user's cache keeps this model in CTranslate2's form, unless it is in that form."""
+    with loading(files):
+        weights = sorted(file.resolve() for file in weight_files(files))
+        if weight_files(files) == [files / CTRANSLATE2_WEIGHTS]:
+            return files
+        identity = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in weights]
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "meetrec")
     digest = hashlib.sha256(repr((str(files), identity)).encode()).hexdigest()
     return cache / f"whisper-{_FORMAT}-{digest[:16]}"
@@ -68,13 +76,21 @@ def convert(files: Path) -> None:
     with FileLock(folder.with_suffix(".lock")), loading(files):
         if folder.is_dir():
             return
-        if not any(files.glob("*.safetensors")):
-            raise ValueError("it has no weights in safetensors")
+        if not weight_files(files):
+            raise ValueError("it has neither model.safetensors nor pytorch_model.bin")
         shutil.rmtree(partial, ignore_errors=True)
         TransformersConverter(str(files), load_as_float16=True).convert(str(partial), None, "int8")
         AutoTokenizer.from_pretrained(files).backend_tokenizer.save(str(partial / "tokenizer.json"))
         np.save(partial / "mel.npy", WhisperFeatureExtractor.from_pretrained(files).mel_filters)
         partial.rename(folder)
+
+
+def _mel_filters(folder: Path, bands: int) -> np.ndarray:
+    if (folder / "mel.npy").exists():  # `convert` keeps them, as transformers is slow to import
+        return np.load(folder / "mel.npy")
+    from transformers.audio_utils import mel_filter_bank
+
+    return mel_filter_bank(_FFT // 2 + 1, bands, 0, RATE / 2, RATE, "slaney", "slaney")
 
 
 def log_mel(samples: np.ndarray, filters: np.ndarray) -> np.ndarray:
@@ -87,19 +103,21 @@ def log_mel(samples: np.ndarray, filters: np.ndarray) -> np.ndarray:
 
 
 class Whisper:
-    """English transcription, on one thread. `folder` comes from `convert`."""
+    """English transcription, on one thread. `folder` is in CTranslate2's form."""
 
     def __init__(self, folder: Path) -> None:
         import ctranslate2
         from tokenizers import Tokenizer
 
         with loading(folder):
+            if not (folder / "tokenizer.json").exists():
+                raise ValueError("it lacks tokenizer.json; convert it with --copy_files")
             self._model = ctranslate2.models.Whisper(
                 str(folder), compute_type="int8", intra_threads=1
             )
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
-            self._filters = np.load(folder / "mel.npy")
-            self._ids = {t: n for n, t in enumerate(read_json(folder / "vocabulary.json"))}
+            self._filters = _mel_filters(folder, self._model.n_mels)
+            self._ids = self._tokenizer.get_vocab()
         self._array = ctranslate2.StorageView.from_array
         task = ["<|en|>", "<|transcribe|>"] if self._model.is_multilingual else []
         self._start = [self._ids[token] for token in ("<|startoftranscript|>", *task)]

@@ -18,7 +18,7 @@ from meetrec.pipeline.steps.vtln import WARP_MODEL
 from meetrec.pretrained.encoder import Encoder, at_times
 from meetrec.pretrained.hub import RATE, model_files
 
-_KLT = "klt.json"
+_KLT, _REVISION = "klt.json", "revision.json"
 _SAMPLE_UTTERANCES, _SAMPLE_SECONDS = 40, 5.0  # of each; the first components need few frames
 _open_encoder = lru_cache(maxsize=1)(Encoder)
 
@@ -68,12 +68,16 @@ def append_encoder(
         link_or_copy(shard.file(".npy", scratch), shard.file(".npy", context.out))
         shard.write(context.out, shard.utterances)
     write_json(context.out / _KLT, rows)
+    if isinstance(model, str):
+        write_json(context.out / _REVISION, model)
     if options.vtln:
         link_or_copy(features / WARP_MODEL, context.out / WARP_MODEL)
 
 
 def with_klt(options: FeatureOptions, features: Path) -> FeatureOptions:
-    """The options to store in a model trained on `features`: with the KLT of their encoder."""
+    """The options for a model trained on `features`: with their encoder's commit and KLT."""
     if not options.encoder:
         return options
+    if (file := features / _REVISION).exists():
+        options = replace(options, encoder=replace(options.encoder, model=read_json(file)))
     return replace(options, encoder_klt=tuple(map(tuple, read_json(features / _KLT))))

@@ -22,6 +22,7 @@ from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.lm import open_lm
 from meetrec.pipeline.steps.pronunciations import aligned_utterances
+from meetrec.pretrained.hub import model_files
 
 _BEAM = 8.0  # wider than a search's lattice beam, so that it seldom prunes
 _DURATIONS = "duration model"
@@ -77,6 +78,7 @@ def rescore_nbest(
     options: dict[str, Any],
 ) -> None:
     """`options` are those of a `neural` model, with any folder as a path."""
+    options = options | {"model": model_files(options["model"])}
     _each_shard(context, lattices, _with_network, weights, old, from_graph, options)
 
 
