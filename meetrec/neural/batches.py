@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,19 @@ class Batch(NamedTuple):
     dropout: np.ndarray | None = None  # [chunks, units]
 
 
+@dataclass(frozen=True)
+class _Draws:
+    """Numbers are drawn for a whole batch, so that a chunk's do not depend on who builds it."""
+
+    random: np.random.Generator
+    chunks: int
+    share: slice
+
+    def __call__(self, distribution: str, *shape: int, **options: Any) -> np.ndarray:
+        """[chunks of the share, *shape]"""
+        return getattr(self.random, distribution)(size=(self.chunks, *shape), **options)[self.share]
+
+
 class Batches:
     def __init__(self, examples: Examples, network: Network, schedule: Schedule) -> None:
         self._examples, self._network, self._schedule = examples, network, schedule
@@ -52,7 +65,8 @@ class Batches:
         shards = np.repeat(np.arange(len(firsts)), [len(own) for own in firsts])
         return np.column_stack([shards, np.concatenate(firsts)])
 
-    def training(self, step: int, dropout_size: int = 0) -> Batch:
+    def training(self, step: int, dropout_size: int = 0, share: slice = slice(None)) -> Batch:
+        """Only the chunks in `share` are read and augmented, each as in the whole batch."""
         schedule, augment = self._schedule, self._schedule.augment
         epoch, number = divmod(step, self.per_epoch)
         if epoch != self._epoch:
@@ -62,14 +76,14 @@ class Batches:
                 epoch,
                 random.permutation(self._chunks) + np.array([0, shift]),
             )
-        random = np.random.default_rng([schedule.seed, 1, step])
-        rows = np.arange(schedule.batch) + number * schedule.batch
-        speeds = 1 + augment.tempo * random.uniform(-1, 1, schedule.batch)
+        draw = _Draws(np.random.default_rng([schedule.seed, 1, step]), schedule.batch, share)
+        rows = np.arange(schedule.batch)[share] + number * schedule.batch
+        speeds = 1 + augment.tempo * draw("uniform", low=-1, high=1)
         frames, labels = self._read(self._order[rows % len(self._order)], self._ends, speeds)
-        frames = self._distort(self._network.normalizer(self._as_others(frames, random)), random)
+        frames = self._distort(self._network.normalizer(self._as_others(frames, draw)), draw)
         if not (augment.dropout and dropout_size):
             return Batch(frames, labels)
-        noise = random.random((schedule.batch, dropout_size), np.float32)
+        noise = draw("random", dropout_size, dtype=np.float32)
         return Batch(frames, labels, 1 + 2 * augment.dropout * (2 * noise - 1))
 
     def plain(self, held_out: bool) -> Iterator[Batch]:
@@ -97,24 +111,24 @@ class Batches:
             labels.append((stored_labels[rows] * (wrap | (rows == wanted)))[scored])
         return np.array(frames, np.float32), np.array(labels)
 
-    def _as_others(self, frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def _as_others(self, frames: np.ndarray, draw: _Draws) -> np.ndarray:
         """Move each chunk towards a random speaker's unadapted voice, or away from it."""
         speakers, most = self._examples.speakers, self._schedule.augment.speaker
         if speakers is None or not most:
             return frames
-        maps = speakers[random.integers(len(speakers), size=len(frames))]
-        shares = random.uniform(-most, most, (len(frames), 1, 1)).astype(np.float32)
+        maps = speakers[draw("integers", low=len(speakers))]
+        shares = draw("uniform", 1, 1, low=-most, high=most).astype(np.float32)
         return frames + shares * (_each_affine(frames, maps) - frames)
 
-    def _distort(self, frames: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        augment, (count, length, size) = self._schedule.augment, frames.shape
+    def _distort(self, frames: np.ndarray, draw: _Draws) -> np.ndarray:
+        augment, (_, length, size) = self._schedule.augment, frames.shape
         if augment.mixing:
-            maps = random.standard_normal((count, size, size + 1), np.float32)
+            maps = draw("standard_normal", size, size + 1, dtype=np.float32)
             frames += _each_affine(frames, maps * (augment.mixing / size**0.5))
         if augment.feature_masks:
-            frames *= random.random((count, 1, size)) >= augment.feature_masks
+            frames *= draw("random", 1, size) >= augment.feature_masks
         if augment.time_masks:
-            kept = random.random((count, length // _MASK_FRAMES + 1, 1)) >= augment.time_masks
+            kept = draw("random", length // _MASK_FRAMES + 1, 1) >= augment.time_masks
             frames *= kept.repeat(_MASK_FRAMES, axis=1)[:, :length]
         return frames
 

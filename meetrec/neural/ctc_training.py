@@ -1,7 +1,8 @@
 """Fine-tuning a model of the wav2vec 2.0 family by the CTC criterion."""
 
+import shutil
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +15,40 @@ from meetrec.neural.devices import choose_device, product_type
 from meetrec.neural.loop import run_updates
 from meetrec.neural.network import Checkpoint
 from meetrec.neural.options import Hardware
+from meetrec.neural.prefetch import Prefetcher
 from meetrec.neural.training import rate_at
-from meetrec.pretrained.ctc import Alphabet, load_network, standardized
+from meetrec.pretrained.ctc import Alphabet, frame_count, load_network, standardized
 from meetrec.pretrained.finetuning import FinetuneOptions, inheritance
 from meetrec.pretrained.hub import RATE
+from meetrec.pretrained.padding import BATCH_SAMPLES, length_groups, padded, pads_exactly
 
 _LARGEST_GRADIENT = 5.0
+_POOL_BATCHES = 50  # a larger pool wastes less on padding, and mixes the batches less
 
 
 class Example(NamedTuple):
     read: Callable[[int], np.ndarray]  # the samples, at a rate
     units: list[int]
+    seconds: float = 0.0
+
+
+class _Part(NamedTuple):
+    """Utterances that pass the network together."""
+
+    samples: list[np.ndarray]
+    units: list[list[int]]
+    seed: int
+
+
+def bucketed(seconds: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
+    """[batches, size] indices of one epoch: batches of like lengths, in a random order.
+
+    The last batch is filled up with utterances that have come before.
+    """
+    order = np.resize(random.permutation(len(seconds)), -(-len(seconds) // size) * size)
+    pools = np.split(order, range(_POOL_BATCHES * size, len(order), _POOL_BATCHES * size))
+    order = np.concatenate([pool[np.argsort(seconds[pool], kind="stable")] for pool in pools])
+    return random.permutation(order.reshape(-1, size))
 
 
 def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: FinetuneOptions) -> Any:
@@ -48,11 +72,11 @@ def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: Finetu
         base.encoder.layers[options.frozen_layers :].requires_grad_(True)
     if hasattr(base, "masked_spec_embed"):  # many checkpoints lack it, and would get noise
         base.masked_spec_embed.requires_grad_(False).zero_()
-    return model.train()
+    return model
 
 
 class _Trainer:
-    """Utterances pass one at a time: padding would change what these models hear."""
+    """On a CPU utterances pass one at a time, as a batch would only cost memory."""
 
     def __init__(
         self,
@@ -68,7 +92,10 @@ class _Trainer:
         self.dtype = product_type(self.device, hardware)
         self.per_epoch = -(-len(examples) // options.batch)
         self.steps = options.epochs * self.per_epoch
-        self.model = self.module = module.to(self.device)
+        self.seconds, self.epoch = np.array([each.seconds for each in examples]), (-1, np.empty(0))
+        self.batch_of = Prefetcher(self.build, self.steps, hardware.loaders_on(self.device.type))
+        self.most = BATCH_SAMPLES if self.device.type == "cuda" and pads_exactly(module) else 0
+        self.model = self.module = module.to(self.device).train()
         if self.processes > 1:
             self.model = torch.nn.parallel.DistributedDataParallel(module)
         self.parameters = {k: p for k, p in module.named_parameters() if p.requires_grad}
@@ -88,38 +115,56 @@ class _Trainer:
             tensors |= {f"{kind} {name}": tensor for kind, tensor in own.items()}
         return tensors
 
-    def loss(self, example: Example, seed: int) -> Tensor:
-        torch.manual_seed(seed)
-        np.random.seed(seed)  # transformers draws its masks from NumPy's global generator
-        samples = torch.as_tensor(standardized(example.read(RATE)), device=self.device)
-        with torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16):
-            scores = self.model(samples[None]).logits[0].float().log_softmax(-1)
-        units = torch.tensor(example.units, dtype=torch.long, device=self.device)
-        lengths, blank = ((len(scores),), (len(units),)), self.module.config.pad_token_id
-        return torch.nn.functional.ctc_loss(scores, units, *lengths, blank, "sum", True)
-
-    def update(self, step: int) -> None:
+    def build(self, step: int) -> tuple[list[_Part], int]:
+        """This process's share of a batch, and the number of units in the whole of it."""
         seed, size = self.options.seed, self.options.batch
         epoch, place = divmod(step, self.per_epoch)
-        order = np.random.default_rng([seed, epoch]).permutation(len(self.examples))
-        batch = [self.examples[n] for n in order.take(place * size + np.arange(size), mode="wrap")]
+        if epoch != self.epoch[0]:
+            self.epoch = epoch, bucketed(self.seconds, size, np.random.default_rng([seed, epoch]))
+        batch = [self.examples[n] for n in self.epoch[1][place]]
         seeds = np.random.default_rng([seed, epoch, place]).integers(1 << 32, size=size).tolist()
-        units = max(sum(len(each.units) for each in batch), 1)
-        mine, total = range(self.rank, size, self.processes), self.totals.new_zeros(())
-        for index in mine:
-            waits = self.processes > 1 and index != mine[-1]
+        mine = slice(self.rank, None, self.processes)
+        own, seeds = batch[mine], seeds[mine]
+        samples = [standardized(each.read(RATE)) for each in own]
+        parts = [
+            _Part([samples[n] for n in group], [own[n].units for n in group], seeds[group[0]])
+            for group in length_groups([len(each) for each in samples], self.most)
+        ]
+        return parts, max(sum(len(each.units) for each in batch), 1)
+
+    def loss(self, part: _Part) -> Tensor:
+        torch.manual_seed(part.seed)
+        np.random.seed(part.seed)  # transformers draws its masks from NumPy's global generator
+        with (
+            torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16),
+            padded(self.module, part.samples) as inputs,
+        ):
+            scores = self.model(**inputs).logits.float().log_softmax(-1).transpose(0, 1)
+        joined = [unit for own in part.units for unit in own]
+        units = torch.tensor(joined, dtype=torch.long, device=self.device)
+        lengths = [frame_count(len(each)) for each in part.samples], [*map(len, part.units)]
+        blank = self.module.config.pad_token_id
+        return torch.nn.functional.ctc_loss(scores, units, *lengths, blank, "sum", True)
+
+    def update(self, step: int) -> dict[str, Any]:
+        (parts, units), total = self.batch_of(step), self.totals.new_zeros(())
+        for part in parts:
+            waits = self.processes > 1 and part is not parts[-1]
             with self.model.no_sync() if waits else nullcontext():
-                loss = self.loss(batch[index], seeds[index])
+                loss = self.loss(part)
                 (loss * self.processes / units).backward()
             total += loss.detach()
         if self.processes > 1:
             torch.distributed.all_reduce(total)
-        self.totals += torch.stack([total, total.new_tensor(units)])
-        torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LARGEST_GRADIENT)
+        self.totals[0] += total
+        self.totals[1] += units
+        norm = torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LARGEST_GRADIENT)
         for group, peak in zip(self.optimizer.param_groups, self.peaks, strict=True):
             group["lr"] = peak * rate_at(step, self.steps)
         self.optimizer.step()
         self.optimizer.zero_grad()
+        rate = self.optimizer.param_groups[0]["lr"]
+        return {"objective": -total / units, "gradient_norm": norm, "learning_rate": rate}
 
     def end_epoch(self, number: int) -> dict[str, Any]:
         loss, units = self.totals.tolist()
@@ -127,6 +172,18 @@ class _Trainer:
         if not np.isfinite(loss):
             raise MeetrecError(f"training diverged in epoch {number}; lower learning_rate")
         return {"iteration": number, "objective": -loss / units}
+
+
+def _save(module: Any, alphabet: Alphabet, out: Path) -> None:
+    """With all that `transformers.pipeline` needs."""
+    from transformers import Wav2Vec2FeatureExtractor
+
+    module.save_pretrained(out)
+    alphabet.save(out)
+    masks = getattr(module.config, "feat_extract_norm", "layer") == "layer"
+    Wav2Vec2FeatureExtractor(return_attention_mask=masks).save_pretrained(out)
+    for file in out.glob("*.safetensors"):  # written for their owner alone, whatever the umask
+        shutil.copymode(out / "vocab.json", file)
 
 
 def finetune(
@@ -146,8 +203,8 @@ def finetune(
         raise MeetrecError("a batch must have an utterance for each of the processes")
     module = _prepared(source, *alphabets, options)
     trainer = _Trainer(module, examples, options, hardware, rank)
-    history = run_updates(trainer, label, resume, save, rank)
+    with closing(trainer.batch_of):
+        history = run_updates(trainer, label, resume, save, rank)
     if not rank:
-        module.save_pretrained(out)
-        alphabets[0].save(out)
+        _save(module, alphabets[0], out)
     return history

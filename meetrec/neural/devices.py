@@ -35,7 +35,7 @@ def product_type(device: torch.device, hardware: Hardware) -> torch.dtype:
 
 
 def _keep_freed_memory() -> None:
-    """Or else glibc hands tensors back at once, and page faults take a tenth of the time."""
+    """Raise glibc's trim and mmap thresholds: page faults would take a tenth of the time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter, value in _GLIBC_LIMITS.items():
             mallopt(parameter, value)
@@ -47,12 +47,12 @@ def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[N
     threads, device = torch.get_num_threads(), choose_device(hardware, rank)
     torch.set_num_threads(hardware.threads)
     _keep_freed_memory()
+    if device.type == "cuda":
+        torch.cuda.set_device(device)
     if hardware.processes > 1:
         if hardware.nodes == 1:  # between nodes, the executor has named the interface
             loopback = "lo0" if sys.platform == "darwin" else "lo"
             os.environ.update(GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback)
-        if device.type == "cuda":
-            torch.cuda.set_device(device)
         store = torch.distributed.FileStore(str(rendezvous), hardware.processes)
         backend = "nccl" if device.type == "cuda" else "gloo"
         torch.distributed.init_process_group(

@@ -1,17 +1,19 @@
 """The one training loop of all networks, with its checkpoints."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from meetrec.neural.curves import curve_writer
 from meetrec.neural.network import Checkpoint
 from meetrec.progress import progress
 
 _CHECKPOINT_SECONDS = 300  # besides the one after each epoch
+_CURVE_UPDATES = 20  # between two points, since reading a value waits for the GPU
 
 
 class Trainer(Protocol):
@@ -23,7 +25,8 @@ class Trainer(Protocol):
     def state(self) -> dict[str, Tensor]:
         """The live tensors that a checkpoint saves and restores, the same in every process."""
 
-    def update(self, step: int) -> None: ...
+    def update(self, step: int) -> Mapping[str, float | Tensor] | None:
+        """It may return values for the training curves."""
 
     def end_epoch(self, number: int) -> dict[str, Any]:
         """A row of the history."""
@@ -43,14 +46,18 @@ def run_updates(
         for name, tensor in trainer.state().items():
             tensor.detach().copy_(torch.tensor(resume.arrays[name]))
     steps, saved = range(first, trainer.steps), time.monotonic()
-    for step in steps if rank else progress(steps, label):
-        trainer.update(step)
-        epochs, rest = divmod(step + 1, trainer.per_epoch)
-        if not rest:
-            history.append(trainer.end_epoch(epochs))
-        if save and not rank and (not rest or time.monotonic() - saved > _CHECKPOINT_SECONDS):
-            save(Checkpoint(step + 1, as_arrays(trainer.state()), tuple(history)))
-            saved = time.monotonic()
+    with curve_writer(first, rank) as write:
+        for step in steps if rank else progress(steps, label):
+            values = trainer.update(step)
+            epochs, rest = divmod(step + 1, trainer.per_epoch)
+            if values and not (rest and (step + 1) % _CURVE_UPDATES):
+                write("update", values, step + 1)
+            if not rest:
+                history.append(trainer.end_epoch(epochs))
+                write("epoch", history[-1], step + 1)
+            if save and not rank and (not rest or time.monotonic() - saved > _CHECKPOINT_SECONDS):
+                save(Checkpoint(step + 1, as_arrays(trainer.state()), tuple(history)))
+                saved = time.monotonic()
     return tuple(history)
 
 

@@ -3,6 +3,8 @@
 torch.optim.Muon always computes in bfloat16, which many CPUs only emulate.
 """
 
+from collections import defaultdict
+
 import torch
 from torch import Tensor
 
@@ -31,6 +33,8 @@ class Optimizer:
 
     def __init__(self, parameters: dict[str, Tensor], decay: float, dtype: torch.dtype) -> None:
         self._parameters, self._decay, self._dtype = parameters, decay, dtype
+        # A GPU takes all matrices of one shape at once: small products only cost their launch.
+        self.stacks = any(parameter.is_cuda for parameter in parameters.values())
         self.state = {f"mean {name}": torch.zeros_like(p) for name, p in parameters.items()}
         for name, parameter in parameters.items():
             if parameter.ndim < 2 or name.endswith("output.weight"):
@@ -39,6 +43,7 @@ class Optimizer:
     @torch.no_grad()
     def update(self, step: int, rate: float) -> None:
         """`step` counts from 0. The gradients are used up."""
+        alike = defaultdict(list)
         for name, parameter in self._parameters.items():
             gradient, parameter.grad = parameter.grad, None
             mean = self.state[f"mean {name}"].lerp_(gradient, 1 - _MOMENTUM)
@@ -51,5 +56,10 @@ class Optimizer:
             else:
                 shape = parameter.shape[-2:]
                 ahead = gradient.lerp(mean, _MOMENTUM).reshape(-1, *shape)
-                direction = orthogonalize(ahead, self._dtype).reshape(parameter.shape)
-                parameter.add_(direction, alpha=-rate * _ADAM_SIZE * max(shape) ** 0.5)
+                alike[shape if self.stacks else name].append((parameter, ahead))
+        for members in alike.values():
+            parameters, aheads = zip(*members, strict=True)
+            directions = orthogonalize(torch.cat(aheads), self._dtype).split([*map(len, aheads)])
+            size = rate * _ADAM_SIZE * max(aheads[0].shape[1:]) ** 0.5
+            for parameter, direction in zip(parameters, directions, strict=True):
+                parameter.add_(direction.reshape(parameter.shape), alpha=-size)

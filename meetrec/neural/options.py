@@ -81,12 +81,24 @@ class Hardware:
     threads: int = 1  # of each process
     processes: int = 1  # on all nodes together; more than one train with DistributedDataParallel
     nodes: int = 1
+    loaders: int | None = None  # for each process, more that build its batches: see `loaders_on`
 
     def __post_init__(self) -> None:
         _require(self, "threads processes nodes", 1, 1025)
+        if self.loaders is not None:
+            _require(self, "loaders", 0, 65)
         if self.processes % self.nodes:
             raise MeetrecError("processes counts those of all nodes, so nodes must divide it")
 
     @property
     def per_node(self) -> int:
         return self.processes // self.nodes
+
+    def loaders_on(self, device: str) -> int:
+        """By default two feed a GPU. On a CPU they would only take cores from the training."""
+        return 2 * (device == "cuda") if self.loaders is None else self.loaders
+
+    @property
+    def cores(self) -> int:
+        """To ask for on each node."""
+        return self.per_node * (self.threads + self.loaders_on(self.device))

@@ -1,7 +1,9 @@
 """Training a network to classify frames."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from meetrec.neural.modules import build_module
 from meetrec.neural.network import Checkpoint, Network, TrainedNetwork
 from meetrec.neural.optimizer import Optimizer
 from meetrec.neural.options import Hardware, Schedule
+from meetrec.neural.prefetch import Prefetcher, to_device
 
 _WARM_UP, _PEAK_END, _FINAL_RATE = 0.03, 0.25, 0.03  # shares of the steps, and of the peak rate
 _CONSTRAIN_EVERY = 4
@@ -33,7 +36,7 @@ def cross_entropy(head: Head, classes: Tensor, weights: Tensor) -> Tensor:
     """The weighted sum over [chunks, steps, labels]; parallel classifiers are averaged."""
     logits = head.logits if head.logits.ndim == 4 else head.logits[:, :, None]
     index = classes[:, :, None].expand(-1, -1, logits.shape[2], -1)
-    return -(logits.log_softmax(-1).gather(-1, index).float().mean(2) * weights).sum()
+    return -(logits.float().log_softmax(-1).gather(-1, index).mean(2) * weights).sum()
 
 
 class _Trainer:
@@ -45,7 +48,7 @@ class _Trainer:
         hardware: Hardware,
         rank: int,
     ) -> None:
-        self.schedule, self.rank, self.processes = schedule, rank, hardware.processes
+        self.schedule, self.processes = schedule, hardware.processes
         self.device = choose_device(hardware, rank)
         self.dtype = product_type(self.device, hardware)
         self.batches = Batches(examples, network, schedule)
@@ -53,6 +56,9 @@ class _Trainer:
         self.steps = schedule.epochs * self.per_epoch
         self.classes = {k: self.tensor(v).long() for k, v in examples.classes.items()}
         self.module = build_module(network, schedule.seed).to(self.device)
+        share = slice(rank, None, self.processes)
+        build = partial(self.batches.training, dropout_size=self.module.dropout_size, share=share)
+        self.batch_of = Prefetcher(build, self.steps, hardware.loaders_on(self.device.type))
         self.parameters = dict(self.module.named_parameters())
         self.optimizer = Optimizer(self.parameters, schedule.weight_decay, self.dtype)
         self.average = {k: torch.zeros_like(p) for k, p in self.parameters.items()}
@@ -62,7 +68,7 @@ class _Trainer:
             self.model = torch.nn.parallel.DistributedDataParallel(self.module)
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=self.device)
+        return to_device(array, self.device)
 
     def state(self) -> dict[str, Tensor]:
         weights = {f"weight {name}": p.detach() for name, p in self.parameters.items()}
@@ -74,29 +80,33 @@ class _Trainer:
         with torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16):
             return model(self.tensor(batch.frames).to(self.dtype), dropout)
 
-    def update(self, step: int) -> None:
-        whole = self.batches.training(step, self.module.dropout_size)
-        mine = slice(self.rank, None, self.processes)
-        dropout = None if whole.dropout is None else whole.dropout[mine]
-        batch = Batch(whole.frames[mine], whole.labels[mine], dropout)
-        beside = self.schedule.neighbours / 2
-        weights = (whole.labels > 0) * np.array([1 - 2 * beside, beside, beside], np.float32)
-        labels, own = self.tensor(batch.labels).long(), self.tensor(weights[mine])
+    def summed(self, value: Tensor) -> Tensor:
+        """Over the processes."""
+        if self.processes > 1:
+            torch.distributed.all_reduce(value)
+        return value
+
+    def update(self, step: int) -> dict[str, Any]:
+        """Nothing here reads a value from the GPU, so the next update can be queued meanwhile."""
+        batch, beside = self.batch_of(step), self.schedule.neighbours / 2
+        weights = (batch.labels > 0) * np.array([1 - 2 * beside, beside, beside], np.float32)
+        labels, own = self.tensor(batch.labels).long(), self.tensor(weights)
+        frames = self.summed(self.tensor(np.array(weights.sum()))).clamp(min=1)
         heads = self.heads(self.model, batch)
         losses = [cross_entropy(head, self.classes[head.target][labels], own) for head in heads]
         loss: torch.Tensor = sum(
             head.weight * each for head, each in zip(heads, losses, strict=True)
         )
-        (loss * self.processes / max(float(weights.sum()), 1)).backward()
-        totals = torch.stack([losses[0].detach(), own.sum()])
-        if self.processes > 1:
-            torch.distributed.all_reduce(totals)
+        (loss * self.processes / frames).backward()
+        totals = self.summed(torch.stack([losses[0].detach(), own.sum()]))
         self.totals += totals
-        self.optimizer.update(step, self.schedule.learning_rate * rate_at(step, self.steps))
+        rate = self.schedule.learning_rate * rate_at(step, self.steps)
+        self.optimizer.update(step, rate)
         with torch.no_grad():
             if step % _CONSTRAIN_EVERY == 0:
                 self.module.constrain()
             self.keep_average(self.steps - 1 - step)
+        return {"objective": -totals[0] / frames, "learning_rate": rate}
 
     def keep_average(self, remaining: int) -> None:
         """After the last update, the average takes the weights' place."""
@@ -150,7 +160,8 @@ def train(
     if schedule.batch < hardware.processes:
         raise MeetrecError("a batch must have a chunk for each of the processes")
     trainer = _Trainer(network, examples, schedule, hardware, rank)
-    history = run_updates(trainer, label, resume, save, rank)
+    with closing(trainer.batch_of):
+        history = run_updates(trainer, label, resume, save, rank)
     posteriors = trainer.measure(held_out=False)[2]
     log_priors = np.log(np.maximum(posteriors, _PRIOR_FLOOR / len(posteriors)))
     trained = replace(network, weights=as_arrays(trainer.parameters))

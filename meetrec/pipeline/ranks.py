@@ -1,11 +1,13 @@
 """Running a network's training on the processes, nodes and GPUs that its Hardware asks for."""
 
+import shutil
 import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from meetrec.neural.curves import curves_in
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context
@@ -13,16 +15,22 @@ from meetrec.pipeline.workers import WorkerDied, retried
 
 Result = TypeVar("Result")
 _KIND = "network checkpoint"
+_CURVES = "tensorboard"
 
 
 def _run_rank(
-    rank: int, train: Callable[..., Any], hardware: Hardware, checkpoint: Path, rendezvous: Path
+    rank: int,
+    train: Callable[..., Any],
+    hardware: Hardware,
+    checkpoint: Path,
+    curves: Path,
+    rendezvous: Path,
 ) -> Any:
     from meetrec.neural.devices import process_group
 
     # Read before the processes meet, so that none of them has written a newer one yet.
     resume = load_record(checkpoint, _KIND) if checkpoint.exists() else None
-    with process_group(hardware, rank, rendezvous):
+    with process_group(hardware, rank, rendezvous), curves_in(curves):
         result = train(resume=resume, save=partial(save_record, checkpoint, _KIND), rank=rank)
     return None if rank else result
 
@@ -43,7 +51,8 @@ def train_on(
     def attempt() -> Result:
         if saved := updates_saved():
             context.say(f"resuming after update {saved:,}")
-        shared = train, hardware, checkpoint, context.scratch / f"rendezvous-{uuid.uuid4().hex}"
+        rendezvous = context.scratch / f"rendezvous-{uuid.uuid4().hex}"
+        shared = train, hardware, checkpoint, context.scratch / curves, rendezvous
         if not own_processes:
             return context.map(_run_rank, [0], *shared)[0]
         assert context.executor, "only a step with parallel=True has workers"
@@ -52,11 +61,18 @@ def train_on(
         first, *_ = [context.charge(result) for result in results]
         return first
 
-    own_processes = hardware.processes * hardware.threads > 1 or hardware.device == "cuda"
+    # TensorBoard names a run by its folder. One step may train several networks.
+    curves = Path(_CURVES, context.label.replace("/", "_"), checkpoint.parent.name)
+    curves = curves.parent if checkpoint.parent == context.scratch else curves
+    own_processes = hardware.nodes * hardware.cores > 1 or hardware.device == "cuda"
     while True:  # a long training may outlast any number of batch jobs
         before = updates_saved()
         try:
-            return retried(attempt) if own_processes else attempt()  # executors retry a task
+            result = retried(attempt) if own_processes else attempt()  # executors retry a task
+            break
         except WorkerDied:
             if updates_saved() == before:
                 raise
+    if (context.scratch / curves).is_dir() and context.out != context.scratch:
+        shutil.copytree(context.scratch / curves, context.out / curves, dirs_exist_ok=True)
+    return result

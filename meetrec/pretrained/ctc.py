@@ -1,7 +1,8 @@
 """A CTC model of the wav2vec 2.0 family as an acoustic scorer, and its units."""
 
+import threading
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,9 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json, write_json
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.lexicon.units import WORD_START, UnitModel
+from meetrec.placement import CPU, Placement
 from meetrec.pretrained.hub import RATE, loading, quiet_transformers
+from meetrec.pretrained.padding import BATCH_SAMPLES, length_groups, padded, pads_exactly
 
 DELIMITER = "|"
 UNITS = "units.npz"  # in the folder of a model whose units are SentencePiece's
@@ -36,14 +39,28 @@ class Alphabet:
             config, ids = read_json(folder / "config.json"), read_json(folder / "vocab.json")
             if DELIMITER not in ids:
                 raise MeetrecError(f"{folder}: a CTC model needs {DELIMITER} between its words")
-            names = {number: unit.upper() for unit, number in ids.items()}
+            names = {n: unit.upper().replace(" ", WORD_START) for unit, n in ids.items()}
             units = tuple(names.get(number, "<UNK>") for number in range(config["vocab_size"]))
             pieces = UnitModel.load(folder / UNITS) if (folder / UNITS).exists() else None
             return cls(units, config["pad_token_id"], pieces)
 
     def save(self, folder: Path) -> None:
-        """Beside a configuration whose `pad_token_id` is the blank."""
-        write_json(folder / "vocab.json", {unit: n for n, unit in enumerate(self.units)})
+        """Beside a configuration whose `pad_token_id` is the blank, and as transformers reads it.
+
+        Its tokeniser only joins units, so a piece that starts a word is written with a space.
+        """
+        names = [unit.replace(WORD_START, " ") for unit in self.units]
+        write_json(folder / "vocab.json", {name: n for n, name in enumerate(names)})
+        tokenizer = {
+            "tokenizer_class": "Wav2Vec2CTCTokenizer",
+            "pad_token": names[self.blank],
+            "unk_token": names[self.blank],
+            "bos_token": None,
+            "eos_token": None,
+            "word_delimiter_token": DELIMITER,
+            "replace_word_delimiter_char": "" if self.pieces else " ",
+        }
+        write_json(folder / "tokenizer_config.json", tokenizer)
         if self.pieces:
             self.pieces.save(folder / UNITS)
 
@@ -88,7 +105,7 @@ def load_network(folder: Path, kind: str, **changes: Any) -> Any:
     quiet_transformers()
     with loading(folder):
         model = getattr(transformers, kind).from_pretrained(
-            folder, dtype="float32", use_safetensors=True, trust_remote_code=False, **changes
+            folder, dtype="float32", weights_only=True, trust_remote_code=False, **changes
         )
     if getattr(model.config, "inputs_to_logits_ratio", None) != _STRIDE:
         raise MeetrecError(f"{folder}: not like wav2vec 2.0, which reads samples in 20 ms frames")
@@ -110,27 +127,66 @@ def frame_times(count: int) -> np.ndarray:
     return (_STRIDE * np.arange(count) + _REACH / 2) / RATE
 
 
-def in_blocks(network: Callable[[Any], Any], samples: np.ndarray) -> np.ndarray:
-    """[frames, outputs] of a network that maps [1, samples] to [1, frames, outputs]."""
-    import torch
+def in_blocks(
+    network: Callable[[list[np.ndarray]], Any], utterances: Sequence[np.ndarray], most: int = 0
+) -> list[np.ndarray]:
+    """Each utterance's [frames, outputs], by a network that gives [blocks, frames, outputs].
 
-    samples, blocks = standardized(samples), []
-    for first in range(0, frame_count(len(samples)), _BLOCK):
-        start = max(first - _MARGIN, 0)
-        heard = samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _REACH]
-        with torch.inference_mode():
-            blocks.append(network(torch.from_numpy(heard)[None])[0, first - start :][:_BLOCK])
-    return torch.cat(blocks).numpy()
+    Blocks of like length go together, up to `most` samples.
+    """
+    blocks, places, parts = [], [], list[list[Any]]()
+    for number, samples in enumerate(map(standardized, utterances)):
+        parts.append([])
+        for first in range(0, frame_count(len(samples)), _BLOCK):
+            start = max(first - _MARGIN, 0)
+            blocks.append(samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _REACH])
+            places.append((number, first - start))
+    outputs = {}
+    for group in length_groups([len(block) for block in blocks], most):
+        outputs.update(zip(group, network([blocks[index] for index in group]), strict=True))
+    for index, (number, margin) in enumerate(places):
+        parts[number].append(outputs[index][margin : frame_count(len(blocks[index]))][:_BLOCK])
+    return [np.concatenate(own) for own in parts]
 
 
-class CtcScorer:
-    """An acoustic scorer whose input is the samples themselves."""
+class SampleNetwork:
+    """A model of this family on its device. Several threads may call it."""
 
     rate = RATE
 
-    def __init__(self, folder: Path) -> None:
-        self._model = load_network(folder, "AutoModelForCTC")
+    def __init__(self, model: Any, placement: Placement) -> None:
+        self._most = BATCH_SAMPLES if placement.batched and pads_exactly(model) else 0
+        self._model, self._placement = model.to(placement.torch_device()), placement
+        self._lock = threading.Lock()
+
+    def _outputs(self, inputs: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def _run(self, blocks: list[np.ndarray]) -> np.ndarray:
+        import torch
+
+        with (
+            self._lock,
+            torch.inference_mode(),
+            self._placement.autocast(),
+            padded(self._model, blocks) as inputs,
+        ):
+            return self._outputs(inputs).cpu().numpy()
+
+    def batch(self, utterances: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """For each, [frames of 20 ms, outputs] in float32."""
+        return in_blocks(self._run, utterances, self._most)
+
+
+class CtcScorer(SampleNetwork):
+    """An acoustic scorer whose input is the samples themselves."""
+
+    def __init__(self, folder: Path, placement: Placement = CPU) -> None:
+        super().__init__(load_network(folder, "AutoModelForCTC"), placement)
+
+    def _outputs(self, inputs: dict[str, Any]) -> Any:
+        return self._model(**inputs).logits.float().log_softmax(-1)
 
     def scores(self, frames: np.ndarray) -> np.ndarray:
         """[frames of 20 ms, units] log posteriors."""
-        return in_blocks(lambda samples: self._model(samples).logits.log_softmax(-1), frames)
+        return self.batch([frames])[0]

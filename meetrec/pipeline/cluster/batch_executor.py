@@ -124,7 +124,7 @@ class BatchExecutor(DaskExecutor):
     def _nodes(self, hardware: Hardware) -> Iterator[dict[str, Resources | None]]:
         """A job for each node, for as long as the team works."""
         gpus = hardware.per_node if hardware.device == "cuda" else 0
-        cores, jobs = hardware.per_node * hardware.threads, list[BatchJob]()
+        cores, jobs = hardware.cores, list[BatchJob]()
         with ExitStack() as stack:
             if hardware.nodes > 1:
                 stack.enter_context(self._placing)

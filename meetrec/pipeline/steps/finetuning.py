@@ -23,7 +23,8 @@ _FEWEST_FRAMES = 12  # a mask is ten
 def _finetune(examples: Sequence[tuple[Utterance, list[int]]], **arguments: Any) -> Any:
     from meetrec.neural.ctc_training import Example, finetune
 
-    return finetune(examples=[Example(each.read, units) for each, units in examples], **arguments)
+    own = [Example(each.read, units, each.duration) for each, units in examples]
+    return finetune(examples=own, **arguments)
 
 
 def _fault(utterance: Utterance, units: list[int], longest: float) -> str | None:
@@ -35,7 +36,7 @@ def _fault(utterance: Utterance, units: list[int], longest: float) -> str | None
     return None
 
 
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def finetune_ctc(
     context: Context,
     segments: Path,
