@@ -30,9 +30,14 @@ def _module(name: str) -> Any:
     return importlib.import_module(f"meetrec.data_prep.{name}")
 
 
+def preparer(name: str) -> Callable[..., Report]:
+    """Its keyword-only parameters are the corpus's options."""
+    return _module(name).prepare
+
+
 def default_options(name: str) -> dict[str, Any]:
     """The options of a corpus, with their defaults."""
-    parameters = inspect.signature(_module(name).prepare).parameters.values()
+    parameters = inspect.signature(preparer(name)).parameters.values()
     return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
 
 
@@ -51,4 +56,4 @@ def prepare(name: str, root: str | Path, out: str | Path, /, **options: Any) -> 
             raise MeetrecError(f"{name} has no option {option!r}; it has {', '.join(known)}")
         if isinstance(known[option], bool) and not isinstance(value, bool):
             raise MeetrecError(f"{option} must be true or false, not {value!r}")
-    return _module(name).prepare(Path(root), Path(out), **options)
+    return preparer(name)(Path(root), Path(out), **options)

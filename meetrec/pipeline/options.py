@@ -1,10 +1,15 @@
 """From a section of the configuration to a dataclass of options, with one-line errors."""
 
 import difflib
+import inspect
+import logging
+import math
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +18,14 @@ from meetrec.pipeline.step import Source
 
 Options = TypeVar("Options")
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a name"}
+
+_hints = cache(typing.get_type_hints)
+
+
+@cache
+def warn_once(message: str) -> None:
+    """A sweep or a search composes and plans much the same experiment many times."""
+    logging.getLogger(__name__).warning(message)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> MeetrecError:
@@ -47,16 +60,23 @@ def folder_or_hub_name(name: str, key: str) -> str | Source:
     return Source(existing(name, key)) if is_path else name
 
 
+def as_section(value: Any, key: str) -> dict[str, Any]:
+    """A copy of a section, where null is an empty one."""
+    if not isinstance(value, Mapping | None):
+        raise MeetrecError(f"{key} must hold options, not {value!r}")
+    return dict(value or {})
+
+
 def build(kind: type[Options], section: Any, key: str) -> Options:
-    """`key` is where the section stands in the configuration."""
-    if not isinstance(section := {} if section is None else section, Mapping):
-        raise MeetrecError(f"{key} must hold options, not {section!r}")
-    hints = typing.get_type_hints(kind)
-    known = {field.name: field for field in fields(kind)}  # type: ignore[arg-type]
+    """`key` is where the section stands in the configuration.
+
+    A field with `repr=False` is filled by meetrec, and is no option.
+    """
+    known = {field.name: field for field in fields(kind) if field.repr}  # type: ignore[arg-type]
     values = {}
-    for name, value in section.items():
+    for name, value in as_section(section, key).items():
         choose(key, name, known)
-        values[name] = _convert(hints[name], value, f"{key}.{name}")
+        values[name] = convert(_hints(kind)[name], value, f"{key}.{name}")  # type: ignore[arg-type]
     for name, field in known.items():
         if name not in values and field.default is field.default_factory is MISSING:
             raise MeetrecError(f"{key}.{name} must be given")
@@ -66,12 +86,29 @@ def build(kind: type[Options], section: Any, key: str) -> Options:
         raise MeetrecError(f"{key}: {error}") from None
 
 
-def _convert(hint: Any, value: Any, key: str) -> Any:
+def keywords(function: Callable[..., Any], section: Any, key: str) -> dict[str, Any]:
+    """The section as values for the keyword-only parameters of `function`."""
+    parameters = inspect.signature(function, eval_str=True).parameters
+    known = {name: each for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+    return {
+        name: convert(choose(key, name, known).annotation, value, f"{key}.{name}")
+        for name, value in as_section(section, key).items()
+    }
+
+
+def convert(hint: Any, value: Any, key: str) -> Any:
+    """`value` as the type `hint`, or an error that names `key`."""
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
-        return None if value is None and type(None) in parts else _convert(parts[0], value, key)
-    if origin is tuple:
-        return tuple(_convert(parts[0], item, key) for item in as_list(value))
+        if value is None and type(None) in parts:
+            return None
+        *others, last = (part for part in parts if part is not type(None))
+        for part in others:
+            with suppress(MeetrecError):
+                return convert(part, value, key)
+        return convert(last, value, key)
+    if origin in (tuple, list, Sequence):
+        return tuple(convert(parts[0], item, key) for item in as_list(value))
     if origin is typing.Literal:
         return choose(key, value, {part: part for part in parts})
     if isinstance(hint, type) and is_dataclass(hint):
@@ -80,6 +117,8 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
         raise MeetrecError(f"{key} must hold options, not {value!r}")
     if hint in _NAMES and type(value) is not hint and (hint, type(value)) != (float, int):
         raise MeetrecError(f"{key} must be {_NAMES[hint]}, not {value!r}")
+    if hint is float and math.isnan(value):
+        raise MeetrecError(f"{key} must be a number, not {value!r}")
     return float(value) if hint is float else value
 
 

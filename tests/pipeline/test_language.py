@@ -64,7 +64,7 @@ def test_the_ablation_shares_its_models_with_the_choices():
         ("lm.rescore=[duration]", "did you mean durations?"),
         ("lm=large lm.models.graph.of=graph", "lm.models.graph is made from itself"),
         ("lm=large lm.models.graph.sise=5", "did you mean size?"),
-        ("lm=large lm.models.grpah.size=5", "lm.models.grpah: say what to `make`"),
+        ("lm=large lm.models.grpah.size=5", "grpah is unknown; did you mean graph?"),
         ("lm=large lm.models.fourgram.cutoffs=[1]", "cutoffs must start with 0"),
         ("lm=large lm.models.fourgram.sources=[documents]", "needs lm.documents"),
         ("lm=large passes.final.rescore=[fourgram,classes]", "classes cannot follow fourgram"),

@@ -110,7 +110,7 @@ def test_overlap_is_cut_out_between_words(others, pieces):
     ("override", "message"),
     [
         ("data.close={copy_of:far}", "is made from itself"),
-        ("data.close={mix:[fra]}", "data.close: fra is unknown; did you mean far?"),
+        ("data.close={mix:[fra]}", "data.close.mix: fra is unknown; did you mean far?"),
         ("data.close.corpus=ami", "data.close.corpus: ami is unknown"),
         ("data.close.repair={}", "needs the set that this is a `copy_of`"),
         ("data.far.select={keep:0.5}", "make one set for `rooms`"),

@@ -6,6 +6,7 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import as_list, choose
+from meetrec.pipeline.plan.checking import check_config
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.plan.models import ModelPlan
@@ -37,6 +38,7 @@ def _choices(config: dict[str, Any], key: str, known: tuple[str, ...]) -> list[s
 
 def plan_experiment(config: dict[str, Any]) -> Plan:
     """Every mistake in the configuration shows here, before any work."""
+    check_config(config)
     data = DataPlan(config)
     models = ModelPlan(config, data, LanguagePlan(config, data))
     passes = []

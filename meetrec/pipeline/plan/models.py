@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -11,7 +11,16 @@ from typing import Any
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.model_folder import load_model
-from meetrec.pipeline.options import build, choose, existing, merged, unknown, with_like
+from meetrec.pipeline.options import (
+    as_section,
+    build,
+    choose,
+    convert,
+    existing,
+    merged,
+    unknown,
+    with_like,
+)
 from meetrec.pipeline.plan import trainers
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.features import features_of
@@ -88,6 +97,25 @@ def _trainer(name: str, key: str) -> ModuleType:
     return importlib.import_module(f"{trainers.__name__}.{choose(key, name, known)}")
 
 
+def read_model(sections: dict[str, Any], name: str, data: str) -> tuple[ModelConfig, Any]:
+    """The common keys of a model as trained on `data`, and the options of its trainer."""
+    key, section = f"models.{name}", with_like("models", name, sections, own="on_data")
+    changes = as_section(section.pop("on_data", None), f"{key}.on_data").get(data)
+    section = merged(section, as_section(changes, f"{key}.on_data.{data}"))
+    if "train" not in section:
+        if "from" in section:
+            raise MeetrecError(f"{key}: say how to `train` it, or which model it is `like`")
+        raise unknown("models", name, sections.keys() - {name})
+    trainer = _trainer(section["train"], f"{key}.train")
+    names = [each.replace("parent", "from") for each in ModelConfig.__annotations__]
+    known = dict.fromkeys([*names, *(f.name for f in fields(trainer.Options)), "like", "on_data"])
+    for option in section:
+        choose(key, option, known)
+    common = {each: section.pop(each) for each in names if each in section}
+    common["parent"] = convert(str | None, common.pop("from", None), f"{key}.from")
+    return build(ModelConfig, common, key), build(trainer.Options, section, key)
+
+
 class ModelPlan:
     def __init__(self, config: dict[str, Any], data: DataPlan, language: LanguagePlan) -> None:
         self.data, self.language = data, language
@@ -97,9 +125,6 @@ class ModelPlan:
         self.planned: dict[tuple[str, str], PlannedModel] = {}
         self.packages: dict[str, Job] = {}  # a self-contained folder for each model that decodes
         self._open: list[tuple[str, str]] = []
-        self.features(None)
-        for name in self._sections:
-            self._read(name, CLOSE)
 
     def features(self, name: str | None) -> FeatureOptions:
         if name is None:
@@ -107,23 +132,12 @@ class ModelPlan:
         section = choose("features", name, self._feature_sets)
         return build(FeatureOptions, section, f"feature_sets.{name}")
 
-    def _read(self, name: str, data: str) -> tuple[ModelConfig, Any]:
-        section = with_like("models", name, self._sections, own="on_data")
-        section = merged(section, (section.pop("on_data", None) or {}).get(data))
-        section["parent"] = section.pop("from", None)
-        common = {key: section.pop(key) for key in ModelConfig.__annotations__ if key in section}
-        if "train" not in common:
-            raise unknown("models", name, self._sections.keys() - {name})
-        config = build(ModelConfig, common, f"models.{name}")
-        trainer = _trainer(config.train, f"models.{name}.train")
-        return config, build(trainer.Options, section, f"models.{name}")
-
     def model(self, name: str, data: str) -> PlannedModel:
         """The model `name` as trained on `data`; or the model in a folder, if `name` is a path."""
         if "/" in name:
             return self._stored(name)
         name, _, pinned = name.partition("@")
-        config, options = self._read(name, pinned or data)
+        config, options = read_model(self._sections, name, pinned or data)
         key = name, (data := config.data or pinned or data)
         if key in self._open:
             raise MeetrecError(f"models.{name} starts from itself")

@@ -25,7 +25,6 @@ from meetrec.pipeline.steps.scoring import (
 # A pass with one of these keys is planned by `plan_MODULE(request, section) -> Lattices` of that
 # module in this package. Any other is a search by one of the system's models.
 _KINDS = {"combine": "combination", "pretrained": "pretrained"}
-_CONDITIONS = ("ihm", "sdm", "mdm", "msla", "mm3a")
 
 
 def _search(request: PassRequest, section: dict[str, Any]) -> Lattices:
@@ -35,7 +34,7 @@ def _search(request: PassRequest, section: dict[str, Any]) -> Lattices:
     return getattr(import_module(f"{__package__}.{kind}"), f"plan_{kind}")(request, section)
 
 
-def _given_weights(section: Any, key: str) -> Weights | None:
+def read_weights(section: Any, key: str) -> Weights | None:
     if section is None:
         return None
     if not (weights := build(Weights, section, key)).lm_weight > 0:
@@ -83,7 +82,7 @@ class PassPlan:
     def _plan(self, name: str, subset: str) -> PlannedPass:
         section, request = self._section(name), self._request(name, subset)
         own = None if "combine" in section else section.pop("weights", None)  # not its votes
-        given = _given_weights(own, f"passes.{name}.weights")
+        given = read_weights(own, f"passes.{name}.weights")
         stages: list[tuple[Callable[..., Lattices], Any]] = []
         if (streams := section.pop("speaker_streams", None)) is not None:
             stages.append((plan_speaker_streams, streams))
@@ -105,13 +104,7 @@ class PassPlan:
 
     def runs(self, name: str) -> bool:
         """Whether the system has this pass in this condition."""
-        section = choose("passes", name, self.config["passes"])
-        if not isinstance(section, dict):
-            raise MeetrecError(f"passes.{name} must hold options, not {section!r}")
-        only = as_list(section.get("only"))
-        known = dict.fromkeys([*_CONDITIONS, *self.models.data.conditions])
-        for condition in only:
-            choose(f"passes.{name}.only", condition, known)
+        only = as_list(choose("passes", name, self.config["passes"]).get("only"))
         return not only or self.condition in only
 
     def _section(self, name: str) -> dict[str, Any]:

@@ -1,13 +1,11 @@
 """The jobs of a pass by a pretrained model."""
 
-import logging
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged
+from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged, warn_once
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import ctc
@@ -45,18 +43,13 @@ def plan_pretrained(request: PassRequest, section: dict[str, Any]) -> Lattices:
     return plan_ctc(request, model, build(CtcConfig, rest, key))
 
 
-@cache
-def _say_once(message: str) -> None:
-    logging.getLogger(__name__).warning(message)
-
-
 def plan_finetuned(request: PassRequest, section: dict[str, Any]) -> Lattices:
     """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
     key, rest = f"passes.{request.name}", {"lm": "graph"} | section
     model = request.model(rest.pop("model"))
     request.models.packages[model.name] = model.job
     if unused := [name for name in _FOR_AN_HMM if rest.pop(name, None)]:
-        _say_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
+        warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
     return plan_ctc(request, model.job, build(CtcConfig, rest, key))
 
 

@@ -1,0 +1,150 @@
+"""Settings of the right type that would still change nothing, or less than they seem to.
+
+`config` is the resolved configuration, `written` the same with its interpolations, and `given`
+the tree of values that the overrides set. None of them has been checked yet.
+"""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from meetrec.pipeline.options import as_list, unknown, with_like
+
+Key = tuple[str, ...]
+
+# The top-level keys that come from groups, besides those of config.yaml.
+_SECTIONS = "corpus conditions frontend features feature_sets models lm search passes executor"
+_VARIABLES = ("am", "device", "quick_search", "size", "headsets_of_far")  # read only as ${NAME}
+_TABLES = (("models",), ("data",), ("feature_sets",), ("corpora",), ("lm", "models"))
+_IMPLIED = {"graph", "close"}  # the LM and the training set that need no naming
+
+
+def _at(tree: Any, *key: str) -> Any:
+    for name in key:
+        tree = tree.get(name) if isinstance(tree, Mapping) else None
+    return tree
+
+
+def _entries(tree: Any, *key: str) -> Mapping[str, Any]:
+    return found if isinstance(found := _at(tree, *key), Mapping) else {}
+
+
+def _leaves(tree: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    if isinstance(tree, Mapping) and (tree or not key):
+        for name, value in tree.items():
+            yield from _leaves(value, (*key, str(name)))
+    else:
+        yield key, tree
+
+
+def _references(tree: Any) -> set[Key]:
+    return {tuple(found.split(".")) for found in re.findall(r"\$\{([\w.]+)", str(tree))}
+
+
+def _overlaps(key: Key, others: Collection[Key]) -> bool:
+    """Whether one of the others is this key, or lies above or below it."""
+    return any(key[: len(other)] == other[: len(key)] for other in others)
+
+
+def check_top_level(
+    written: dict[str, Any], given: dict[str, Any], own: Collection[str]
+) -> list[str]:
+    """Any other top-level key than meetrec's `own` is a variable, which something must read.
+
+    A file may keep YAML anchors under such a key, so one that is like no other is only warned of.
+    """
+    read, warnings = _references(written), []
+    known = {*own, *_SECTIONS.split(), *_VARIABLES, "recipe_name"}
+    for name in written.keys() - known - {key[0] for key in read}:
+        if name in given or difflib.get_close_matches(str(name), known, cutoff=0.75):
+            raise unknown("the configuration", name, known)
+        warnings.append(f"{name} has no effect: it is no key of meetrec's, and nothing reads it")
+    for name in ("size", *(written.keys() - known)):
+        if used := {key[1:] for key in read if key[0] == name}:
+            for part in _entries(written, name):
+                if not _overlaps((part,), used) and part in _entries(given, name):
+                    raise unknown(name, part, {key[0] for key in used})
+    return warnings
+
+
+def _mentions(tree: Any) -> set[str]:
+    """Every word in a section's values, any of which may name an entry of a table."""
+    values = [str(each) for _, value in _leaves(tree) for each in as_list(value)]
+    return {word for value in values for word in (*value.split("@"), *re.findall(r"\w+", value))}
+
+
+def _in_use(written: dict[str, Any]) -> set[Key]:
+    """The entries and variables that the passes may need. In doubt, one counts as used."""
+    left = {(*t, str(n)): part for t in _TABLES for n, part in _entries(written, *t).items()}
+    left |= {(str(n),): part for n, part in written.items() if (n,) not in _TABLES}
+    left.pop(("lm",), None)
+    left |= {("lm", n): part for n, part in _entries(written, "lm").items() if n != "models"}
+    words, used = _IMPLIED | {"passes", "conditions", "transcripts"}, set[Key]()
+    while found := [key for key in left if key[-1] in words]:
+        for key in found:
+            used.add(key)
+            words |= _mentions(part := left.pop(key))
+            if key[0] == "data" and _entries(part).keys() & {"repair", "remove_overlap", "select"}:
+                words.add("lda")  # the model that listens, unless `by` names another
+    return used
+
+
+def _unused(written: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    used, mentioned = _in_use(written), _mentions(written) | _IMPLIED
+    for table in _TABLES:
+        for name, changes in _entries(given, *table).items():
+            if (*table, name) in used:
+                continue
+            others, key = _entries(written, *table).keys() - {name}, ".".join(table)
+            is_new = changes == _at(written, *table, name) and name not in mentioned
+            if is_new and difflib.get_close_matches(name, map(str, others), cutoff=0.8):
+                raise unknown(key, name, map(str, others))
+            yield f"{key}.{name} has no effect: no pass of this system needs it"
+    for variable in (*((name,) for name in _VARIABLES), ("lm", "rescore")):
+        if _at(given, *variable) is not None and variable not in used:
+            name = ".".join(variable)
+            yield f"{name} has no effect: nothing that this system needs reads ${{{name}}}"
+    if options := [name for name in ("path", "order") if _at(given, "lm", name) is not None]:
+        lms = _entries(written, "lm", "models")
+        whole = {name: with_like("lm.models", name, lms) for name in lms}
+        used = _in_use(written | {"lm": written["lm"] | {"models": whole}})
+        if not any(whole[n].get("make") == "given" and ("lm", "models", n) in used for n in lms):
+            yield f"lm.{options[0]} has no effect: it is for the LM `given`, which no pass needs"
+
+
+def _hiders(config: dict[str, Any], written: dict[str, Any]) -> Iterator[tuple[Key, Key]]:
+    """Pairs of a section, and another whose values take the place of its own."""
+    for name in _entries(config, "passes"):
+        top = "passes", name
+        variants = [(*top, "on_condition", each) for each in _entries(config, "conditions")]
+        for place in (top, *variants):
+            yield from (((part,), (*place, part)) for part in ("search", "adaptation"))
+        yield from ((top, variant) for variant in variants)
+    used = _in_use(written)
+    for name in _entries(config, "models"):
+        for data in _entries(config, "models", name, "on_data"):
+            if {("models", name), ("data", data)} <= used:
+                yield ("models", name), ("models", name, "on_data", data)
+
+
+def _hidden(
+    config: dict[str, Any], written: dict[str, Any], given: dict[str, Any]
+) -> Iterator[str]:
+    hidden: dict[Key, list[str]] = {}
+    for section, hider in _hiders(config, written):
+        own = dict(_leaves(_entries(config, *hider)))
+        for key, value in _leaves(_entries(given, *section)):
+            if key in own and own[key] != value and _at(given, *hider, *key) is None:
+                hidden.setdefault((*section, *key), []).append(
+                    f"{'.'.join(map(str, (*hider, *key)))}={own[key]}"
+                )
+    for key, places in hidden.items():
+        yield f"{'.'.join(key)} does not hold where the system sets its own: {', '.join(places)}"
+
+
+def ineffective_overrides(
+    config: dict[str, Any], written: dict[str, Any], given: dict[str, Any]
+) -> list[str]:
+    """A warning for each override that a more particular value hides, or that no pass needs."""
+    return [*_hidden(config, written, given), *_unused(written, given)] if given else []
