@@ -16,6 +16,7 @@ from meetrec.errors import MeetrecError
 COMMANDS = {
     "transcribe": "transcribe a meeting, with speakers and word times",
     "run": "run a recipe: train, decode and score",
+    "compare": "set runs side by side, with the overrides that differ and paired significance",
     "tune": "search beams or system graphs for the best WER at each speed",
     "prepare": "turn a corpus into Lhotse manifests and references",
     "beamform": "combine the channels of a microphone array into one",

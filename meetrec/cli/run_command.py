@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
 
     overrides = hydra_overrides(args.overrides, args.config_dir, args.multirun)
     if args.multirun:
-        from meetrec.pipeline.sweep import run_sweep, sweep_configs
+        from meetrec.pipeline.sweep import run_sweep, sweep_configs, sweep_table
 
         if any(map(_is_dry, configs := sweep_configs(overrides))):
             for number, config in enumerate(configs):
@@ -44,6 +44,7 @@ def run(args: argparse.Namespace) -> None:
             return
         for number, (label, rows) in enumerate(run_sweep(overrides)):
             print(f"{number}: {label}", *summary(rows), "", sep="\n")
+        print(*sweep_table(configs), sep="\n")
     elif args.show_config:
         print(yaml.safe_dump(load_config(overrides), sort_keys=False, allow_unicode=True), end="")
     elif _is_dry(config := load_config(overrides)):

@@ -6,11 +6,9 @@ from typing import Any
 
 from meetrec.formats.files import read_json
 from meetrec.formats.rttm import SpeakerTurn, read_rttm
-from meetrec.pipeline.data import utterances_of
-from meetrec.pipeline.hypotheses import NIST_CHANNEL
+from meetrec.formats.stm import read_stm
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.step import Job
-from meetrec.pipeline.steps.corpus import manifest_folder
 from meetrec.pipeline.store import Store
 from meetrec.report.diagram import Node
 from meetrec.report.page import PassReport, SetReport
@@ -43,7 +41,8 @@ def _pass_report(each: PlannedPass, passes: Sequence[PlannedPass], store: Store)
         each.name, model.name if model else "", score["wer"] or 0, pass_inputs(each, passes)
     )
     aligned = (store.path(each.score) / "aligned.json.gz").read_bytes()
-    return PassReport(node, score["by_speaker"], aligned)
+    baseline = each.comparison.baseline if each.comparison else None
+    return PassReport(node, score["by_speaker"], aligned, baseline)
 
 
 def set_reports(passes: Sequence[PlannedPass], store: Store) -> list[SetReport]:
@@ -52,18 +51,20 @@ def set_reports(passes: Sequence[PlannedPass], store: Store) -> list[SetReport]:
         own = list(group)
         test = own[0].test
         assert test.reference
-        folder = manifest_folder(store.path(test.reference["corpus"]), test.subset, test.condition)
+        file = store.path(test.reference["corpus"]) / test.subset / test.condition / "ref.rttm"
+        turns = read_rttm(file) if file.exists() else []
+        # The hypotheses repeat the segments, whose own folder may have been deleted.
         found = [
-            SpeakerTurn(u.recording, NIST_CHANNEL, u.start, u.end, u.speaker)
-            for u in utterances_of(store.path(test.segments))
+            SpeakerTurn(s.recording, s.channel, s.start, s.end, s.speaker)
+            for s in read_stm(store.path(own[0].words) / "hyp.stm")
         ]
         parts = [_pass_report(each, own, store) for each in own]
-        reports.append(SetReport(label, parts, read_rttm(folder / "ref.rttm"), found))
+        reports.append(SetReport(label, parts, turns, found))
     return reports
 
 
 def training_histories(jobs: Iterable[Job], store: Store) -> dict[str, list[dict[str, Any]]]:
-    """By the label of the step. One that only passes on another's history is left out."""
+    """By the label of the step. One that passes on another's history, or is gone, is left out."""
     histories: dict[str, list[dict[str, Any]]] = {}
     for job in jobs:
         if (file := store.path(job) / "history.json").exists():

@@ -1,21 +1,24 @@
 """What an experiment's folder shows of the store: rows of results, and readable links."""
 
-import os
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from meetrec.formats.files import read_json, replacing, write_json, write_lines
+from meetrec import __version__
+from meetrec.formats.files import read_json
 from meetrec.pipeline.plan.experiment import Plan
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.report import set_reports, training_histories
-from meetrec.pipeline.step import Job
+from meetrec.pipeline.run_folders import REFERENCES, place_of, record_run
+from meetrec.pipeline.runs import ABOUT
+from meetrec.pipeline.step import Job, Source, substitute
 from meetrec.pipeline.store import Store, ancestry
 from meetrec.report.page import report_page
-from meetrec.report.tables import results_page
+from meetrec.report.tables import Row, results_page
 
 _COUNTS = ("words", "errors", "wer", "substitutions", "deletions", "insertions")
-_REFERENCES = ("ref.stm", "ref.rttm", "ref.uem")
 
 
 def _on_audio(target: Job, subsets: Sequence[str], tuning: bool = False) -> set[str]:
@@ -65,42 +68,53 @@ def result_rows(
     return rows
 
 
-def link_results(
-    folder: Path, passes: Sequence[PlannedPass], models: Mapping[str, Job], store: Store
-) -> None:
-    """Readable names for this run's results. Those of earlier runs stay in the store."""
-    links = {Path("models", name): store.path(job) for name, job in models.items()}
-    for each in passes:
-        place = Path(each.test.subset, each.test.condition, each.test.segmentation)
-        links["lattices" / place / each.name] = store.path(each.lattices.job)
-        assert each.test.reference
-        references = store.path(each.test.reference["corpus"]) / place.parent
-        links |= {"hyp" / place.parent / name: references / name for name in _REFERENCES}
-        for kind in ("ctm", "stm"):
-            links["hyp" / place / f"{each.name}.{kind}"] = store.path(each.words) / f"hyp.{kind}"
-    for top in ("models", "lattices", "hyp"):
-        for old in sorted((folder / top).rglob("*"), reverse=True):
-            if old.is_symlink() and old.relative_to(folder) not in links:
-                old.unlink()
-            elif not old.is_symlink() and old.is_dir() and not any(old.iterdir()):
-                old.rmdir()
-    for name, target in links.items():
-        with replacing(folder / name) as temporary:
-            temporary.symlink_to(os.path.relpath(target.resolve(), temporary.parent.resolve()))
+def _links(plan: Plan, rows: Sequence[Row], store: Store) -> dict[str, Path]:
+    """Readable names for a run's results. Lattices that were deleted to save space get none."""
+    links = {f"models/{name}": store.path(job) for name, job in plan.models.items()}
+    for each, row in zip(plan.passes, rows, strict=True):
+        assert each.test.reference and each.score
+        place, test = place_of(row), f"{each.test.subset}/{each.test.condition}"
+        references = store.path(each.test.reference["corpus"]) / test
+        links |= {f"hyp/{test}/{name}": references / name for name in REFERENCES}
+        links |= {f"hyp/{place}.{x}": store.path(each.words) / f"hyp.{x}" for x in ("ctm", "stm")}
+        links[f"lattices/{place}"] = store.path(each.lattices.job)
+        scored = {"score": each.score, "weights": each.weights, "change": each.change}
+        links |= {f"scores/{place}/{name}": store.path(job) for name, job in scored.items() if job}
+    return {name: target for name, target in links.items() if target.exists()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Job | Source):
+        return value.label if isinstance(value, Job) else str(value.path)
+    if is_dataclass(value):
+        return {each.name: substitute(getattr(value, each.name), _plain) for each in fields(value)}
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def resolved_options(jobs: Iterable[Job]) -> list[dict[str, Any]]:
+    """Each set of options that steps ran with, defaults included, and the labels of those steps."""
+    groups: dict[str, dict[str, Any]] = {}
+    for job in jobs:
+        for value in job.arguments.values():
+            if is_dataclass(value) and not isinstance(value, Job | Source):
+                group = {"kind": type(value).__name__, "steps": [], "values": _plain(value)}
+                groups.setdefault(json.dumps(group), group)["steps"].append(job.label)
+    return list(groups.values())
 
 
 def write_results(
     folder: Path, plan: Plan, store: Store, config: dict[str, Any], command: str
 ) -> list[dict[str, Any]]:
-    """Lay out a finished experiment, and return the rows of results.json."""
+    """Record a finished run and show it as the latest. Returns the rows of results.json."""
     jobs = ancestry(plan.targets)
     costs = {job.name: store.record(job)["cpu_seconds"] for job in jobs}
-    rows = result_rows(plan.passes, store, costs)
-    link_results(folder, plan.passes, plan.models, store)
-    write_json(folder / "config.json", config)
-    write_json(folder / "results.json", rows)
-    write_lines(folder / "RESULTS.md", results_page(rows, command, plan.notes, sum(costs.values())))
+    rows, options = result_rows(plan.passes, store, costs), resolved_options(jobs)
+    summary = results_page(rows, command, plan.notes, sum(costs.values()), options)
     details = set_reports(plan.passes, store), training_histories(jobs, store)
-    page = report_page(str(config["recipe_name"]), command, plan.notes, rows, *details)
-    write_lines(folder / "report.html", [page])
+    pages = {
+        "RESULTS.md": "\n".join(summary),
+        "report.html": report_page(str(config["recipe_name"]), command, plan.notes, rows, *details),
+    }
+    about = {"version": __version__, "command": command, "options": options}
+    record_run(folder, command, config | {ABOUT: about}, rows, pages, _links(plan, rows, store))
     return rows

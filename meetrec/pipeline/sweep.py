@@ -20,9 +20,12 @@ from omegaconf import DictConfig
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json, write_json
+from meetrec.pipeline.comparison import compare_runs
 from meetrec.pipeline.config import PACKAGE, as_plain, load_config
 from meetrec.pipeline.experiment import executor_options, run_experiment, signals_as_interrupts
 from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.runs import read_run
+from meetrec.report.runs import runs_table
 
 _log = logging.getLogger(__name__)
 
@@ -56,8 +59,9 @@ def _run_point(config: DictConfig) -> None:
     running = HydraConfig.get()
     folder = Path(running.runtime.output_dir)
     plain = _placed(as_plain(config), folder)
+    own = [f"--config-dir={each.removeprefix('file://')}" for each in running.searchpath]
     try:
-        run_experiment(plain, shlex.join(["meetrec", "run", *running.overrides.task]))
+        run_experiment(plain, shlex.join(["meetrec", "run", *own, *running.overrides.task]))
     except MeetrecError as error:
         write_json(folder / "error.json", str(error))
 
@@ -109,9 +113,20 @@ def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]
 
     common = set(points[0]).intersection(*points)
     labels = [" ".join(o.lstrip("+") for o in point if o not in common) for point in points]
-    for label, folder in zip(labels, folders, strict=True):
-        if (folder / "error.json").exists():
-            raise MeetrecError(f"{label}: {read_json(folder / 'error.json')}")
+    failures = [
+        f"{label}: {read_json(folder / 'error.json')}"
+        for label, folder in zip(labels, folders, strict=True)
+        if (folder / "error.json").exists()
+    ]
+    if failures:
+        rest = f"the other points finished: see meetrec compare {shlex.quote(str(top))}"
+        raise MeetrecError("\n".join(failures + [rest] * (len(failures) < len(points))))
     return [
         (label, read_json(f / "results.json")) for label, f in zip(labels, folders, strict=True)
     ]
+
+
+def sweep_table(configs: Sequence[dict[str, Any]]) -> list[str]:
+    """The latest run of each point, against that of the first."""
+    folders = [Path(config["exp_dir"]) for config in configs]
+    return runs_table(compare_runs([read_run(folder) for folder in folders]), folders)

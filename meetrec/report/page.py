@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ class PassReport:
     node: Node
     by_speaker: Mapping[str, Mapping[str, Any]]
     aligned: bytes  # `aligned_json`, gzipped: the page unpacks only the pass that is looked at
+    baseline: str | None = None  # the pass to set it against, if not the one before it
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,21 @@ def _timelines(test: SetReport) -> str:
 
 def _browsed(test: SetReport) -> dict[str, Any]:
     passes = [
-        {"name": each.node.name, "speakers": each.by_speaker, "aligned": _base64(each.aligned)}
+        {"name": each.node.name, "baseline": each.baseline, "speakers": each.by_speaker}
+        | {"aligned": _base64(each.aligned)}
         for each in test.passes
     ]
     return {"label": test.label, "passes": passes, "timelines": _timelines(test)}
+
+
+def alignments_in(page: str) -> dict[tuple[str, str], bytes]:
+    """The `PassReport.aligned` that a page holds, by the labels of test set and pass."""
+    data = re.search(r'<script id="data" type="application/json">(.*?)</script>', page, re.DOTALL)
+    return {
+        (test["label"], each["name"]): base64.b64decode(each["aligned"])
+        for test in (json.loads(data[1]) if data else [])
+        for each in test["passes"]
+    }
 
 
 def report_page(

@@ -1,8 +1,12 @@
 """The tables of results, and their Markdown."""
 
+import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from textwrap import wrap
 from typing import Any, NamedTuple
+
+from meetrec import __version__
 
 Row = dict[str, Any]
 
@@ -57,7 +61,7 @@ def results_table(rows: Sequence[Row]) -> Table:
     return Table(header, body, labels=3)
 
 
-def _change(row: Row) -> str:
+def change_text(row: Row) -> str:
     if row["relative_change"] is None or row["interval"] is None:
         return "n/a"
     return "{:+.1f} ({:+.1f}, {:+.1f})".format(row["relative_change"], *row["interval"])
@@ -80,7 +84,7 @@ def comparison_table(rows: Sequence[Row]) -> Table:
         labels = [row["method"], f"{row['condition'].upper()} {row['segmentation']}", row["pass"]]
         labels += [row["baseline"], row["paper"] or ""]
         wers = [f"{row[key]:.1f}" for key in ("baseline_wer", "wer")]
-        changes = [_change(row), _change(dev).split()[0] if dev else ""]
+        changes = [change_text(row), change_text(dev).split()[0] if dev else ""]
         body.append([*labels, *wers, *changes, f"{row['training_cpu']:.0f}", f"{row['rtf']:.3f}"])
     return Table(header, body, labels=5)
 
@@ -90,16 +94,42 @@ def summary(rows: Sequence[Row]) -> list[str]:
     return [*lines, "", *markdown_table(*methods)] if methods.rows else lines
 
 
+def _settings(options: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in options.items():
+        if isinstance(value, Mapping) and value:
+            yield from _settings(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}={json.dumps(value, separators=(',', ':'), ensure_ascii=False)}"
+
+
+def _option_lines(groups: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """An indented block, in which Markdown takes everything as text."""
+    for group in groups:
+        first, *others = group["steps"]
+        more = f", and {len(others)} more" * bool(others)
+        yield f"    {group['kind']}: {' '.join(first.split())}{more}"
+        lines = wrap(" ".join(_settings(group["values"])), 92, break_long_words=False)
+        yield from (" " * 8 + line for line in lines)
+
+
 def results_page(
-    rows: Sequence[Row], command: str, notes: Sequence[str], cpu_seconds: float
+    rows: Sequence[Row],
+    command: str,
+    notes: Sequence[str],
+    cpu_seconds: float,
+    options: Sequence[Mapping[str, Any]] = (),
 ) -> Iterator[str]:
     yield from ("# Results", "", *(f"    {line}" for line in command.splitlines()), "")
     yield from markdown_table(*results_table(rows))
     yield ""
     yield "WER is in percent; weights are tuned on dev. RTF is CPU seconds per second of audio."
     yield f"The whole experiment, training included, took {cpu_seconds:,.0f} CPU seconds."
+    yield f"This page was written by meetrec {__version__}."
     yield from notes
     if (methods := comparison_table(rows)).rows:
         yield from ("", "## What each method brings", "", *markdown_table(*methods), "")
         yield "A change is relative, and below zero is better; its interval is a bootstrap over"
         yield "segments. Training is what the method needs beyond its baseline."
+    if options:
+        yield from ("", "## Options", "", "What the steps ran with, defaults included:", "")
+        yield from _option_lines(options)

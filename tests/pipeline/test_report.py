@@ -6,10 +6,15 @@ import json
 import os
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from meetrec.formats.rttm import SpeakerTurn
+from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.results import write_results
+from meetrec.pipeline.store import Store
 from meetrec.report.aligned import aligned_json
 from meetrec.report.diagram import Node
 from meetrec.report.page import PassReport, SetReport, report_page
@@ -107,3 +112,72 @@ def test_names_stay_text_and_the_filters_work(browse):
     assert seen["order"] == [2, 1]
     assert [word.lower() for word in seen["word"]] == ["<i>two</i>", "too"]
     assert [word.lower() for word in seen["speaker"]] == ["∅six", "∅seven"]
+
+
+def test_the_page_opens_on_errors_counts_confusions_and_sets_pass_against_pass(browse):
+    said = {"a": "<b> two", "b": "<b> four", "c": "five six", "d": "", "e": "seven"}
+    heard = {
+        "first": {"a": "<b> two", "b": "bee for", "c": "five", "d": "uh", "e": "seven"},
+        "other": said,
+        "final": {"a": "bee two", "b": "bee for", "c": "five six", "d": "", "e": "seven"},
+    }
+    passes = []
+    for name, words in heard.items():
+        result = score_utterances(said, words)
+        aligned = gzip.compress(aligned_json(result).encode())
+        speakers = result.to_json()["by_speaker"]
+        passes.append(PassReport(Node(name, "", 0, {}), speakers, aligned, "first"))
+    row = {"set": "dev", "condition": "ihm", "segmentation": "ref", "pass": "final", "wer": 1}
+    rows, tests = [row | {"rtf": 1, "rtf_total": 1}], [SetReport("dev", passes, [], [])]
+    seen = browse(
+        report_page("", "", [], rows, tests, {}),
+        """const places = (list) => texts(`${list} > .place`).map((text) => text[0]).join("");
+        const shown = {opening: places(".segment"), balance: texts("#balance")[0]};
+        shown.confusions = texts("#confusions td");
+        shown.changes = places(".change");
+        await choose("changed", "worse");
+        shown.worse = places(".change");
+        all("#confusions button")[1].click();
+        shown.narrowed = places(".segment");
+        all("#confusion")[0].click();
+        all("#correct")[0].click();
+        shown.all = places(".segment");
+        await choose("baseline", "other");
+        shown.other = places(".change");
+        shown.markup = all("b").length;
+        return shown;""",
+    )
+    assert [each.lower() for each in seen.pop("confusions")] == [
+        "<b> → bee",
+        "2",
+        "four → for",
+        "1",
+    ]
+    assert seen.pop("balance") == (
+        "final has 3 errors, and first has 4. "
+        "It is better in 2 segments, by 2 errors, and worse in 1, by 1 error."
+    )
+    assert seen == {
+        **{"opening": "ba", "narrowed": "b", "all": "bace"},
+        **{"changes": "acd", "worse": "a", "other": "ba", "markup": 0},
+    }
+
+
+def test_the_report_does_without_deleted_intermediates(an4_run, tmp_path):
+    places = [*an4_run.corpus_and_store, f"exp_dir={tmp_path}"]
+    overrides = ["system=single", "am=mono", "sets=[dev]"]
+    rows = an4_run(*overrides)
+    config = load_config(hydra_overrides(["recipe=an4", *places, *overrides]))
+    plan, whole = plan_experiment(config), Store(Path(config["store"]))
+    kept = {job.name for job in [*plan.targets, plan.passes[0].words]}
+
+    class Cleaned(Store):
+        record = whole.record
+
+        def path(self, job):
+            return whole.path(job) if job.name in kept else tmp_path / "gone"
+
+    assert write_results(tmp_path, plan, Cleaned(whole.root), config, "") == list(rows.values())
+    assert "<h2>Training" in (an4_run.folder / "report.html").read_text()
+    assert "<h2>Training" not in (tmp_path / "report.html").read_text()
+    assert all(each.exists() for each in tmp_path.rglob("*"))  # no link dangles

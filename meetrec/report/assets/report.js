@@ -4,7 +4,11 @@ const byId = (id) => document.getElementById(id);
 const tests = JSON.parse(byId("data").textContent);
 const SEGMENTS_AT_ONCE = 50;
 const COUNTS = ["words", "substitutions", "deletions", "insertions", "errors"];
-let segments = [];
+const CONFUSIONS_SHOWN = 10;
+const KINDS = { S: "substitution", D: "deletion", I: "insertion" };
+let segments = []; // [recording, speaker, start, words]; an error among words is [kind, said, heard]
+let baselineSegments = [];
+let confusion = null; // the error that the list of segments is narrowed to
 let meetings = {};
 
 function element(tag, className, ...children) {
@@ -49,10 +53,13 @@ function showSpeakers(speakers) {
   fill("speakers", [element("tr", "", element("th", "", "speaker"), ...titles, element("th")), ...rows]);
 }
 
-function segmentView(segment) {
-  const [recording, speaker, start, words] = segment;
-  const place = `${recording} · ${clock(start)} · ${speaker} · errors: ${errorsIn(segment)}`;
-  const view = element("div", "segment", element("div", "place", place));
+const placeOf = ([recording, speaker, start]) => `${recording} · ${clock(start)} · ${speaker}`;
+const byTime = (a, b) => a[0].localeCompare(b[0]) || a[2] - b[2];
+const errorName = ([, said, heard]) => [said, heard].filter(Boolean).join(" → ");
+const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+function wordsView(words) {
+  const view = element("div");
   for (const word of words) {
     const sides = () => word.slice(1).map((side) => element("span", "", side || "∅"));
     view.append(Array.isArray(word) ? element("span", `pair ${word[0]}`, ...sides()) : word, " ");
@@ -60,19 +67,107 @@ function segmentView(segment) {
   return view;
 }
 
-function showSegments(most = SEGMENTS_AT_ONCE) {
+function segmentView(segment) {
+  const place = `${placeOf(segment)} · errors: ${errorsIn(segment)}`;
+  return element("div", "segment", element("div", "place", place), wordsView(segment[3]));
+}
+
+function fillInParts(id, button, items, view, most = SEGMENTS_AT_ONCE) {
+  fill(id, items.slice(0, most).map(view));
+  if (most === SEGMENTS_AT_ONCE) byId(id).parentElement.scrollTop = 0;
+  byId(button).hidden = items.length <= most;
+  byId(button).onclick = () => fillInParts(id, button, items, view, 2 * most);
+}
+
+function showSegments() {
   const wanted = byId("word").value.trim().toLowerCase();
   const holds = (word) => (Array.isArray(word) ? word.slice(1) : [word]).some((side) => side.toLowerCase() === wanted);
+  const confused = (word) => Array.isArray(word) && word.every((part, n) => part === confusion[n]);
   const found = segments
+    .filter((segment) => byId("correct").checked || errorsIn(segment))
     .filter((segment) => !byId("speaker").selectedIndex || segment[1] === byId("speaker").value)
-    .filter((segment) => !wanted || segment[3].some(holds));
-  const byTime = (a, b) => a[0].localeCompare(b[0]) || a[2] - b[2];
-  found.sort(byId("order").selectedIndex ? (a, b) => errorsIn(b) - errorsIn(a) : byTime);
+    .filter((segment) => !wanted || segment[3].some(holds))
+    .filter((segment) => !confusion || segment[3].some(confused))
+    .sort(byTime);
+  if (!byId("order").selectedIndex) found.sort((a, b) => errorsIn(b) - errorsIn(a));
   const errors = found.reduce((sum, segment) => sum + errorsIn(segment), 0);
-  byId("count").textContent = `${found.length} segments, ${errors} errors.`;
-  fill("segments", found.slice(0, most).map(segmentView));
-  byId("more").hidden = found.length <= most;
-  byId("more").onclick = () => showSegments(2 * most);
+  byId("count").textContent = `${counted(found.length, "segment")}, ${counted(errors, "error")}.`;
+  byId("confusion").hidden = !confusion;
+  if (confusion) byId("confusion").textContent = `${KINDS[confusion[0]]}: ${errorName(confusion)} ×`;
+  fillInParts("segments", "more", found, segmentView);
+}
+
+function narrowTo(error) {
+  confusion = error;
+  byId("word").value = "";
+  byId("speaker").selectedIndex = 0;
+  showSegments();
+}
+
+function showConfusions() {
+  const counts = new Map();
+  for (const error of segments.flatMap((segment) => segment[3].filter(Array.isArray))) {
+    const key = JSON.stringify(error);
+    counts.set(key, (counts.get(key) ?? 0) + 1);
+  }
+  const ranked = [...counts].sort((a, b) => b[1] - a[1] || a[0].localeCompare(b[0]))
+    .map(([key, count]) => ({ error: JSON.parse(key), count }));
+  fill("confusions", Object.entries(KINDS).map(([kind, name]) => {
+    const own = ranked.filter(({ error }) => error[0] === kind);
+    const total = own.reduce((sum, { count }) => sum + count, 0);
+    const rows = own.slice(0, CONFUSIONS_SHOWN).map(({ error, count }) => {
+      const button = element("button", kind, errorName(error));
+      button.onclick = () => narrowTo(error);
+      return element("tr", "", element("td", "", button), element("td", "number", count));
+    });
+    return element("table", "", element("tr", "", element("th", "", `${name}s`), element("th", "number", total)), ...rows);
+  }));
+}
+
+// [before, after] for each segment. One with no words, said or heard, is missing from a pass.
+function paired(...passes) {
+  const pairs = new Map();
+  passes.forEach((own, side) => {
+    const seen = new Map();
+    for (const segment of own) {
+      const place = segment.slice(0, 3);
+      const name = JSON.stringify(place);
+      seen.set(name, (seen.get(name) ?? 0) + 1);
+      const key = name + seen.get(name);
+      if (!pairs.has(key)) pairs.set(key, [[...place, []], [...place, []]]);
+      pairs.get(key)[side] = segment;
+    }
+  });
+  return [...pairs.values()];
+}
+
+function showChanges() {
+  const names = [byId("baseline").value, chosenPass().name];
+  const change = ([before, after]) => errorsIn(after) - errorsIn(before);
+  const errors = (segment) => JSON.stringify(segment[3].filter(Array.isArray));
+  const differing = paired(baselineSegments, segments).filter(([before, after]) => errors(before) !== errors(after));
+  const [better, worse] = [-1, 1].map((sign) => differing.filter((pair) => Math.sign(change(pair)) === sign));
+  const [before, after] = [baselineSegments, segments].map((own) => own.reduce((sum, each) => sum + errorsIn(each), 0));
+  const by = (pairs) => counted(Math.abs(pairs.reduce((sum, pair) => sum + change(pair), 0)), "error");
+  byId("balance").textContent = `${names[1]} has ${counted(after, "error")}, and ${names[0]} has ${before}. ` + (differing.length
+    ? `It is better in ${counted(better.length, "segment")}, by ${by(better)}, and worse in ${worse.length}, by ${by(worse)}.`
+    : "They are the same errors.");
+  const shown = [differing, better, worse][byId("changed").selectedIndex];
+  shown.sort((a, b) => Math.abs(change(b)) - Math.abs(change(a)) || byTime(a[0], b[0]));
+  fillInParts("changes", "more-changes", shown, (pair) => element("div", "change",
+    element("div", "place", `${placeOf(pair[0])} · errors: ${pair.map(errorsIn).join(" → ")}`),
+    ...pair.map((segment, side) => element("div", "side", element("div", "place", names[side]), wordsView(segment[3])))));
+}
+
+async function showBaseline() {
+  const chosen = () => chosenTest().passes.find((pass) => pass.name === byId("baseline").value);
+  const baseline = chosen();
+  byId("versus").hidden = !baseline;
+  if (!baseline) return;
+  const unpacked = await unpack(baseline.aligned);
+  if (baseline !== chosen()) return;
+  baselineSegments = unpacked;
+  showChanges();
 }
 
 function showTimeline() {
@@ -112,7 +207,14 @@ async function showPass() {
   segments = unpacked;
   showSpeakers(pass.speakers);
   offer("speaker", ["(all)", ...Object.keys(pass.speakers)], 0);
+  confusion = null;
+  showConfusions();
   showSegments();
+  const others = chosenTest().passes.filter((each) => each !== pass).map((each) => each.name);
+  const before = Math.max(byId("pass").selectedIndex - 1, 0);
+  fill("baseline", others.map((name) => new Option(name, name)));
+  byId("baseline").selectedIndex = others.includes(pass.baseline) ? others.indexOf(pass.baseline) : before;
+  await showBaseline();
 }
 
 async function showTest() {
@@ -132,6 +234,9 @@ async function showTest() {
 byId("test").onchange = showTest;
 byId("pass").onchange = showPass;
 byId("meeting").onchange = byId("zoom").oninput = showTimeline;
-byId("speaker").onchange = byId("order").onchange = byId("word").oninput = () => showSegments();
+byId("speaker").onchange = byId("order").onchange = byId("correct").onchange = byId("word").oninput = showSegments;
+byId("confusion").onclick = () => narrowTo(null);
+byId("baseline").onchange = showBaseline;
+byId("changed").onchange = showChanges;
 byId("test").selectedIndex = tests.length - 1;
 window.reportReady = showTest();
