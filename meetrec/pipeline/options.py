@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.step import Source
+from meetrec.pretrained.hub import pinned
 
 Options = TypeVar("Options")
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a name"}
@@ -56,8 +57,11 @@ def existing(value: object, key: str) -> Path:
 
 
 def folder_or_hub_name(name: str, key: str) -> str | Source:
-    is_path = name.startswith(("/", ".", "~")) or name.count("/") > 1 or Path(name).exists()
-    return Source(existing(name, key)) if is_path else name
+    """A pretrained model as a step takes it: a name is `NAME@COMMIT`."""
+    nested = name.partition("@")[0].count("/") > 1
+    if name.startswith(("/", ".", "~")) or nested or Path(name).exists():
+        return Source(existing(name, key))
+    return pinned(name)
 
 
 def as_section(value: Any, key: str) -> dict[str, Any]:
