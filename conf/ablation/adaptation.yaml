@@ -1,4 +1,5 @@
 # @package _global_
+# Speaker adaptation: kinds of supervision, CMLLR and MLLR, VTLN, and gender.
 passes:
   # First passes, searched like `first`.
   loop_cmllr: {model: sat, supervision: phone_loop, adapt: [cmllr], search: "${passes.first.search}"}

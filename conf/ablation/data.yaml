@@ -1,5 +1,6 @@
 # @package _global_
-# What is trained on. A tenth of the training words are made wrong, as in captions, and then
+# Training data with errors or overlap.
+# A tenth of the training words are made wrong, as in captions, and then
 # repaired or weeded out. Overlap is removed from the meetings that a model is adapted to, which
 # changes nothing in a corpus that has none.
 data:
@@ -12,10 +13,14 @@ data:
   clear: {<<: *clear, copy_of: in_domain}
 
 models:
-  captions: # with the tree of `lda`, so that all three share its graph
+  # Trained on transcripts with errors. It keeps the tree of `lda`, and so shares its graph.
+  captions:
     {train: ml, from: lda@close, data: captions, keep_tree: true, iterations: 12, realign: [5, 9]}
+  # As `captions`, on the repaired transcripts.
   repaired: {like: captions, data: repaired}
+  # As `captions`, on what is left when the doubtful parts are weeded out.
   confident: {like: captions, data: confident}
+  # As `map`, on meetings with their overlap removed.
   map_clear: {like: map, data: clear, align_on: clear_close, on_data: {close: {data: clear_close}}}
 
 passes:

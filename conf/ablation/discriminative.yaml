@@ -1,4 +1,5 @@
 # @package _global_
+# Discriminative training.
 # Each criterion on top of SAT. All adapt to the words of `sat` and search its lattices, and so
 # does the control.
 passes:

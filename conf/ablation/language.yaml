@@ -1,4 +1,5 @@
 # @package _global_
+# Language models and rescoring.
 # Run it with `lm=large lm.text=FILE`, so that `first` and `sat` search that choice's graph.
 lm:
   models:

@@ -1,4 +1,5 @@
 # @package _global_
+# Neural features and the hybrid model.
 # The features are compared without speaker adaptation, on one tree and one graph.
 passes:
   tandem_control: {model: tandem_control, search: "${quick_search}"}

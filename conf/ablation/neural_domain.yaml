@@ -2,8 +2,11 @@
 # For mini_meetings with condition=sdm: networks trained on clean speech meet the meeting rooms,
 # with the mixtures as they were, and with MAP after them, as in the paper's system.
 models:
+  # As `tandem_adapted`, with its features standardised again on the meetings.
   tandem_standardized: {like: tandem_adapted, standardize: true}
+  # The close-talk `tandem_hats`, adapted to meetings by ML-MAP alone.
   tandem_map: {like: map, from: tandem_hats@close}
+  # ML-MAP, from `tandem_adapted`.
   tandem_adapted_map: {like: map, from: tandem_adapted}
 
 passes:

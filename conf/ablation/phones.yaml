@@ -1,10 +1,15 @@
 # @package _global_
 # A ladder from a flat start to LDA+MLLT in each phone set.
 models:
+  # `mono` in SRI's phone set.
   mono_sri: {like: mono, phone_set: sri}
+  # `tri` in SRI's phone set.
   tri_sri: {like: tri, from: mono_sri}
+  # `lda` in SRI's phone set.
   lda_sri: {like: lda, from: tri_sri}
+  # `tri` in the syllabic phone set.
   tri_syllabic: {like: tri, from: isl_syllabic_mono}
+  # `lda` in the syllabic phone set.
   lda_syllabic: {like: lda, from: tri_syllabic}
 
 passes:

@@ -1,4 +1,5 @@
 # @package _global_
+# Articulatory streams.
 # All adapt to the words of `sat` and search its lattices, and so does the control.
 passes:
   one_stream: &again {model: sat, supervision: sat, adapt: [cmllr], lattices: sat}

@@ -1,1 +1,2 @@
+# Processes on this machine.
 workers: null # all cores

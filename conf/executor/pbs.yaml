@@ -1,3 +1,4 @@
+# Batch jobs of a PBS cluster.
 defaults:
   - batch/common@_here_
   - _self_

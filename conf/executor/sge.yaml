@@ -1,3 +1,4 @@
+# Batch jobs of a Grid Engine cluster.
 defaults:
   - batch/common@_here_
   - _self_

@@ -1,2 +1,3 @@
+# Cepstra of the MVDR envelope, warped for each speaker.
 defaults: [mvdr, _self_]
 vtln: true

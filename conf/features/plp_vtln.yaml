@@ -1,2 +1,3 @@
+# PLP, warped for each speaker.
 defaults: [plp, _self_]
 vtln: true

@@ -1,5 +1,7 @@
 # A close-talk model of another domain, adapted to meetings: to their distant microphone with the
 # headsets' alignments, or in a close-talk condition to the headsets themselves.
+
+# The close-talk `sat`, adapted to meetings by ML-MAP.
 map:
   train: map
   from: sat@close
@@ -10,16 +12,19 @@ map:
   on_data: &headsets
     close: {data: in_domain_close}
 
+# As `map`, and then MMI-MAP.
 mmi_map:
   like: map
   then: {criterion: mmi, tau: 100}
   on_data: *headsets
 
+# As `map`, and then MPE-MAP.
 mpe_map:
   like: map
   then: {criterion: mpe}
   on_data: *headsets
 
+# A telephone-band SAT model, adapted to meetings by ML-MAP.
 telephone_map:
   like: map
   from: sat_narrowband@close

@@ -3,6 +3,7 @@
 device: auto # where they train: cpu, cuda, or auto
 
 models:
+  # A hybrid model: a factorised TDNN on the CMLLR features of `sat`.
   tdnnf:
     train: hybrid
     from: sat
@@ -26,6 +27,7 @@ models:
     on_data:
       far: {align_on: close}
 
+  # Mixtures on cepstra and the phone posteriors of a perceptron.
   tandem:
     train: neural_features
     from: lda
@@ -41,16 +43,19 @@ models:
     dimension: 25
     mixtures: {keep_tree: true, iterations: 10, mllt: [2, 4]}
 
+  # As `tandem`, with a classifier for each band and a merger (HATS).
   hats:
     like: tandem
     network:
       architecture: {kind: hats, hidden: 512, inner: 20, bands: 15, reach: 25}
       schedule: *perceptron
 
+  # Mixtures on the merged posteriors of `tandem` and `hats`.
   tandem_hats:
     like: tandem
     merged_with: ${models.hats.network}
 
+  # The close-talk `tandem_hats`, with its networks trained further on meetings.
   tandem_adapted:
     train: adapt_networks
     from: tandem_hats@close
@@ -60,24 +65,28 @@ models:
     # A low rate: the mixtures stay, so the features must not drift from them.
     schedule: {<<: *perceptron, epochs: 3, learning_rate: 0.001, weight_decay: 0}
 
+  # Mixtures on cepstra and bottleneck features.
   bottleneck:
     like: tandem
     network:
       architecture: {kind: bottleneck, hidden: 512, bottleneck: 30, reach: 15}
     dimension: 30
 
+  # As `bottleneck`, with a network for each half of the context.
   lcrcbn:
     like: bottleneck
     network:
       architecture: {kind: lcrcbn, hidden: 256, inner: 64}
 
+  # As `bottleneck`, with stacked bottleneck networks.
   sbn:
     like: bottleneck
     network:
       architecture: {kind: sbn, hidden: 320, inner: 48, reach: 5}
       schedule: {batch: 32, chunk: 48} # few of a chunk's frames lie at its edges
 
-  tandem_control: # the same mixtures with no network
+  # The mixtures of `tandem` with no network.
+  tandem_control:
     train: ml
     from: lda
     keep_tree: ${models.tandem.mixtures.keep_tree}

@@ -1,13 +1,18 @@
 # Models that start from a pretrained encoder. See docs/pretrained-models.md.
+
+# wav2vec 2.0, fine-tuned by CTC on characters.
 ctc_finetune:
   train: ctc
   pretrained: facebook/wav2vec2-base-960h
   device: ${device}
   finetune: {units: characters, epochs: 3}
 
+# wav2vec 2.0, fine-tuned by CTC on SentencePiece units.
 ctc_finetune_pieces:
   like: ctc_finetune
   finetune: {units: sentencepiece}
 
+# `lda` trained further on cepstra and a pretrained encoder's features.
 lda_ssl: {like: lda, from: lda, features: ssl}
-lda_ssl_control: {like: lda, from: lda} # as much more training, on cepstra alone
+# As much more training as `lda_ssl` has, on cepstra alone.
+lda_ssl_control: {like: lda, from: lda}
