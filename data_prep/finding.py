@@ -14,6 +14,8 @@ AUDIO_SUFFIXES = (
 )
 """In order of preference, where a recording is there twice."""
 
+COPY_ENDING = ".meetrec.flac"  # of the audio that preparing a corpus writes
+
 
 def folder(path: str | Path) -> Path:
     """The absolute form of a folder that must exist."""
@@ -74,8 +76,9 @@ def ending_in(files: Iterable[Path], *endings: str) -> list[Path]:
 
 
 def audio_files(files: Iterable[Path]) -> list[Path]:
-    """The audio among `files`, each recording in its best format only."""
+    """The audio among `files`, each recording in its best format only. Our copies are not data."""
     audio = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
+    audio = [path for path in audio if not path.name.endswith(COPY_ENDING)]
     audio.sort(key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower()), reverse=True)
     return sorted({path.with_suffix(""): path for path in audio}.values())
 

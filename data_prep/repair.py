@@ -185,6 +185,6 @@ class AudioProbe:
                 self._report.leave_out("length far from the other channels'", label)
                 continue
             if (info.rate, info.samples) != (usual.info.rate, usual.info.samples):
-                self._report.repair("unequal channels, padded or resampled when read", label)
+                self._report.repair("unequal channels, padded or resampled", label)
             kept.append(channel)
         return kept

@@ -37,6 +37,10 @@ class Report:
     def leave_out(self, cause: str, item: object) -> None:
         self.left_out.setdefault(cause, []).append(str(item))
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
     def changes(self) -> list[str]:
         """A line for each cause, with a count and the first few items."""
         lines = []

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from meetrec.data_prep import finding
+from meetrec.data_prep.audio_copies import loadable_by_lhotse
 from meetrec.data_prep.manifests import recording_entry, supervision_entry
 from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Utterance
 from meetrec.data_prep.repair import AudioProbe, Channel, clean_utterances, fit_times
@@ -89,10 +90,14 @@ def _add(
     condition: str,
     channels: list[Channel],
     utterances: list[Utterance],
+    out: Path,
     report: Report,
 ) -> None:
     distinct = {channel.source: channel for channel in channels}
-    recording = recording_entry(meeting.id, list(distinct.values()))
+    loadable = loadable_by_lhotse(list(distinct.values()), out)
+    if loadable != list(distinct.values()):
+        report.note("audio/ has copies of the channels that Lhotse could not load as they were")
+    recording = recording_entry(meeting.id, loadable)
     heard_on: dict[str, int | list[int]] = {u.speaker: recording["channel_ids"] for u in utterances}
     if condition == "ihm":
         numbers = {channel.microphone: [*distinct].index(channel.source) for channel in channels}
@@ -140,10 +145,11 @@ def write_corpus(meetings: Iterable[Meeting], out: str | Path, report: Report) -
         utterances = clean_utterances(meeting, report) if usable else []
         for condition, channels in usable.items():
             folder = folders[meeting.subset, condition]
-            _add(folder, meeting, condition, channels, utterances, report)
+            _add(folder, meeting, condition, channels, utterances, Path(out), report)
     filled = {key: folder for key, folder in folders.items() if folder.recordings}
     if not filled:
-        raise MeetrecError("; ".join([f"no usable {report.corpus} recording", *report.changes()]))
+        causes = [f"no usable {report.corpus} recording", *report.changes(), *report.notes]
+        raise MeetrecError("; ".join(causes))
     _note_shared_recordings(filled, report)
     for subset in SETS:
         for condition in CONDITIONS:

@@ -21,6 +21,19 @@ class Prepared:
     def lines(self, suffix):
         return (self.folder / f"ref.{suffix}").read_text().splitlines()
 
+    def validate(self):
+        """By Lhotse, which reads all the audio."""
+        import lhotse
+
+        names = ("recordings.jsonl.gz", "supervisions.jsonl.gz")
+        manifests = [lhotse.load_manifest(self.folder / name) for name in names]
+        lhotse.validate_recordings_and_supervisions(*manifests, read_data=True)
+
+    def levels(self, recording):
+        """What the `sound` fixture wrote on each of its channels."""
+        sources = channel_sources(self.recordings[recording]).values()
+        return [round(float(read_audio(p, 16000, c, 0.2, 0.3).mean()), 2) for p, c in sources]
+
     def source(self, supervision):
         sources = channel_sources(self.recordings[supervision["recording_id"]])
         return sources[int(np.min(supervision["channel"]))]

@@ -2,7 +2,9 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import soundfile
 
 from meetrec.data_prep.meeting import Meeting, Microphone, Utterance, close_talk
 from meetrec.data_prep.report import Report
@@ -67,7 +69,7 @@ def test_bad_channels_are_left_out_and_the_rest_carry_on(tmp_path, sound, prepar
     report = write_corpus([meeting], tmp_path, Report("test"))
     assert prepared(tmp_path / "eval/mdm").column("channel") == [[0, 1]]
     sdm = prepared(tmp_path / "eval/sdm")
-    assert sdm.source(sdm.supervisions[0]) == (files[2], 1)
+    assert sdm.audio(sdm.supervisions[0])[1000] == pytest.approx(0.5, abs=0.01)  # the louder side
     assert len(report.left_out) == 5
     (mismatch,) = report.left_out["length far from the other channels'"]
     assert "short.wav" in mismatch and "stereo.wav" in mismatch
@@ -97,9 +99,34 @@ def test_lhotse_validates_the_manifests_and_loads_the_right_channels(tmp_path, s
             lhotse.load_manifest(tmp_path / "train" / condition / f"{name}.jsonl.gz")
             for name in ("recordings", "supervisions")
         )
-        lhotse.validate_recordings_and_supervisions(recordings, supervisions)
+        lhotse.validate_recordings_and_supervisions(recordings, supervisions, read_data=True)
         heard = [recordings["m"].load_audio(s.channel, s.start, s.duration) for s in supervisions]
         assert [samples[:, 0].tolist() for samples in heard] == levels
+
+
+def test_what_lhotse_cannot_load_is_copied_once_and_without_loss(tmp_path, sound, prepared):
+    noise = np.random.default_rng(0).integers(-(2**23), 2**23, (16000 * 61, 2), np.int32) << 8
+    soundfile.write(tmp_path / "stereo.wav", noise >> np.int32([9, 0]), 16000, "PCM_24")
+    array = [
+        sound(tmp_path / "narrow.wav", (0.1,), 62, 8000),
+        sound(tmp_path / "whole.wav", (0.2,), 62),
+        sound(tmp_path / "nearly.wav", (0.3,), 61.5),
+        sound(tmp_path / "short.wav", (0.4,), 59),
+    ]
+    microphones = {"ihm": [], "mdm": list(map(Microphone, array))}
+    headsets = {"a": Microphone(tmp_path / "stereo.wav")}
+    meeting = Meeting("m", "dev", [Utterance("a", 0, 61, "yes")], microphones, headsets)
+    stamps = []
+    for _ in range(2):
+        write_corpus([meeting], tmp_path / "out", Report("test"))
+        stamps.append({path: path.stat().st_ino for path in tmp_path.glob("out/audio/*")})
+    assert stamps[0] == stamps[1] and len(stamps[0]) == 3
+    ihm, mdm = prepared(tmp_path / "out/dev/ihm"), prepared(tmp_path / "out/dev/mdm")
+    ihm.validate()
+    mdm.validate()
+    np.testing.assert_array_equal(ihm.audio(ihm.supervisions[0]), noise[:, 1] / 2**31)
+    assert mdm.levels("m") == [0.1, 0.2, 0.3, 0.4]
+    assert mdm.recordings["m"]["num_samples"] == 62 * 16000
 
 
 def test_no_reader_imports_lhotse():
