@@ -8,6 +8,7 @@ import numpy as np
 
 from meetrec.checks import check_count
 from meetrec.data_prep import finding
+from meetrec.data_prep.holdout import evenly_spaced
 from meetrec.data_prep.meeting import (
     END_OF_FILE,
     Microphone,
@@ -64,12 +65,11 @@ def _read(files: list[Path], name: str) -> Iterator[Utterance]:
 
 
 def _hold_out(speakers: list[str], count: int) -> list[str]:
-    """Evenly spaced, since the names sort women before men."""
     if not speakers:
         return []
     if count >= len(speakers):
         raise MeetrecError(f"dev_speakers={count} leaves none of {len(speakers)} to train on")
-    return [speakers[(2 * index + 1) * len(speakers) // (2 * count)] for index in range(count)]
+    return evenly_spaced(speakers, count)
 
 
 def _convert_raw(path: Path, folder: Path) -> Path:

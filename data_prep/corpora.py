@@ -15,6 +15,7 @@ CORPORA = {
     "an4": "CMU's AN4",
     "stm": "your own audio, with STM transcripts",
     "kaldi": "Kaldi data folders",
+    "lhotse": "Lhotse manifests: recordings with supervisions, or cuts",
     "ami": "the AMI meeting corpus",
     "icsi": "the ICSI meeting corpus",
     "nist_rt": "the meeting test sets of NIST's Rich Transcription evaluations",
@@ -48,12 +49,17 @@ def transcript_reader(name: str) -> Callable[[Path], dict[str, list[Utterance]]]
     return reader
 
 
-def prepare(name: str, root: str | Path, out: str | Path, /, **options: Any) -> Report:
-    """Read the corpus under `root`, and write manifests, references and a report under `out`."""
+def with_defaults(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """All the options of a corpus, once those given have been checked."""
     known = default_options(name)
     for option, value in options.items():
         if option not in known:
             raise MeetrecError(f"{name} has no option {option!r}; it has {', '.join(known)}")
         if isinstance(known[option], bool) and not isinstance(value, bool):
             raise MeetrecError(f"{option} must be true or false, not {value!r}")
-    return preparer(name)(Path(root), Path(out), **options)
+    return known | options
+
+
+def prepare(name: str, root: str | Path, out: str | Path, /, **options: Any) -> Report:
+    """Read the corpus under `root`, and write manifests, references and a report under `out`."""
+    return preparer(name)(Path(root), Path(out), **with_defaults(name, options))

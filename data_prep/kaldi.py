@@ -80,12 +80,10 @@ def _read(folder: Path, subset: str, condition: str, report: Report) -> Iterator
         meeting = Meeting(name, subset, [], {condition: microphones})
         for recording, microphone in zip(own, microphones, strict=True):
             for utterance in spoken[recording.id]:
-                worn = meeting.headsets.setdefault(utterance.speaker, microphone)
-                if worn != microphone and condition == "ihm":
-                    report.repair("a speaker on two channels of a file, renamed", utterance.id)
-                    utterance = replace(utterance, speaker=f"{utterance.speaker}-{recording.id}")
-                    meeting.headsets[utterance.speaker] = microphone
-                meeting.utterances.append(utterance)
+                speaker = utterance.speaker
+                if condition == "ihm":
+                    speaker = meeting.wear(speaker, microphone, recording.id, utterance.id, report)
+                meeting.utterances.append(replace(utterance, speaker=speaker))
         yield meeting
 
 

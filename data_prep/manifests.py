@@ -1,7 +1,7 @@
 """Lhotse's manifests as plain JSON lines, which spares importing Lhotse and torch."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,14 +48,19 @@ def supervision_entry(recording: str, utterance: Utterance, channel: int | list[
     }
 
 
+def numbered_entries(path: str | Path) -> Iterator[tuple[int, Any]]:
+    """(line number, entry) of a .jsonl or .jsonl.gz file."""
+    for number, line in read_lines(path):
+        try:
+            yield number, json.loads(line)
+        except (json.JSONDecodeError, RecursionError):
+            raise error_at(path, number, "not a line of JSON") from None
+
+
 def read_manifest(path: str | Path, required: Sequence[str] = ("id",)) -> list[Entry]:
     """The entries of a .jsonl or .jsonl.gz file, each with the `required` keys."""
     entries = []
-    for number, line in read_lines(path):
-        try:
-            entry = json.loads(line)
-        except (json.JSONDecodeError, RecursionError):
-            raise error_at(path, number, "not a line of JSON") from None
+    for number, entry in numbered_entries(path):
         for key in required:
             if not isinstance(entry, dict) or key not in entry:
                 raise error_at(path, number, f"the entry has no {key!r}")

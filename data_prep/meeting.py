@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 
 SETS = ("train", "dev", "eval")
@@ -51,6 +52,14 @@ class Meeting:
     """Stretches that are not transcribed, and so not scored."""
     turns: list[tuple[str, float, float]] = field(default_factory=list)
     """(speaker, start, end) of the corpus's own RTTM; none means the utterances' times."""
+
+    def wear(self, speaker: str, headset: Microphone, tag: str, item: str, report: Report) -> str:
+        """Give the speaker this headset. On a second one they get another name, ending in `tag`."""
+        if self.headsets.setdefault(speaker, headset) != headset:
+            report.repair("a speaker on two channels of a file, renamed", item)
+            speaker = f"{speaker}-{tag}"
+            self.headsets[speaker] = headset
+        return speaker
 
 
 def close_talk(name: str, subset: str, utterances: list[Utterance], audio: Microphone) -> Meeting:

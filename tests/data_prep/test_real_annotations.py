@@ -168,3 +168,31 @@ def test_icsi(unpack, tmp_path):
         for root in (annotations, annotations / "mrt-sample")
     )
     assert from_nxt == from_mrt
+
+
+def test_what_lhotse_writes_for_ami_keeps_its_words_and_headsets(unpack, tmp_path, prepared):
+    from lhotse import load_manifest
+    from lhotse.recipes import prepare_ami
+
+    meetings = {"ES2008a": "train", "IS1008a": "dev", "TS3003d": "eval"}
+    annotations = unpack("ami")
+    for path in list(annotations.glob("*/*.?.*.xml")):
+        if path.name.partition(".")[0] not in meetings:
+            path.unlink()
+    for name, channel in itertools.product(meetings, range(4)):
+        stand_in(tmp_path / f"{name}/audio/{name}.Headset-{channel}.wav")
+        stand_in(tmp_path / f"{name}/audio/{name}.Array1-0{channel + 1}.wav")
+    for mic in ("ihm", "mdm"):
+        prepare_ami(tmp_path, annotations, tmp_path / "manifests", mic, "full-corpus-asr")
+    corpora.prepare("lhotse", tmp_path / "manifests", tmp_path / "out")
+    corpora.prepare("ami", tmp_path, tmp_path / "own")
+    for (name, subset), condition in itertools.product(meetings.items(), ("ihm", "sdm", "mdm")):
+        found, own = (prepared(tmp_path / out / subset / condition) for out in ("out", "own"))
+        assert found.recordings == own.recordings and list(own.recordings) == [name]
+        seats = [{(s["speaker"], e.source(s)) for s in e.supervisions} for e in (found, own)]
+        assert seats[0] == seats[1]
+        part = f"{condition.replace('sdm', 'mdm')}_supervisions_{subset.replace('eval', 'test')}"
+        given = load_manifest(tmp_path / f"manifests/ami-{part}.jsonl.gz")
+        words = sum(len(text.split()) for text in found.column("text"))
+        assert words == count_words(each.text for each in given)
+        assert words == pytest.approx(count_words(own.column("text")), rel=0.03)

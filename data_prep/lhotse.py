@@ -1,0 +1,238 @@
+"""Lhotse's manifests as a corpus: recordings with supervisions, or cuts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from meetrec.checks import check_count
+from meetrec.data_prep import finding
+from meetrec.data_prep.holdout import hold_out_dev
+from meetrec.data_prep.lhotse_audio import AudioFinder
+from meetrec.data_prep.lhotse_entries import Segment, Supervised, read_part
+from meetrec.data_prep.lhotse_names import Names, Part, assign_conditions, assign_sets, find_parts
+from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, Utterance, as_list, choose
+from meetrec.data_prep.report import Report
+from meetrec.data_prep.writer import copy_lang_folder, write_corpus
+from meetrec.errors import MeetrecError
+from meetrec.progress import progress
+
+_TOUCHING_SECONDS = 0.001
+
+
+def prepare(
+    root: Path,
+    out: Path,
+    *,
+    train: Names = None,
+    dev: Names = None,
+    eval: Names = None,
+    ihm: Names = None,
+    sdm: Names = None,
+    mdm: Names = None,
+    msla: Names = None,
+    mm3a: Names = None,
+    condition: str | None = None,
+    conditions: str | Sequence[str] = CONDITIONS,
+    channels: Sequence[int] | None = None,
+    audio_root: str | None = None,
+    dev_speakers: int = 10,
+) -> Report:
+    """`train` to `mm3a` name the manifests of a set or a condition, by words of their file names.
+
+    `condition` is that of all other manifests, whatever their names and channels. `channels` are
+    those to keep of distant microphones. With no dev set, `dev_speakers` are held out of train.
+    """
+    root, report = finding.folder(root), Report("lhotse")
+    if out.resolve() == root.resolve():
+        raise MeetrecError(f"{out}: the output needs another folder than the manifests' own")
+    check_count("dev_speakers", dev_speakers, least=0)
+    wanted = choose("conditions", conditions, CONDITIONS)
+    forced = condition and choose("condition", str(condition), CONDITIONS)[0]
+    if not all(number.isdecimal() for number in as_list(channels)):
+        raise MeetrecError(f"channels must be a list of channel ids, not {channels!r}")
+    kept_channels = set(map(int, as_list(channels)))
+    finder = AudioFinder(finding.folder(str(audio_root)) if audio_root else None, report)
+
+    parts = find_parts(root, out, report)
+    parts = assign_sets(parts, root, {"train": train, "dev": dev, "eval": eval}, report)
+    named = {"ihm": ihm, "sdm": sdm, "mdm": mdm, "msla": msla, "mm3a": mm3a}
+    parts = assign_conditions(parts, root, named, forced, report)
+    _add_sdm(parts)
+    parts = [part for part in parts if not part.conditions or set(part.conditions) & set(wanted)]
+    read = [(part, _joined(read_part(part, finder, report), report)) for part in parts]
+    _guess_conditions([(part, own) for part, own in read if not part.conditions])
+    _add_sdm(parts)
+
+    places: dict[tuple[str, str], list[Supervised]] = defaultdict(list)
+    for part, recordings in read:
+        own = [(s, c) for s in part.subsets for c in part.conditions if c in wanted]
+        for place in own:
+            places[place] += recordings
+        if own:
+            report.note(f"{part.paths[0].relative_to(root)} is {', '.join(map('/'.join, own))}")
+    meetings = []
+    for (subset, name), recordings in places.items():
+        joined = _joined(recordings, report)
+        ids = Counter(id for each in joined for id in {segment.id for segment in each.segments})
+        for each in progress(joined, f"{subset}/{name}"):
+            meeting = Meeting(each.id, subset, [])
+            _fill(meeting, name, each, kept_channels, out, report)
+            meeting.utterances = [
+                replace(u, id=f"{each.id}-{u.id}") if ids[u.id] > 1 else u
+                for u in meeting.utterances
+            ]
+            meetings.append(meeting)
+    if not any(subset == "dev" for subset, _ in places):
+        hold_out_dev(meetings, dev_speakers, report)
+    copy_lang_folder(root / "lang", out, report)
+    return write_corpus(meetings, out, report)
+
+
+def _add_sdm(parts: list[Part]) -> None:
+    """In a set that has no sdm of its own, the array's first channel is that."""
+    has_sdm = {subset for part in parts if "sdm" in part.conditions for subset in part.subsets}
+    unknown = {subset for part in parts if not part.conditions for subset in part.subsets}
+    for part in parts:
+        if "mdm" in part.conditions and (has_sdm | unknown).isdisjoint(part.subsets):
+            part.conditions.append("sdm")
+
+
+def _joined(items: Iterable[Supervised], report: Report) -> list[Supervised]:
+    """One item for each recording, however many cuts and files it is spread over."""
+    groups: dict[str, list[Supervised]] = {}
+    for item in items:
+        name, copy = item.id, 1
+        while name in groups and groups[name][0].audio != item.audio:
+            if item.cuts and not groups[name][0].cuts:
+                break
+            copy += 1
+            name = f"{item.id}-{copy}"
+        if name in groups and item.cuts and not groups[name][0].cuts:
+            report.leave_out("cuts of a recording that is also given with supervisions", name)
+            continue
+        if name not in groups and name != item.id:
+            report.repair("other audio has the same recording id, renamed", name)
+        groups.setdefault(name, []).append(item)
+    return [
+        Supervised(
+            name,
+            own[0].audio,
+            set().union(*(item.channels for item in own)),
+            _without_repeats(segment for item in own for segment in item.segments),
+            [span for item in own for span in item.cuts],
+        )
+        for name, own in groups.items()
+    ]
+
+
+def _without_repeats(segments: Iterable[Segment]) -> list[Segment]:
+    """A supervision is in every cut that it overlaps, either whole or trimmed to the cut."""
+    kept: list[Segment] = []
+    latest: dict[tuple[str | None, ...], Segment] = {}
+    for each in sorted(segments, key=lambda segment: segment.start):
+        key = each.id, each.speaker, each.text
+        if (same := latest.get(key)) and each.start <= same.end + _TOUCHING_SECONDS:
+            same.end = max(same.end, each.end)
+            same.channels = tuple(sorted({*same.channels, *each.channels}))
+        else:
+            latest[key] = replace(each)
+            kept.append(latest[key])
+    return kept
+
+
+def _layout(recording: Supervised) -> str | None:
+    """ihm or mdm by the channels that its supervisions are on; None for a single microphone."""
+    heard_on = {segment.channels for segment in recording.segments}
+    used = [channel for channels in heard_on for channel in channels]
+    if len(heard_on) > 1 and len(used) == len(set(used)) and max(map(len, heard_on)) <= 2:
+        return "ihm"  # a headset may be binaural
+    # A supervision's channel is 0 by default, also on an array.
+    return "mdm" if len(set(used)) > 1 or (used == [0] and len(recording.channels) > 2) else None
+
+
+def _guess_conditions(read: list[tuple[Part, list[Supervised]]]) -> None:
+    """Single microphones are judged all together, so that the sets of a corpus agree."""
+    shared = total = 0
+    for part, recordings in read:
+        layouts = Counter(filter(None, map(_layout, recordings)))
+        part.conditions = [name for name, _ in layouts.most_common(1)]
+        for each in recordings if not layouts else ():
+            speakers = {segment.speaker for segment in each.segments} - {None}
+            shared += len(each.segments) * (len(speakers) > 1)
+            total += len(each.segments)
+    for part, _ in read:
+        part.conditions = part.conditions or ["sdm" if 2 * shared > total else "ihm"]
+
+
+def _headset(recording: Supervised, channels: tuple[int, ...], out: Path) -> Microphone:
+    """Both sides of one stereo file are one headset, of which the writer takes the louder."""
+    own = [recording.audio.sources[channel] for channel in channels]
+    binaural = [Microphone(own[0].path, side) for side in (0, 1)]
+    in_file = sum(each.path == own[0].path for each in recording.audio.sources.values())
+    if own == binaural and in_file == 2 and not recording.audio.transforms:
+        return Microphone(own[0].path)
+    return recording.audio.microphone(channels[0], out)
+
+
+def _array(recording: Supervised, condition: str, kept: set[int], report: Report) -> list[int]:
+    heard_on = {segment.channels for segment in recording.segments}
+    used = set().union(*heard_on)
+    if len(heard_on) > 1:
+        report.repair("supervisions on different channels, all given the same", recording.id)
+    if kept or (len(used) == 1 and condition != "sdm"):
+        used = recording.channels & (kept or recording.channels)
+    return sorted(used & recording.audio.sources.keys())
+
+
+def _scored(recording: Supervised) -> list[tuple[float, float]]:
+    """What lies outside all cuts may be untranscribed. A supervision widens a cut it overhangs."""
+    spans = recording.cuts and recording.cuts + [(s.start, s.end) for s in recording.segments]
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1] + _TOUCHING_SECONDS:
+            start, last = joined.pop()
+            end = max(end, last)
+        joined.append((start, end))
+    return joined
+
+
+def _fill(
+    meeting: Meeting,
+    condition: str,
+    recording: Supervised,
+    kept_channels: set[int],
+    out: Path,
+    report: Report,
+) -> None:
+    headsets: dict[tuple[int, ...], Microphone] = {}
+    untranscribed = []
+    for each in recording.segments:
+        if not recording.audio.sources.keys() >= set(each.channels):
+            report.leave_out("on a channel that its recording lacks", each.id)
+            continue
+        if each.text is None:
+            report.leave_out("no text", each.id)
+            untranscribed.append((each.start, each.end))
+            continue
+        if each.speaker is None:
+            report.repair("no speaker, so named after its recording", each.id)
+        speaker = each.speaker or meeting.id
+        if condition == "ihm":
+            if each.channels not in headsets:
+                headsets[each.channels] = _headset(recording, each.channels, out)
+            worn = headsets[each.channels]
+            speaker = meeting.wear(speaker, worn, str(each.channels[0]), each.id, report)
+        meeting.utterances.append(Utterance(speaker, each.start, each.end, each.text, each.id))
+    if condition == "ihm":
+        microphones = [headsets[channels] for channels in sorted(headsets)]
+    else:
+        channels = _array(recording, condition, kept_channels, report)
+        microphones = [recording.audio.microphone(channel, out) for channel in channels]
+    meeting.microphones[condition] = microphones
+    meeting.scored = _scored(recording)
+    meeting.ignored = [
+        (start, end)
+        for start, end in untranscribed
+        if not any(start < each.end and end > each.start for each in meeting.utterances)
+    ]
