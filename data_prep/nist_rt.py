@@ -1,12 +1,13 @@
-"""The meeting test sets of NIST's Rich Transcription evaluations, found through their UEMs."""
+"""The meeting test sets of NIST's Rich Transcription evaluations, by their UEMs and audio lists."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from meetrec.data_prep import finding
+from meetrec.data_prep.headsets import assign_headsets, spoken_channels
 from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, choose
+from meetrec.data_prep.nist_audio import NistAudio, meeting_id
 from meetrec.data_prep.references import (
     Line,
     by_recording,
@@ -22,7 +23,6 @@ from meetrec.formats.stm import StmSegment, read_stm
 from meetrec.formats.uem import read_uem
 
 _DOMAINS = ("confmtg", "lectmtg", "cbreak")
-_MEETING = re.compile(r"[A-Za-z0-9]+_[0-9]{8}[^_.]*")
 
 
 def prepare(
@@ -45,7 +45,7 @@ def prepare(
     sets = finding.files_by_set(root, train=train, dev=dev)
     for subset, files in sets.items():
         files = [path for path in files if not name_parts(path) & others]
-        audio = finding.audio_by_name(files)
+        audio = NistAudio(files, report)
         for condition in conditions:
             meetings += _read(files, audio, subset, condition, report)
     if not meetings and not report.left_out:
@@ -57,9 +57,14 @@ def prepare(
     return write_corpus(meetings, out, report)
 
 
-def _meeting_id(recording: str) -> str:
-    """CMU_20030109-1530_D_NONE -> CMU_20030109-1530."""
-    return match[0] if (match := _MEETING.match(recording)) else recording
+def _versions(files: list[Path], suffix: str, condition: str) -> list[Path]:
+    """A condition's files of one kind: those of speech-to-text first, and the latest first."""
+
+    def preference(path: Path) -> tuple[bool, str]:
+        return bool(name_parts(path) & {"stt", "sttul"}), path.name
+
+    paths = [path for path in reference_files(files, suffix) if condition in name_parts(path)]
+    return sorted(paths, key=preference, reverse=True)
 
 
 def _lines(
@@ -69,24 +74,22 @@ def _lines(
     condition: str,
     report: Report,
 ) -> dict[str, dict[str, list[Line]]]:
-    """Meeting -> recording -> lines. Of several versions, speech-to-text's latest is taken."""
-    paths = [path for path in reference_files(files, suffix) if condition in name_parts(path)]
+    """Meeting -> recording -> lines. Of several versions, the first is taken."""
     found: dict[str, dict[str, list[Line]]] = defaultdict(dict)
-    for path in sorted(
-        paths, key=lambda path: ("stt" in name_parts(path), path.name), reverse=True
-    ):
+    for path in _versions(files, suffix, condition):
         for name, lines in by_recording([path], read).items():
-            if found[_meeting_id(name)].setdefault(name, lines) != lines:
+            if found[meeting_id(name)].setdefault(name, lines) != lines:
                 report.leave_out("another version of a reference is used", f"{name} in {path}")
     return dict(found)
 
 
 def _read(
-    files: list[Path], audio: dict[str, Path], subset: str, condition: str, report: Report
+    files: list[Path], audio: NistAudio, subset: str, condition: str, report: Report
 ) -> Iterator[Meeting]:
     uem = _lines(files, ".uem", read_uem, condition, report)
     stm = _lines(files, ".stm", read_stm, condition, report)
     rttm = _lines(files, ".rttm", read_rttm, condition, report)
+    listed = audio.listed(_versions(files, "audiolist.txt", condition)) if uem else {}
     for name in sorted(stm.keys() - uem.keys()):
         report.leave_out("in an STM, but in no UEM", f"{name} ({condition})")
     if uem and condition not in ("ihm", "mdm"):  # distant microphones share one reference
@@ -104,20 +107,28 @@ def _read(
             (line for lines in regions.values() for line in lines),
             (line for lines in rttm.get(name, {}).values() for line in lines),
         )
-        paths = [
-            path for each in sorted(regions) for path in _audio(each, audio, condition, report)
-        ]
+        names = regions.keys() | (stm[name].keys() if condition == "ihm" else ())
+        own = {each: audio.of(each, condition, listed) for each in sorted(names)}
+        paths = [path for each in sorted(regions) for path in own[each]]
         meeting.microphones[condition] = [Microphone(path) for path in paths]
         if condition == "ihm":
-            meeting.headsets = {
-                line.speaker: Microphone(audio[recording.lower()])
-                for recording, lines in stm[name].items()
-                for line in lines
-                if recording.lower() in audio and line.text and not line.ignored
-            }
+            for recording, lines in stm[name].items():
+                meeting.headsets |= _headsets(recording, lines, own[recording], report)
             # One headset's ignored stretch says nothing of the others, which share the reference.
             meeting.ignored = _ignored_by_all(stm[name])
         yield meeting
+
+
+def _headsets(
+    recording: str, lines: list[StmSegment], paths: list[Path], report: Report
+) -> dict[str, Microphone]:
+    """A recording is one headset. Where its list has several, the STM's channels must choose."""
+    channels = spoken_channels(lines)
+    if len(paths) <= 1:
+        return {speaker: Microphone(path) for speaker in channels for path in paths}
+    by_channel = len(set().union(*channels.values())) > 1
+    numbered = dict(enumerate(map(Microphone, paths)))
+    return assign_headsets(recording, lines, numbered, {}, by_channel, report) if by_channel else {}
 
 
 def _ignored_by_all(recordings: dict[str, list[StmSegment]]) -> list[tuple[float, float]]:
@@ -130,16 +141,3 @@ def _ignored_by_all(recordings: dict[str, list[StmSegment]]) -> list[tuple[float
             if first < end and last > start
         ]
     return common
-
-
-def _audio(recording: str, audio: dict[str, Path], condition: str, report: Report) -> list[Path]:
-    """The file of that name; for an id such as <meeting>_D_NONE, every distant microphone."""
-    name, meeting = recording.lower(), _meeting_id(recording).lower()
-    if name in audio:
-        return [audio[name]]
-    if condition in ("sdm", "mdm") and name in (meeting, f"{meeting}_d_none"):
-        # ci stands for a circular array, as in EDI_20071128-1000_ci01_NONE.
-        distant = re.compile(rf"{re.escape(meeting)}_(?:d|ci)[0-9]+(?:_|$)")
-        return [path for stem, path in sorted(audio.items()) if distant.match(stem)]
-    report.leave_out("no audio file", recording)
-    return []
