@@ -12,7 +12,7 @@ import soundfile
 import soxr
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio_decoders import open_sound, read_frames
+from meetrec.formats.audio_decoders import open_sound, read_frames, shorten_header
 from meetrec.formats.files import replacing
 
 Source = str | Path | tuple[str | Path, int]
@@ -42,7 +42,12 @@ class AudioInfo:
 
 
 def audio_info(path: str | Path) -> AudioInfo:
-    """Rate, channels and the number of samples that are really there."""
+    """Rate, channels and the number of samples that are really there.
+
+    A shorten file's header is trusted, so damage to its data shows only when it is read.
+    """
+    if header := shorten_header(path):
+        return AudioInfo(*header)
     with open_sound(path) as sound:
         return AudioInfo(sound.samplerate, sound.channels, sound.frames)
 

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -62,6 +62,32 @@ def open_sound(path: str | Path, often: bool = False) -> Iterator[soundfile.Soun
         raise MeetrecError(f"{path}: the audio is damaged or cut short ({cause})") from None
 
 
+def shorten_header(path: str | Path) -> tuple[int, int, int] | None:
+    """(rate, channels, samples) of a SPHERE file in shorten, or None for any other or faulty file.
+
+    Decoding only to count the samples would take hours for a whole corpus.
+    """
+    head = b""
+    with suppress(OSError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                head = file.read(_HEAD_BYTES)
+    if not _is_shorten(head):
+        return None
+    import desphere
+
+    with suppress(desphere.DesphereError):
+        header = desphere.SphereHeader.parse(head)
+        whole = head[header.header_size :].startswith(b"ajkg")
+        if whole and header.sample_count > 0 and MIN_RATE <= header.sample_rate <= MAX_RATE:
+            return header.sample_rate, header.channel_count, header.sample_count
+    return None
+
+
+def _is_shorten(head: bytes) -> bool:
+    return head.startswith(b"NIST_1A") and b"shorten" in head.partition(b"end_head")[0]
+
+
 def read_frames(path: str | Path, sound: soundfile.SoundFile, first: int, last: int) -> np.ndarray:
     """[last - first, channels] at the file's own rate, with zeros past its end."""
     short = sound.subtype == "PCM_16"  # NumPy converts much faster than libsndfile
@@ -95,7 +121,7 @@ def _open(path: Path, often: bool, stack: ExitStack) -> soundfile.SoundFile:
     head = file.read(_HEAD_BYTES)
     if not head:
         raise MeetrecError(f"{path}: the file is empty")
-    if head.startswith(b"NIST_1A") and b"shorten" in head.partition(b"end_head")[0]:
+    if _is_shorten(head):
         return decoded(lambda out: _unshorten(path, out))
     try:
         # By descriptor, so that the content decides and not the name.

@@ -124,6 +124,21 @@ def test_shortened_pcm_is_decoded_and_damage_is_refused(tmp_path):
         read_audio(tmp_path / "cut.sph")
 
 
+def test_the_length_of_a_shorten_file_comes_from_its_header(tmp_path, monkeypatch):
+    payload = shorten(np.zeros((2, 1024), int), kind=5)
+    (tmp_path / "a.sph").write_bytes(
+        sphere("pcm,embedded-shorten-v2.00", 2, "01", 2, 1000, payload)
+    )
+    with monkeypatch.context() as patch:
+        patch.delattr("desphere.transcode_bytes")
+        info = audio_info(tmp_path / "a.sph")
+    assert (info.rate, info.channels, info.samples) == (8000, 2, 1000)
+    assert len(read_audio(tmp_path / "a.sph", 8000)) == 1000
+    (tmp_path / "b.sph").write_bytes((tmp_path / "a.sph").read_bytes()[:1024])
+    with pytest.raises(MeetrecError, match=r"b\.sph: the shorten data"):
+        audio_info(tmp_path / "b.sph")
+
+
 def test_unknown_sphere_coding_is_never_read_as_pcm(tmp_path):
     (tmp_path / "a.sph").write_bytes(sphere("pcm,embedded-wavpack-1.0", 2, "01", 1, 9, bytes(18)))
     with pytest.raises(MeetrecError, match="SPHERE"):
