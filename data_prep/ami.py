@@ -20,6 +20,8 @@ _EVAL = re.compile(r"ES2004|IS1009|TS3003|EN2002")
 _SHARES_DEV_SPEAKERS = "IB4005"
 _CONDITIONS = ("ihm", "sdm", "mdm")
 _MAX_WORDS = 30
+# Only some rooms had a second array, and not all of those had eight microphones.
+_PUBLISHED = ("Mix-Headset", "Mix-Lapel", *(f"Array{a}-0{n}" for a in "12" for n in "12345678"))
 
 
 def partition(meeting: str) -> str | None:
@@ -102,6 +104,31 @@ def transcripts(root: Path, subset: str = "train") -> dict[str, list[Utterance]]
     }
 
 
+def channel_names(
+    root: Path, conditions: str | Sequence[str], sdm: str, mdm: str
+) -> dict[str, dict[str, bool]]:
+    """Meeting -> the channels that `prepare` reads, as published -> whether it must exist."""
+    conditions = choose("conditions", conditions, _CONDITIONS)
+    distant = []
+    for condition, pattern in _channel_patterns(sdm, mdm).items():
+        if condition in conditions and condition != "ihm":
+            found = [name for name in _PUBLISHED if re.fullmatch(pattern, name, re.IGNORECASE)]
+            if not found:
+                raise MeetrecError(f"{condition} names none of {', '.join(_PUBLISHED)}")
+            distant += found
+    annotations, names = _Annotations(root, finding.files_below(root)), {}
+    for meeting in annotations.meetings:
+        worn = {number for _, number in annotations.speakers(meeting).values()}
+        numbers = sorted(worn | set("0123")) if "ihm" in conditions else []
+        headsets = {f"Headset-{number}": number in worn for number in numbers}
+        names[meeting] = headsets | {name: not name.startswith("Array2") for name in distant}
+    return names
+
+
+def _channel_patterns(sdm: str, mdm: str) -> dict[str, str]:
+    return {"ihm": "headset-[0-9]+", "sdm": re.escape(str(sdm)), "mdm": re.escape(str(mdm)) + ".*"}
+
+
 def prepare(
     root: Path,
     out: Path,
@@ -120,11 +147,7 @@ def prepare(
         check_count("max_words", max_words)
     files, report = finding.files_below(root), Report("ami")
     annotations = _Annotations(root, files)
-    patterns = {
-        "ihm": "headset-[0-9]+",
-        "sdm": re.escape(str(sdm)),
-        "mdm": re.escape(str(mdm)) + ".*",
-    }
+    patterns = _channel_patterns(sdm, mdm)
     audio: dict[str, dict[str, dict[str, Microphone]]] = {}  # meeting, condition, channel's name
     for name, path in sorted(finding.audio_by_name(files).items()):
         meeting, _, channel = name.partition(".")

@@ -1,20 +1,17 @@
 """Fetch Mini LibriSpeech, resource 31 of OpenSLR."""
 
 import hashlib
-import http.client
 import shutil
 import tarfile
 import tempfile
-import urllib.error
-import urllib.request
 import zlib
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
 from filelock import FileLock
 
+from meetrec.data_prep.fetching import MAX_BYTES, fetch
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import replacing
 from meetrec.progress import progress
 
 MINI_LIBRISPEECH_URL = "https://www.openslr.org/resources/31"
@@ -22,9 +19,6 @@ MINI_LIBRISPEECH_MD5 = {
     "train-clean-5": "5df7d4e78065366204ca6845bb08f490",
     "dev-clean-2": "6d7ab67ac6a1d2c993d050e16d61080d",
 }
-MAX_BYTES = 4 << 30  # over ten times the larger archive, packed or unpacked
-_MEGABYTE = 1 << 20
-_TIMEOUT_SECONDS = 60
 
 
 def download_mini_librispeech(
@@ -49,36 +43,12 @@ def download_mini_librispeech(
             address = f"{url.rstrip('/')}/{archive.name}"
             if not origin.exists():
                 archive = Path(scratch, origin.name)
-                _fetch(address, archive, f"save it as {origin} by other means, or give a mirror")
+                fetch(address, archive, f"save it as {origin} by other means, or give a mirror")
             source = str(origin) if archive == origin else address
             _check(archive, checksums[part], source)
             _unpack(archive, Path(scratch, "unpacked"), source)
             _move_in(Path(scratch, "unpacked", "LibriSpeech"), part, root, source)
     return root
-
-
-def _fetch(url: str, path: Path, advice: str) -> None:
-    if not url.startswith(("http://", "https://")):
-        raise MeetrecError(f"{url}: the address must start with http:// or https://")
-    try:
-        with (
-            urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response,
-            replacing(path) as temporary,
-            temporary.open("wb") as file,
-        ):
-            size = response.length or 0
-            blocks = iter(lambda: response.read(_MEGABYTE), b"")
-            for block in progress(blocks, f"{path.name}, MB", -(-size // _MEGABYTE) or None):
-                file.write(block)
-                if max(size, file.tell()) > MAX_BYTES:
-                    raise MeetrecError(f"{url}: larger than the limit of {MAX_BYTES:,} bytes")
-            if file.tell() < size:
-                raise MeetrecError(
-                    f"{url}: cut off at {file.tell():,} of {size:,} bytes; try again"
-                )
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        cause = error.reason if type(error) is urllib.error.URLError else error
-        raise MeetrecError(f"{url}: cannot be downloaded ({cause}); {advice}") from None
 
 
 def _check(archive: Path, expected: str | None, source: str) -> None:

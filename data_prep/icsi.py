@@ -1,5 +1,6 @@
 """The ICSI meeting corpus, in the partition of Kaldi's recipe."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -32,6 +33,25 @@ def transcripts(
         for name in annotations.meetings
         if partition(name) == subset
     }
+
+
+def channel_names(root: Path, conditions: str | Sequence[str], sdm: str) -> dict[str, list[str]]:
+    """Meeting -> the channels that `prepare` reads from a whole copy, as published."""
+    conditions = choose("conditions", conditions, _CONDITIONS)
+    annotations, names = Annotations(root, finding.files_below(root)), {}
+    for name in annotations.meetings:
+        meeting, roles = Meeting(name, "", []), annotations.roles.get(name)
+        listed = [*roles.headsets.values(), *roles.table] if roles else []
+        usual = [] if roles and roles.table else _USUAL_TABLE
+        others = [] if str(sdm).lower() in _USUAL_TABLE else [str(sdm).lower()]
+        audio = {
+            each: Microphone(Path(f"chan{each[4:].upper()}"))
+            for each in listed + usual + others
+            if re.fullmatch("chan[0-9a-f]", each)
+        }
+        _give_microphones(meeting, audio, roles, str(sdm).lower(), conditions, Report("icsi"))
+        names[name] = sorted({m.path.name for own in meeting.microphones.values() for m in own})
+    return names
 
 
 def prepare(

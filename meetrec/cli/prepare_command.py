@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = "; ".join(f"{name}: {about}" for name, about in corpora.CORPORA.items())
     parser.add_argument("name", metavar="NAME", choices=corpora.CORPORA, help=names)
     parser.add_argument("root", metavar="DIR", type=Path, help="the corpus, as distributed")
-    parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
+    parser.add_argument("--out", type=Path, help="the folder to write to")
     parser.add_argument(
         "--set",
         metavar="KEY=VALUE",
@@ -21,11 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="an option of this corpus, such as conditions=ihm,sdm; may be given many times",
     )
+    parser.add_argument(
+        "--download",
+        action="store_true",
+        help="for ami and icsi: first fetch what DIR lacks for the chosen conditions; "
+        "without --out, do only that",
+    )
+    parser.add_argument(
+        "--meetings",
+        metavar="LIST",
+        help="those to download: sets, names or how names start, as in dev,ES2004,IS1009a",
+    )
+    parser.add_argument("--url", help="a mirror to download from")
+
+
+def _list(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def _value(text: str) -> object:
     if "," in text:
-        return [part.strip() for part in text.split(",") if part.strip()]
+        return _list(text)
     if text.isdecimal() and str(int(text)) == text:
         return int(text)
     return _CONSTANTS.get(text.lower(), text)
@@ -38,4 +54,17 @@ def run(args: argparse.Namespace) -> None:
         if not equals:
             raise MeetrecError(f"--set takes KEY=VALUE, not {setting!r}")
         options[key] = _value(text)
-    print(corpora.prepare(args.name, args.root, args.out, **options).summary())
+    if args.download:
+        from meetrec.data_prep.meeting_downloads import URL, download_meetings
+
+        settings = corpora.with_defaults(args.name, options)
+        meetings = _list(args.meetings or "")
+        download_meetings(args.name, args.root, settings, meetings, args.url or URL)
+    elif args.meetings or args.url:
+        raise MeetrecError("--meetings and --url are for --download")
+    elif not args.out:
+        raise MeetrecError("give --out, the folder to write to")
+    if args.out:
+        print(corpora.prepare(args.name, args.root, args.out, **options).summary())
+    else:
+        print(f"{args.root} is ready for a recipe's corpus.root, or for this command with --out")
