@@ -1,4 +1,5 @@
 # @package _global_
+# Ways to combine passes.
 # Three front ends on one set of lattices. Each combination is set against `readapted`.
 passes:
   readapted: &again {model: sat, lattices: sat, supervision: sat, adapt: [cmllr]}

@@ -1,4 +1,5 @@
 # @package _global_
-# The default of `meetrec transcribe`. It needs the `pretrained` extra, and trains nothing.
+# The default of `meetrec transcribe`: a pretrained recogniser.
+# It needs the `pretrained` extra, and trains nothing.
 passes:
   final: {pretrained: openai/whisper-small}

@@ -17,6 +17,7 @@ COMMANDS = {
     "transcribe": "transcribe a meeting, with speakers and word times",
     "run": "run a recipe: train, decode and score",
     "compare": "set runs side by side, with the overrides that differ and paired significance",
+    "list": "list the recipes, models, systems and other choices, with a line on each",
     "tune": "search beams or system graphs for the best WER at each speed",
     "prepare": "turn a corpus into Lhotse manifests and references",
     "beamform": "combine the channels of a microphone array into one",

@@ -7,8 +7,26 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 
+_COMMON = """common overrides (`meetrec list GROUP` has the choices, as in `meetrec list am`):
+  recipe=an4             the experiment to start from; it must be given
+  corpus.root=DIR        where the corpus is
+  condition=sdm          the microphones: ihm, sdm, mdm, all, or a list such as [sdm,mdm]
+  segmentation=auto      find speech and speakers, in place of the reference's (ref)
+  frontend=gss           how an array is combined and segmented
+  am=sat_mpe             the main acoustic model, or the path of a model folder
+  lm.path=FILE           your own language model
+  system=two_pass        the passes of decoding
+  search.beam=11         the beam of the search
+  sets=[dev]             leave eval alone while you experiment
+  exp_dir=DIR            where the results go; by default exp/RECIPE
+  store=DIR              a cache of steps for experiments to share
+  executor.workers=4     how many processes; `meetrec list executor` has the clusters
+  dry_run=true           only list the steps, with estimates of their cost
+"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = _COMMON, argparse.RawDescriptionHelpFormatter
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="recipe=NAME, and more")
     parser.add_argument("--config-dir", type=Path, help="a folder of your own config groups")
     modes = parser.add_mutually_exclusive_group()

@@ -1,5 +1,6 @@
 """Composing an experiment's configuration with Hydra, with every mistake as one line."""
 
+import os
 import re
 from collections.abc import Sequence
 from importlib import resources
@@ -27,6 +28,7 @@ _OPEN_SECTIONS = re.compile(
     r"(corpus|corpora|data|features|feature_sets|frontend|lexicon|lm|models|passes|search)\.|"
     r"(adaptation|comparisons|tuning)[.=]"
 )
+_COMMA = re.compile(r",(?![^(\[{]*[)\]}])")
 
 # The files of these groups set keys outside a section of the group's name.
 _HEADERS = dict.fromkeys(("system", "recipe", "ablation", "train_on"), "_global_")
@@ -39,11 +41,14 @@ def _quoted(override: str, sweeps: bool) -> str:
     if not equals and not key.startswith("~"):
         raise MeetrecError(f"{override}: an override is KEY=VALUE")
     try:
-        if not OverridesParser.create().parse_override(override).is_sweep_override() or sweeps:
+        several = OverridesParser.create().parse_override(override).is_sweep_override()
+        if not several or (sweeps and not os.path.lexists(value)):
             return override
     except HydraException:
         pass
-    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+    # In a sweep, a comma outside brackets still divides values, unless a path has that name.
+    values = _COMMA.split(value) if sweeps and not os.path.lexists(value) else [value]
+    return f"{key}={','.join(QuotedString(each, Quote.single).with_quotes() for each in values)}"
 
 
 def hydra_overrides(

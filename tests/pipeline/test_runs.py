@@ -13,6 +13,7 @@ from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.run_folders import record_run
 from meetrec.pipeline.runs import recorded_runs, run_name
+from meetrec.pipeline.sweep import sweep_configs
 from meetrec.report.aligned import aligned_json, as_results, read_aligned
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_utterances
@@ -248,8 +249,8 @@ def test_runs_of_one_command_show_the_settings_that_differ(tmp_path, cli):
 
 
 def test_a_sweep_takes_paths_with_parentheses_and_ends_with_one_table(run, compared, tmp_path):
-    run.folder = tmp_path / "sweep"
-    (own := tmp_path / "conf").mkdir()
+    run.folder = tmp_path / "sweep (2)"
+    (own := tmp_path / "conf (old)").mkdir()
     output = run("--config-dir", own, "--multirun", "am=mono", "search.beam=2,13")
     rows = compared(run.folder)
     assert [row["overrides"] for row in rows] == [["search.beam=2"], ["search.beam=13"]]
@@ -257,6 +258,15 @@ def test_a_sweep_takes_paths_with_parentheses_and_ends_with_one_table(run, compa
     [line] = (line for line in output.splitlines() if "| search.beam=13" in line)
     assert f"{rows[1]['relative_change']:+.1f} (" in line and "better" in line
     assert recorded_runs(run.folder)[0].overrides["--config-dir"] == str(own)
+
+
+@pytest.mark.parametrize("names", [["a (1)", "b(2, 3)"], ["a,b"], ["(a),b"], ["a=1", "it's"]])
+def test_a_sweep_may_be_over_such_paths(tmp_path, names):
+    for folder in (folders := [tmp_path / name for name in names]):
+        folder.mkdir()
+    given = ["recipe=an4", f"corpus.root={','.join(map(str, folders))}"]
+    configs = sweep_configs(hydra_overrides(given, sweeps=True))
+    assert [Path(config["corpus"]["root"]) for config in configs] == folders
 
 
 @pytest.mark.parametrize(
