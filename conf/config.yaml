@@ -19,6 +19,14 @@ dry_run: false # only list the steps, with estimates of their cost
 sets: [dev, eval]
 segmentation: ref # ref, auto, or [ref, auto]
 am: sat # the system's main acoustic model: a name under `models`, or a model folder
+device: auto # where networks train and decode: cpu, cuda, or auto
+
+inference: # how a step decodes on GPUs; on the CPU it uses the executor's workers
+  device: ${device}
+  precision: auto # or float32
+  processes: 1 # a GPU for each
+  nodes: 1
+  threads: 4 # of each process, which read audio and search
 
 corpora: {} # more to train on, besides `corpus`
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from meetrec.checks import check_choice
 from meetrec.errors import MeetrecError
+
+DEVICES = ("auto", "cpu", "cuda")
 
 
 class NoGpu(MeetrecError):
@@ -21,6 +24,13 @@ def driver_gpus() -> int:
     except OSError:
         return 0
     return 0 if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)) else count.value
+
+
+def check_device(device: str, gpus: int = 1) -> None:
+    """Refuse, before any work, more GPUs than this machine has."""
+    check_choice("the device", device, DEVICES)
+    if device == "cuda" and driver_gpus() < gpus:
+        raise NoGpu(f"the device is cuda, but this machine has {driver_gpus()} GPUs, not {gpus}")
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,7 @@ class Placement:
         if self.gpu is None:
             return torch.device("cpu")
         if (found := torch.cuda.device_count()) <= self.gpu:
-            raise NoGpu(f"torch {torch.__version__} finds {found} GPUs; set the device to cpu")
+            raise NoGpu(f"torch {torch.__version__} finds {found} GPUs")
         return torch.device("cuda", self.gpu)
 
     def autocast(self) -> AbstractContextManager:

@@ -1,7 +1,5 @@
 # @package _global_
 # Networks, sized for five hours of speech and a CPU. See docs/neural-models.md.
-device: auto # where they train: cpu, cuda, or auto
-
 models:
   # A hybrid model: a factorised TDNN on the CMLLR features of `sat`.
   tdnnf:

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from meetrec.placement import DEVICES
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -33,12 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--lm", type=Path, metavar="FILE", help="an n-gram model, for a CTC or a recipe's model")
     add("--workers", type=int, metavar="N", help="processes (default: 2)")
+    add("--device", choices=DEVICES, default="auto", help="for networks (default: a GPU, if any)")
 
 
 def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.transcribe import transcribe
 
-    names = ("condition", "name", "speakers", "model", "text", "lm", "workers")
+    names = ("condition", "name", "speakers", "model", "text", "lm", "workers", "device")
     segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
     words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})
     print(f"Words: {words:,}. Speakers: {speakers}. The transcript is in {args.out}")

@@ -26,11 +26,16 @@ class Network:
     def input_size(self) -> int:
         return len(self.normalizer.matrix)
 
+    @property
+    def device(self) -> Any:
+        """Where it computes: see `placing.on_device`."""
+        return "cpu"
+
     @cached_property
     def _module(self) -> Any:
         from meetrec.neural.modules import build_module
 
-        return build_module(self).requires_grad_(False)
+        return build_module(self).requires_grad_(False).to(self.device)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         import torch
@@ -45,7 +50,8 @@ class Network:
         for start in range(0, len(frames), _BLOCK_FRAMES):
             first, end = max(start - margin, 0), start + _BLOCK_FRAMES
             block = torch.from_numpy(padded[None, first : end + margin + 2 * reach])
-            out[start:end] = module.every_frame(block)[0, start - first : end - first].numpy()
+            outputs = module.every_frame(block.to(self.device))
+            out[start:end] = outputs[0, start - first : end - first].cpu().numpy()
         return out
 
 

@@ -26,6 +26,7 @@ from meetrec.pipeline.step import Source
 from meetrec.pipeline.steps.recording import PLAYBACK, describe_recording, encode_playback
 from meetrec.pipeline.steps.whisper import WRITTEN
 from meetrec.pipeline.store import Store
+from meetrec.placement import check_device
 from meetrec.pretrained.guards import phrases
 from meetrec.pretrained.whisper import WrittenWord
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
@@ -53,6 +54,7 @@ def transcribe(
     text: Paths = (),
     lm: str | Path | None = None,
     workers: int | None = None,
+    device: str = "auto",
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
@@ -62,6 +64,7 @@ def transcribe(
     files, texts, folder = [Path(p) for p in _listed(audio)], _listed(text), Path(out)
     if workers is not None:
         check_count("workers", workers)
+    check_device(device)
     if speakers is not None:
         check_count("speakers", speakers)
     condition = _checked_condition(files, condition)
@@ -75,6 +78,7 @@ def transcribe(
     store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
     language = [Path(each) for each in texts], Path(lm) if lm else None
     config = transcription_config(condition, models, *language, store.root)
+    config["inference"]["device"] = device
     if speakers and condition == "ihm":
         _log.warning("each headset has one speaker, so --speakers is not used")
     elif speakers:

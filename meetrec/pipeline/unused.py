@@ -80,7 +80,7 @@ def _in_use(written: dict[str, Any]) -> set[Key]:
     left |= {(str(n),): part for n, part in written.items() if (n,) not in _TABLES}
     left.pop(("lm",), None)
     left |= {("lm", n): part for n, part in _entries(written, "lm").items() if n != "models"}
-    words, used = _IMPLIED | {"passes", "conditions", "transcripts"}, set[Key]()
+    words, used = _IMPLIED | {"passes", "conditions", "transcripts", "inference"}, set[Key]()
     while found := [key for key in left if key[-1] in words]:
         for key in found:
             used.add(key)

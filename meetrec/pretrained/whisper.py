@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from filelock import FileLock
 
 from meetrec.checks import check_count
+from meetrec.placement import CPU, NoGpu, Placement
 from meetrec.pretrained.hub import (
     CTRANSLATE2_WEIGHTS,
     RATE,
@@ -27,6 +28,10 @@ _FFT, _HOP = 400, 160
 _FRAME_SECONDS = 0.02
 _PROMPT_TOKENS = 120
 _LONGEST_WORD = 0.4, 0.07  # seconds, and more for each letter
+_GPU_TYPES = {  # with 16-bit products and without, in order of preference
+    True: ("int8_float16", "float16", "int8_float32", "float32"),
+    False: ("int8_float32", "float32"),
+}
 
 
 @dataclass(frozen=True)
@@ -102,23 +107,47 @@ def log_mel(samples: np.ndarray, filters: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.maximum(levels, levels.max() - 8) / 4 + 1, np.float32)
 
 
-class Whisper:
-    """English transcription, on one thread. `folder` is in CTranslate2's form."""
+def _on_gpu(folder: Path, placement: Placement) -> Any:
+    """The weights keep their 8 bits where the GPU can use them, so that words seldom differ."""
+    import ctranslate2
 
-    def __init__(self, folder: Path) -> None:
+    assert placement.gpu is not None
+    if (found := ctranslate2.get_cuda_device_count()) <= placement.gpu:
+        raise NoGpu(f"CTranslate2 finds {found} GPUs")
+    supported = ctranslate2.get_supported_compute_types("cuda", placement.gpu)
+    kind = next(each for each in _GPU_TYPES[placement.reduced] if each in supported)
+    try:
+        model = ctranslate2.models.Whisper(
+            str(folder), "cuda", device_index=placement.gpu, compute_type=kind
+        )
+        # It looks for cuBLAS only at its first product, and may want another than torch brought.
+        silence = np.zeros((1, model.n_mels, int(WINDOW_SECONDS * RATE) // _HOP), np.float32)
+        model.encode(ctranslate2.StorageView.from_array(silence))
+    except RuntimeError as error:
+        raise NoGpu(f"CTranslate2 cannot run {folder} on the GPU: {error}") from None
+    return model
+
+
+class Whisper:
+    """English transcription. `folder` is in CTranslate2's form. With 0 `threads`, it chooses."""
+
+    def __init__(self, folder: Path, placement: Placement = CPU, threads: int = 1) -> None:
         import ctranslate2
         from tokenizers import Tokenizer
 
         with loading(folder):
             if not (folder / "tokenizer.json").exists():
                 raise ValueError("it lacks tokenizer.json; convert it with --copy_files")
-            self._model = ctranslate2.models.Whisper(
-                str(folder), compute_type="int8", intra_threads=1
-            )
+            if placement.gpu is None:
+                self._model = ctranslate2.models.Whisper(
+                    str(folder), compute_type="int8", intra_threads=threads
+                )
+            else:
+                self._model = _on_gpu(folder, placement)
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
             self._filters = _mel_filters(folder, self._model.n_mels)
             self._ids = self._tokenizer.get_vocab()
-        self._array = ctranslate2.StorageView.from_array
+        self._array, self._batched = ctranslate2.StorageView.from_array, placement.batched
         task = ["<|en|>", "<|transcribe|>"] if self._model.is_multilingual else []
         self._start = [self._ids[token] for token in ("<|startoftranscript|>", *task)]
 
@@ -146,27 +175,35 @@ class Whisper:
         self, windows: Sequence[np.ndarray], options: WhisperOptions, prompt: str = ""
     ) -> list[Heard]:
         """Windows are searched together, as reading the weights is most of a token's cost."""
-        # Encoded one by one, which is as fast and needs a fraction of the memory.
-        spectra = (log_mel(samples, self._filters)[None] for samples in windows)
-        encoded = [np.array(self._model.encode(self._array(each))) for each in spectra]
+        # A CPU encodes and aligns them one by one, which is as fast and needs far less memory.
+        size = len(windows) if self._batched else 1
+        groups = [slice(first, first + size) for first in range(0, len(windows), size)]
+        spectra = np.stack([log_mel(samples, self._filters) for samples in windows])
+        encoded = [self._model.encode(self._array(spectra[group])) for group in groups]
+        joined = np.concatenate([*map(np.asarray, encoded)]) if len(groups) > 1 else None
         context = [self._ids["<|startofprev|>"], *self._encode(prompt)] if prompt else []
         results = self._model.generate(
-            self._array(together := np.concatenate(encoded)),
-            [[*context, *self._start, self._ids["<|notimestamps|>"]]] * len(together),
+            encoded[0] if joined is None else self._array(joined),  # a GPU's stay on it
+            [[*context, *self._start, self._ids["<|notimestamps|>"]]] * len(windows),
             beam_size=options.beam,
             return_no_speech_prob=True,
         )
-        heard = []
-        for samples, own, result in zip(windows, encoded, results, strict=True):
-            tokens = [t for t in result.sequences_ids[0] if t < self._ids["<|endoftext|>"]]
-            words = self._words(own, tokens, len(samples)) if tokens else []
-            heard.append(Heard(words, result.no_speech_prob))
-        return heard
+        end = self._ids["<|endoftext|>"]
+        tokens = [[token for token in each.sequences_ids[0] if token < end] for each in results]
+        frames = [max(len(samples) // _HOP, 20) for samples in windows]
+        aligned = [own or self._encode("a") for own in tokens]  # it cannot align nothing
+        alignments = [
+            found
+            for own, group in zip(encoded, groups, strict=True)
+            for found in self._model.align(own, self._start, aligned[group], frames[group])
+        ]
+        return [
+            Heard(self._words(found, own) if own else [], result.no_speech_prob)
+            for found, own, result in zip(alignments, tokens, results, strict=True)
+        ]
 
-    def _words(self, encoded: np.ndarray, tokens: list[int], samples: int) -> list[WrittenWord]:
+    def _words(self, found: Any, tokens: list[int]) -> list[WrittenWord]:
         """Timed by warping the decoder's attention to the audio."""
-        frames = max(samples // _HOP, 20)
-        found = self._model.align(self._array(encoded), self._start, [tokens], frames)[0]
         token, frame = np.array(found.alignments).T
         times = frame[np.searchsorted(token, np.arange(len(tokens) + 1)).clip(max=len(token) - 1)]
         texts = [self._tokenizer.decode([each]) for each in tokens]

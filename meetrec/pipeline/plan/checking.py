@@ -10,6 +10,7 @@ from meetrec.data_prep import corpora
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.lexicon.phone_sets import PHONE_SETS
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.options import (
     as_list,
     as_section,
@@ -163,6 +164,7 @@ def check_config(config: dict[str, Any]) -> None:
         convert(hint, config.get(key), key)
     if device := config.get("device"):
         _refer("device", device, ("auto", "cpu", "cuda"))
+    build(Hardware, config["inference"], "inference")
     build(ScoringConfig, config["scoring"], "scoring")
     build(SearchOptions, config["search"], "search")
     build(SearchOptions, config.get("quick_search"), "quick_search")

@@ -61,6 +61,7 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
         frame_seconds=None if heard == model.features else heard.frame_seconds,
         incremental=incremental,
         from_audio=replace(heard, warp_model=None) if from_audio else None,
+        hardware=models.inference,
     )
     # Whoever reads these lattices' alignments needs the features that they were made from.
     model = replace(model, features=heard)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from meetrec.features.extraction import FeatureOptions
 from meetrec.features.vtln import search_cepstra
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.options import folder_or_hub_name
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.step import Job
@@ -23,7 +24,11 @@ def warps_of(segments: Job, options: FeatureOptions, training: Job) -> Job:
 
 
 def features_of(
-    segments: Job, options: FeatureOptions, training: Job, data: DataPlan | None = None
+    segments: Job,
+    options: FeatureOptions,
+    training: Job,
+    data: DataPlan | None = None,
+    hardware: Hardware | None = None,
 ) -> Job:
     """`training` is the set that the GMM which judges warps is trained on."""
     plain = replace(options, warp_model=None, encoder_klt=None)
@@ -44,4 +49,6 @@ def features_of(
         options=options.encoder,
     )
     label = f"encoder's features of {segments.label}"
-    return append_encoder(label, features=cepstra, model=model, options=plain, klt=klt)
+    return append_encoder(
+        label, features=cepstra, model=model, options=plain, klt=klt, hardware=hardware
+    )

@@ -10,6 +10,7 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import (
     as_section,
@@ -122,6 +123,7 @@ class ModelPlan:
         data.by_model = partial(plan_by_model, self)
         self._sections, self._default_features = config["models"], config["features"]
         self._feature_sets = config["feature_sets"]
+        self.inference = build(Hardware, config["inference"], "inference")
         self.planned: dict[tuple[str, str], PlannedModel] = {}
         self.packages: dict[str, Job] = {}  # a self-contained folder for each model that decodes
         self._open: list[tuple[str, str]] = []
@@ -168,7 +170,7 @@ class ModelPlan:
 
     def features_for(self, model: PlannedModel | Training, segments: Job) -> Job:
         warped_like = self.data.training_set(model.warp_data)
-        return features_of(segments, model.features, warped_like, self.data)
+        return features_of(segments, model.features, warped_like, self.data, self.inference)
 
     def training_features(self, data: str, model: PlannedModel | Training) -> Job:
         return self.features_for(model, self.data.training_set(data))

@@ -65,6 +65,7 @@ def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConf
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
     given = {"segments": segments, "model": model, "options": WhisperOptions(config.beam)}
+    given["hardware"] = request.models.inference
     first = hear_windows(f"pass {label}", **given, text=text)
     # With no prompt, which Whisper tends to recite where there is little to hear.
     second = hear_windows(f"gaps in {label}", **given, text=None, after=first)
@@ -74,7 +75,12 @@ def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConf
 
 def plan_ctc(request: PassRequest, model: str | Source | Job, config: CtcConfig) -> Lattices:
     test, label = request.test, f"pass {request.label}"
-    scores = ctc.score_units(f"CTC scores of {test.label}", segments=test.segments, model=model)
+    scores = ctc.score_units(
+        f"CTC scores of {test.label}",
+        segments=test.segments,
+        model=model,
+        hardware=request.models.inference,
+    )
     if config.lm is None:
         return Lattices(ctc.best_units(label, scores=scores, model=model), weights=Weights())
     language = request.models.language

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,28 +13,36 @@ from meetrec.lattice.chain import chain_archive
 from meetrec.lexicon.lexicon import canonical
 from meetrec.lm.corpus import SPECIAL_WORDS
 from meetrec.lm.io import load_lm
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Shard, same_shards
 from meetrec.pipeline.lattices import LATTICES
+from meetrec.pipeline.placing import opened_once, run_placed
 from meetrec.pipeline.step import Context, step
+from meetrec.placement import Placement
 from meetrec.pretrained.ctc import DELIMITER, FRAME_SECONDS, Alphabet, CtcScorer, greedy_words
 from meetrec.pretrained.hub import model_files
 from meetrec.search.beam import SearchOptions
 from meetrec.search.engines import searcher
 
 _BATCH = 16  # utterances in a task, which is what a killed run loses
-_open_scorer = lru_cache(maxsize=1)(CtcScorer)
+_GPU_TASKS = 4  # at once, so that there are enough utterances of like length
+_open_scorer = opened_once(CtcScorer)
 
 
-def _score(task: tuple[Path, Shard, int], model: Path) -> None:
-    file, shard, first = task
-    scorer = _open_scorer(model)
-    scores = [scorer.scores(each.read(scorer.rate)) for each in shard.utterances[first:][:_BATCH]]
-    write_array(file.with_suffix(".npy"), np.concatenate(scores))
-    write_json(file, [len(each) for each in scores])
+def _score(tasks: list[tuple[Path, Shard, int]], placement: Placement, model: Path) -> None:
+    scorer = _open_scorer(model, placement)
+    members = {file: shard.utterances[first:][:_BATCH] for file, shard, first in tasks}
+    found = iter(scorer.batch([u.read(scorer.rate) for own in members.values() for u in own]))
+    for file, own in members.items():
+        scores = [next(found) for _ in own]
+        write_array(file.with_suffix(".npy"), np.concatenate(scores))
+        write_json(file, [len(each) for each in scores])
 
 
 @step(version=1, parallel=True)
-def score_units(context: Context, segments: Path, model: str | Path) -> None:
+def score_units(
+    context: Context, segments: Path, model: str | Path, hardware: Hardware | None = None
+) -> None:
     """The scores are stored as a set's features are."""
     shards = same_shards(segments, context.out)
     tasks = [
@@ -43,7 +50,8 @@ def score_units(context: Context, segments: Path, model: str | Path) -> None:
         for shard in shards
         for first in range(0, len(shard.utterances), _BATCH)
     ]
-    context.map(_score, [task for task in tasks if not task[0].exists()], model_files(model))
+    by_file = {task[0]: task for task in tasks}
+    run_placed(context, hardware, _score, by_file, model_files(model), at_once=_GPU_TASKS)
     for shard in shards:
         files = [file for file, owner, _ in tasks if owner is shard]
         scores = np.concatenate([np.load(file.with_suffix(".npy")) for file in files])

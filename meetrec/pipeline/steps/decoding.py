@@ -1,6 +1,6 @@
 """From features to lattices, and from lattices to words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,31 @@ from meetrec.adapt.incremental import IncrementalCmllr, IncrementalVtln
 from meetrec.adapt.options import AdaptOptions
 from meetrec.adapt.speaker import AdaptedModel
 from meetrec.features.extraction import FeatureOptions
+from meetrec.hmm.model import AcousticModel
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import Lattice, Weights
-from meetrec.pipeline.data import Shard, same_shards, utterances_of
+from meetrec.neural.options import Hardware
+from meetrec.neural.placing import has_network, on_device
+from meetrec.pipeline.data import Shard, Utterance, same_shards, utterances_of
 from meetrec.pipeline.hypotheses import Hypotheses, best_words, save_hypotheses
 from meetrec.pipeline.lattices import LATTICES, archives_of, load_weights, open_graphs
 from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.placing import if_useful, opened_once, run_placed
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
+from meetrec.placement import Placement
 from meetrec.search.beam import SearchOptions
 from meetrec.search.engines import searcher
 
 
-def _decode_speaker(
-    shard: Shard,
-    members: range,
+@opened_once
+def _placed_model(folder: Path, placement: Placement) -> AcousticModel:
+    return on_device(load_model(folder), placement.torch_device())
+
+
+def decode_speaker(
+    utterances: Sequence[Utterance],
+    stored_frames: Sequence[np.ndarray],
     adapted: AdaptedModel,
     recognise: Callable[[str, np.ndarray], Lattice],
     weights: Weights,
@@ -38,14 +48,13 @@ def _decode_speaker(
         cmllr = IncrementalCmllr(adapted, incremental)
     if from_audio:
         vtln = IncrementalVtln(replace(from_audio, warp_model=adapted.model.features.warp_model))
-    for index in members:
-        utterance = shard.utterances[index]
+    for index, utterance in enumerate(utterances):
         if vtln and from_audio:
             stored = vtln.add(utterance.read(from_audio.sample_rate))
         else:
-            stored = shard.frames[shard.rows(index)]
+            stored = stored_frames[index]
         if cmllr:
-            adapted = cmllr.adapted(vtln or (shard.frames[shard.rows(i)] for i in members))
+            adapted = cmllr.adapted(vtln or stored_frames)
         lattice = recognise(utterance.id, adapted.scorer.scores(adapted.frames(stored)))
         if cmllr:
             cmllr.learn(lattice, weights, len(stored))
@@ -53,7 +62,8 @@ def _decode_speaker(
 
 
 def _decode_shard(
-    shard: Shard,
+    tasks: list[Shard],
+    placement: Placement,
     out: Path,
     model_folder: Path,
     graph: Path | dict[str, Any],
@@ -63,7 +73,9 @@ def _decode_shard(
     incremental: AdaptOptions | None,
     from_audio: FeatureOptions | None,
 ) -> None:
-    model, adaptations = load_model(model_folder), load_adaptations(shard, adaptation)
+    (shard,), on_cpu = tasks, placement.gpu is None  # where a GMM does without torch
+    model = load_model(model_folder) if on_cpu else _placed_model(model_folder, placement)
+    adaptations = load_adaptations(shard, adaptation)
     graphs, search = open_graphs(graph, shard, model.hmm), searcher(options)
 
     def recognise(name: str, scores: np.ndarray) -> Lattice:
@@ -73,7 +85,9 @@ def _decode_shard(
     shared = recognise, Weights(1 / options.acoustic_scale), incremental, from_audio
     for cluster, members in shard.clusters():
         adapted = AdaptedModel(model, adaptations[cluster])
-        lattices.update(_decode_speaker(shard, members, adapted, *shared))
+        own = shard.utterances[members.start : members.stop]
+        stored = [] if from_audio else [shard.frames[shard.rows(index)] for index in members]
+        lattices.update(decode_speaker(own, stored, adapted, *shared))
     archive = LatticeArchive(lattices, graphs.words, frame_seconds or model.features.frame_seconds)
     archive.save(shard.file(LATTICES, out))
 
@@ -89,14 +103,16 @@ def decode(
     frame_seconds: float | None = None,
     incremental: AdaptOptions | None = None,
     from_audio: FeatureOptions | None = None,
+    hardware: Hardware | None = None,
 ) -> None:
     """`graph` is what `open_graphs` takes. `frame_seconds` is given if it is not the model's.
 
     With `from_audio`, features are made anew under incremental VTLN; `features` may be segments.
     """
-    shards = same_shards(features, context.out)
+    tasks = {each.file(LATTICES, context.out): each for each in same_shards(features, context.out)}
     shared = model, graph, adaptation, options, frame_seconds, incremental, from_audio
-    context.map(_decode_shard, shards, context.out, *shared)
+    hardware = if_useful(hardware, lambda: has_network(load_model(model)))
+    run_placed(context, hardware, _decode_shard, tasks, context.out, *shared)
 
 
 @step(version=1)

@@ -1,7 +1,7 @@
 """A pretrained encoder's layers, reduced by a KLT, as further columns of a set's features."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +11,25 @@ from meetrec.features.extraction import FeatureOptions
 from meetrec.features.transforms import Affine, normalize
 from meetrec.formats.files import read_json, write_array, write_json
 from meetrec.neural.features import estimate_klt, moments
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Shard, Utterance, same_shards, utterances_of
 from meetrec.pipeline.model_folder import link_or_copy
+from meetrec.pipeline.placing import opened_once, run_placed
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.vtln import WARP_MODEL
+from meetrec.placement import CPU, Placement
 from meetrec.pretrained.encoder import Encoder, at_times
 from meetrec.pretrained.hub import RATE, model_files
 
 _KLT, _REVISION = "klt.json", "revision.json"
 _SAMPLE_UTTERANCES, _SAMPLE_SECONDS = 40, 5.0  # of each; the first components need few frames
-_open_encoder = lru_cache(maxsize=1)(Encoder)
+_BATCH = 32  # utterances, whose layers are in memory at once
+_open_encoder = opened_once(Encoder)
 
 
 def _gather_moments(utterance: Utterance, model: Path, layers: tuple[int, ...]) -> np.ndarray:
     samples = utterance.read(RATE)[: int(_SAMPLE_SECONDS * RATE)]
-    return moments(_open_encoder(model, layers)(samples))
+    return moments(_open_encoder(model, layers, CPU)(samples))
 
 
 @step(version=1, parallel=True)
@@ -39,31 +43,49 @@ def train_encoder_klt(
     write_json(context.out / _KLT, estimate_klt(sums, options.dimension).matrix.tolist())
 
 
+def encoder_features(
+    utterances: Sequence[Utterance], encoder: Encoder, options: FeatureOptions, klt: Affine
+) -> np.ndarray:
+    """One speaker's further columns. The utterances know their number of `frames`."""
+    first_middle, blocks = options.cepstra.window_samples / options.sample_rate / 2, []
+    for first in range(0, len(utterances), _BATCH):
+        own = utterances[first : first + _BATCH]
+        for each, layers in zip(own, encoder.batch([u.read(RATE) for u in own]), strict=True):
+            middles = first_middle + options.frame_seconds * np.arange(each.frames)
+            blocks.append(at_times(klt(layers), middles))
+    return normalize(np.concatenate(blocks, dtype=np.float32), options.normalize_variance)
+
+
 def _append_shard(
-    shard: Shard, out: Path, model: Path, options: FeatureOptions, klt: Affine
+    tasks: list[Shard],
+    placement: Placement,
+    out: Path,
+    model: Path,
+    options: FeatureOptions,
+    klt: Affine,
 ) -> None:
     assert options.encoder
-    encoder, blocks = _open_encoder(model, options.encoder.layers), []
-    first_middle = options.cepstra.window_samples / options.sample_rate / 2
-    for _, members in shard.clusters():
-        own = []
-        for each in shard.utterances[members.start : members.stop]:
-            middles = first_middle + options.frame_seconds * np.arange(each.frames)
-            own.append(at_times(klt(encoder(each.read(RATE))), middles))
-        blocks.append(normalize(np.concatenate(own, dtype=np.float32), options.normalize_variance))
+    (shard,), encoder = tasks, _open_encoder(model, options.encoder.layers, placement)
+    speakers = (shard.utterances[own.start : own.stop] for _, own in shard.clusters())
+    blocks = [encoder_features(each, encoder, options, klt) for each in speakers]
     write_array(shard.file(".npy", out), np.hstack([shard.frames, np.concatenate(blocks)]))
 
 
 @step(version=1, parallel=True)
 def append_encoder(
-    context: Context, features: Path, model: str | Path, options: FeatureOptions, klt: Path | Klt
+    context: Context,
+    features: Path,
+    model: str | Path,
+    options: FeatureOptions,
+    klt: Path | Klt,
+    hardware: Hardware | None = None,
 ) -> None:
     """`klt` is the folder of `train_encoder_klt`, or what a stored acoustic model brought."""
     rows = read_json(klt / _KLT) if isinstance(klt, Path) else klt
     shards, scratch = same_shards(features, context.out), context.scratch
-    missing = [shard for shard in shards if not shard.file(".npy", scratch).exists()]
+    tasks = {shard.file(".npy", scratch): shard for shard in shards}
     shared = scratch, model_files(model), options, Affine(np.array(rows))
-    context.map(_append_shard, missing, *shared)
+    run_placed(context, hardware, _append_shard, tasks, *shared)
     for shard in shards:
         link_or_copy(shard.file(".npy", scratch), shard.file(".npy", context.out))
         shard.write(context.out, shard.utterances)

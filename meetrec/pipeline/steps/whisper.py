@@ -6,7 +6,6 @@ So a change of speaker never cuts a word or its context, and overlapping turns a
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
@@ -17,10 +16,13 @@ from meetrec.formats.files import read_json, write_json
 from meetrec.formats.text import read_lines
 from meetrec.lattice.chain import TimedWord, chain_archive
 from meetrec.lexicon.normalize import normalize
+from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, same_shards, utterances_of
 from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.lattices import LATTICES
+from meetrec.pipeline.placing import opened_once, run_placed
 from meetrec.pipeline.step import Context, step
+from meetrec.placement import Placement
 from meetrec.pretrained import whisper
 from meetrec.pretrained.attribution import attribute, sentences
 from meetrec.pretrained.guards import inventions
@@ -30,13 +32,14 @@ from meetrec.pretrained.windows import Piece, locate, merge_pieces, pack, window
 
 WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, with punctuation
 _BATCH = 2  # windows in a task. Four are little faster, and can take a worker to 1.9 GB
+_GPU_TASKS = 4  # at once
 _KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
 _SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
 _MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
 Channel = tuple[str, int]
-_open_model = lru_cache(maxsize=1)(Whisper)
+_open_model = opened_once(Whisper)
 
 
 def _read(piece: Piece) -> np.ndarray:
@@ -48,14 +51,20 @@ def _piece(utterance: Utterance) -> Piece:
     return Piece(utterance.audio, utterance.channel, utterance.offset, end)
 
 
-def _hear(
-    task: tuple[Path, list[list[Piece]]], model: Path, options: WhisperOptions, text: Path | None
+def _decode_windows(
+    tasks: list[tuple[Path, list[list[Piece]]]],
+    placement: Placement,
+    model: Path,
+    options: WhisperOptions,
+    text: Path | None,
 ) -> None:
-    file, windows = task
-    engine, prompt = _open_model(model), ""
+    engine, prompt = _open_model(model, placement), ""
     if text:
         prompt = engine.glossary(w for _, line in read_lines(text) for w in _TERM.findall(line))
-    write_json(file, engine([window_samples(each, _read) for each in windows], options, prompt))
+    samples = [window_samples(each, _read) for _, windows in tasks for each in windows]
+    heard = iter(engine(samples, options, prompt))
+    for file, windows in tasks:
+        write_json(file, [next(heard) for _ in windows])
 
 
 def _converted(context: Context, model: str | Path) -> Path:
@@ -113,6 +122,7 @@ def hear_windows(
     options: WhisperOptions,
     text: Path | None,
     after: Path | None = None,
+    hardware: Hardware | None = None,
 ) -> None:
     """`after` is an earlier hearing, of which only the gaps are heard again."""
     utterances = utterances_of(segments)
@@ -130,7 +140,8 @@ def hear_windows(
     if missing := [task for task in tasks if not task[0].exists()]:
         if len(missing) < len(tasks):
             context.say(f"resuming, with {len(missing)} of {len(tasks)} batches to go")
-        context.map(_hear, missing, _converted(context, model), options, text)
+        files, shared = {t[0]: t for t in tasks}, (_converted(context, model), options, text)
+        run_placed(context, hardware, _decode_windows, files, *shared, at_once=_GPU_TASKS)
     # A channel is named by one of its utterances, since the store may be moved.
     spans = [[(named[p[:2]].id, p.start, p.end) for p in window] for window in windows]
     heard = [each for file, _ in tasks for each in read_json(file)]
