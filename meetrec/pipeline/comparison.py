@@ -145,7 +145,8 @@ def compare_runs(
         same_files = digest and digest == runs[number].references.get(label_of(other))
         if not same_files and _said(before) != _said(after):
             return about | {"unpaired": OTHER_REFERENCES}
-        test = compare(*as_results(before, after)).to_json()
+        baseline, system = as_results(before, after)
+        test = compare(baseline, system).to_json()
         return about | {key: test[key] for key in ("relative_change", "interval", "p_value")}
 
     labels, table = differences(runs), []

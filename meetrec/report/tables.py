@@ -18,7 +18,8 @@ class Table(NamedTuple):
 
 
 def _cell(text: str) -> str:
-    return re.sub(r"([|<>`*\[\]\\])", r"\\\1", " ".join(text.split()))
+    """A list such as [dev,eval] is left as it is: brackets make a link only before ( or [."""
+    return re.sub(r"([|<>`*\\]|\](?=[(\[]))", r"\\\1", " ".join(text.split()))
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> list[str]:

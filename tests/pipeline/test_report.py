@@ -12,7 +12,9 @@ import pytest
 
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.report import set_reports
 from meetrec.pipeline.results import write_results
 from meetrec.pipeline.store import Store
 from meetrec.report.aligned import aligned_json
@@ -181,3 +183,8 @@ def test_the_report_does_without_deleted_intermediates(an4_run, tmp_path):
     assert "<h2>Training" in (an4_run.folder / "report.html").read_text()
     assert "<h2>Training" not in (tmp_path / "report.html").read_text()
     assert all(each.exists() for each in tmp_path.rglob("*"))  # no link dangles
+    [report] = set_reports(plan.passes, Cleaned(whole.root))
+    segments = utterances_of(whole.path(plan.passes[0].test.segments))
+    assert {(turn.recording, turn.speaker): turn.end for turn in report.found} == pytest.approx(
+        {(each.recording, each.speaker): each.end for each in segments}, abs=0.01
+    )

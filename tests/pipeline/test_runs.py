@@ -243,9 +243,9 @@ def test_a_row_is_set_against_the_first_run_with_its_condition(tmp_path, compare
 def test_runs_of_one_command_show_the_settings_that_differ(tmp_path, cli):
     for beam in (9, 11):
         config = {"search": {"beam": beam}, "exp_dir": str(beam), "meetrec": {"command": "a=1"}}
-        record_run(tmp_path / str(beam), "a=1", config, [ROW | {"pass": "a|b"}], {}, {})
+        record_run(tmp_path / str(beam), "a=1", config, [ROW | {"pass": "a|[b] [c](d)"}], {}, {})
     output = cli("compare", tmp_path)[1]
-    assert "| search.beam=9  | a\\|b |" in output and "exp_dir" not in output
+    assert r"| search.beam=9  | a\|[b] [c\](d) |" in output and "exp_dir" not in output
 
 
 def test_a_sweep_takes_paths_with_parentheses_and_ends_with_one_table(run, compared, tmp_path):
@@ -258,6 +258,14 @@ def test_a_sweep_takes_paths_with_parentheses_and_ends_with_one_table(run, compa
     [line] = (line for line in output.splitlines() if "| search.beam=13" in line)
     assert f"{rows[1]['relative_change']:+.1f} (" in line and "better" in line
     assert recorded_runs(run.folder)[0].overrides["--config-dir"] == str(own)
+
+
+def test_a_sweep_names_the_point_that_failed_and_keeps_the_others(an4_run, cli, compared, tmp_path):
+    (bad := tmp_path / "bad.arpa").write_text("\\data\\\nngram 1=2\n\\1-grams:\nx\n")
+    given = [*QUICK, *an4_run.corpus_and_store, "am=mono", f"exp_dir={tmp_path / 'exp'}"]
+    status, _, error = cli("run", *given, "--multirun", f"lm.path={bad},null")
+    assert status == 1 and f"error: lm.path={bad}: " in error and "see meetrec compare" in error
+    assert [Path(row["folder"]).parents[1].name for row in compared(tmp_path / "exp")] == ["1"]
 
 
 @pytest.mark.parametrize("names", [["a (1)", "b(2, 3)"], ["a,b"], ["(a),b"], ["a=1", "it's"]])
