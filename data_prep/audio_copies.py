@@ -1,8 +1,9 @@
 """Copies of single channels, for audio that a Lhotse manifest cannot describe as it is."""
 
 import hashlib
+import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,48 +14,38 @@ from meetrec.data_prep.meeting import Microphone
 from meetrec.data_prep.repair import Channel
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import AudioInfo, Channels
-from meetrec.formats.files import replacing
 
 _LHOTSE_PADS_SECONDS = 0.5  # its loader pads a shorter channel by this much, and no more
 _BLOCK_SECONDS = 60
 
 
-def write_copy(
-    out: Path, origin: Path, change: object, rate: int, blocks: Callable[[], Iterable[np.ndarray]]
-) -> Path:
-    """Write the [samples] of `blocks` to a FLAC file in out/audio, unless an earlier run did.
+def write_copy(out: Path, label: str, rate: int, blocks: Iterable[np.ndarray]) -> Path:
+    """Write the [samples] of `blocks` to a FLAC file in out/audio.
 
-    The name follows the `origin` and the `change` made to it.
+    Its name follows its content, so that moving the corpus changes no manifest. `label` keeps
+    apart the channels of a recording that sound the same.
     """
-    status = origin.stat()
-    key = repr((str(origin), status.st_size, status.st_mtime_ns, change, rate))
-    path = out.absolute() / "audio" / (hashlib.sha256(key.encode()).hexdigest()[:20] + COPY_ENDING)
-    if not path.exists():
+    folder, digest = out.absolute() / "audio", hashlib.sha256(str(rate).encode())
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory("", ".", folder) as scratch:
+        temporary = Path(scratch, "copy.flac")
         try:
             # 24 bits lose nothing, and FLAC stores no low bits that are all zero.
-            with (
-                replacing(path) as temporary,
-                soundfile.SoundFile(temporary, "w", rate, 1, "PCM_24") as sound,
-            ):
-                for block in blocks():
-                    scaled = np.clip(np.rint(block * 2**23), -(2**23), 2**23 - 1)
-                    sound.write(scaled.astype(np.int32) << 8)
+            with soundfile.SoundFile(temporary, "w", rate, 1, "PCM_24") as sound:
+                for block in blocks:
+                    scaled = np.clip(np.rint(block * 2**23), -(2**23), 2**23 - 1).astype(np.int32)
+                    sound.write(scaled << 8)
+                    digest.update(scaled.tobytes())
         except soundfile.LibsndfileError as error:
-            raise MeetrecError(f"{path}: cannot be written ({error.error_string})") from None
-    return path
+            raise MeetrecError(f"{folder}: cannot be written ({error.error_string})") from None
+        return temporary.replace(folder / f"{digest.hexdigest()[:20]}-{label}{COPY_ENDING}")
 
 
-def _copy(channel: Channel, rate: int, samples: int, out: Path) -> Channel:
-    path, index = channel.source
-
-    def blocks() -> Iterator[np.ndarray]:
-        audio, step = Channels([(path, index, channel.info)], rate), _BLOCK_SECONDS * rate
-        for first in range(0, samples, step):
-            block = audio[0, first : first + step]
-            yield np.pad(block, (0, min(step, samples - first) - len(block)))
-
-    copy = write_copy(out, path, (index, samples), rate, blocks)
-    return Channel(Microphone(copy), 0, AudioInfo(rate, 1, samples))
+def _padded(channel: Channel, rate: int, samples: int) -> Iterator[np.ndarray]:
+    audio, step = Channels([(*channel.source, channel.info)], rate), _BLOCK_SECONDS * rate
+    for first in range(0, samples, step):
+        block = audio[0, first : first + step]
+        yield np.pad(block, (0, min(step, samples - first) - len(block)))
 
 
 def loadable_by_lhotse(channels: Sequence[Channel], out: Path) -> list[Channel]:
@@ -65,11 +56,13 @@ def loadable_by_lhotse(channels: Sequence[Channel], out: Path) -> list[Channel]:
     rate = max(each.info.rate for each in channels)
     samples = round(max(each.info.duration for each in channels) * rate)
     used = Counter(each.microphone.path for each in channels)
-    return [
-        each
-        if used[each.microphone.path] == each.info.channels
-        and each.info.rate == rate
-        and samples - each.info.samples <= int(_LHOTSE_PADS_SECONDS * rate)
-        else _copy(each, rate, samples, out)
-        for each in channels
-    ]
+    loadable = list(channels)
+    for number, each in enumerate(channels):
+        if (
+            used[each.microphone.path] < each.info.channels
+            or each.info.rate != rate
+            or samples - each.info.samples > int(_LHOTSE_PADS_SECONDS * rate)
+        ):
+            copy = write_copy(out, str(number), rate, _padded(each, rate, samples))
+            loadable[number] = Channel(Microphone(copy), 0, AudioInfo(rate, 1, samples))
+    return loadable

@@ -1,11 +1,8 @@
 """The files behind a Lhotse recording. No command is run, and no address is fetched."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from meetrec.data_prep.audio_copies import write_copy
 from meetrec.data_prep.meeting import Microphone
@@ -49,15 +46,10 @@ class RecordingAudio:
             info = audio_info(source.path)
         except MeetrecError:
             return source  # the writer reports the fault
-
-        def blocks() -> Iterator[np.ndarray]:
-            samples = read_audio(source.path, info.rate, source.channel)[None]
-            for transform in self.transforms:
-                samples = transform(samples, self.rate)
-            yield samples[0]
-
-        change = source.channel, [transform.to_dict() for transform in self.transforms]
-        return Microphone(write_copy(out, source.path, change, self.rate, blocks))
+        samples = read_audio(source.path, info.rate, source.channel)[None]
+        for transform in self.transforms:
+            samples = transform(samples, self.rate)
+        return Microphone(write_copy(out, f"transformed{channel}", self.rate, [samples[0]]))
 
 
 def _changes_nothing(transform: Any) -> bool:

@@ -27,7 +27,8 @@ class Prepared:
 
         names = ("recordings.jsonl.gz", "supervisions.jsonl.gz")
         manifests = [lhotse.load_manifest(self.folder / name) for name in names]
-        lhotse.validate_recordings_and_supervisions(*manifests, read_data=True)
+        with lhotse.audio_backend("LibsndfileBackend"):  # or SPHERE would need sph2pipe
+            lhotse.validate_recordings_and_supervisions(*manifests, read_data=True)
 
     def levels(self, recording):
         """What the `sound` fixture wrote on each of its channels."""

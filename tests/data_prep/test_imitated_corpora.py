@@ -35,6 +35,7 @@ def test_every_segment_has_its_words_speaker_and_sound(name, build, tmp_path, pr
         ids = set()
         for condition, count in CHANNELS[name].items():
             found = prepared(tmp_path / "out" / subset / condition)
+            found.validate()
             ids.add(tuple(found.column("id")))
             assert {len(each["channel_ids"]) for each in found.recordings.values()} == {count}
             assert found.column("text") == [turn.text for _, turn in turns]

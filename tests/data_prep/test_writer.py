@@ -104,7 +104,7 @@ def test_lhotse_validates_the_manifests_and_loads_the_right_channels(tmp_path, s
         assert [samples[:, 0].tolist() for samples in heard] == levels
 
 
-def test_what_lhotse_cannot_load_is_copied_once_and_without_loss(tmp_path, sound, prepared):
+def test_what_lhotse_cannot_load_is_copied_without_loss(tmp_path, sound, prepared):
     noise = np.random.default_rng(0).integers(-(2**23), 2**23, (16000 * 61, 2), np.int32) << 8
     soundfile.write(tmp_path / "stereo.wav", noise >> np.int32([9, 0]), 16000, "PCM_24")
     array = [
@@ -116,11 +116,10 @@ def test_what_lhotse_cannot_load_is_copied_once_and_without_loss(tmp_path, sound
     microphones = {"ihm": [], "mdm": list(map(Microphone, array))}
     headsets = {"a": Microphone(tmp_path / "stereo.wav")}
     meeting = Meeting("m", "dev", [Utterance("a", 0, 61, "yes")], microphones, headsets)
-    stamps = []
     for _ in range(2):
         write_corpus([meeting], tmp_path / "out", Report("test"))
-        stamps.append({path: path.stat().st_ino for path in tmp_path.glob("out/audio/*")})
-    assert stamps[0] == stamps[1] and len(stamps[0]) == 3
+        assert len(list(tmp_path.glob("out/audio/*"))) == 3
+        (tmp_path / "stereo.wav").touch()
     ihm, mdm = prepared(tmp_path / "out/dev/ihm"), prepared(tmp_path / "out/dev/mdm")
     ihm.validate()
     mdm.validate()
