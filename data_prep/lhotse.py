@@ -58,8 +58,8 @@ def prepare(
     parts = assign_sets(parts, root, {"train": train, "dev": dev, "eval": eval}, report)
     named = {"ihm": ihm, "sdm": sdm, "mdm": mdm, "msla": msla, "mm3a": mm3a}
     parts = assign_conditions(parts, root, named, forced, report)
-    _add_sdm(parts)
-    parts = [part for part in parts if not part.conditions or set(part.conditions) & set(wanted)]
+    needed = {*wanted, "mdm"} if "sdm" in wanted else set(wanted)
+    parts = [part for part in parts if not part.conditions or needed.intersection(part.conditions)]
     read = [(part, _joined(read_part(part, finder, report), report)) for part in parts]
     _guess_conditions([(part, own) for part, own in read if not part.conditions])
     _add_sdm(parts)
@@ -92,9 +92,8 @@ def prepare(
 def _add_sdm(parts: list[Part]) -> None:
     """In a set that has no sdm of its own, the array's first channel is that."""
     has_sdm = {subset for part in parts if "sdm" in part.conditions for subset in part.subsets}
-    unknown = {subset for part in parts if not part.conditions for subset in part.subsets}
     for part in parts:
-        if "mdm" in part.conditions and (has_sdm | unknown).isdisjoint(part.subsets):
+        if "mdm" in part.conditions and has_sdm.isdisjoint(part.subsets):
             part.conditions.append("sdm")
 
 
@@ -119,22 +118,24 @@ def _joined(items: Iterable[Supervised], report: Report) -> list[Supervised]:
             name,
             own[0].audio,
             set().union(*(item.channels for item in own)),
-            _without_repeats(segment for item in own for segment in item.segments),
+            _without_repeats((segment for item in own for segment in item.segments), report),
             [span for item in own for span in item.cuts],
         )
         for name, own in groups.items()
     ]
 
 
-def _without_repeats(segments: Iterable[Segment]) -> list[Segment]:
+def _without_repeats(segments: Iterable[Segment], report: Report) -> list[Segment]:
     """A supervision is in every cut that it overlaps, either whole or trimmed to the cut."""
     kept: list[Segment] = []
-    latest: dict[tuple[str | None, ...], Segment] = {}
+    latest: dict[tuple[str, str | None], Segment] = {}
     for each in sorted(segments, key=lambda segment: segment.start):
-        key = each.id, each.speaker, each.text
-        if (same := latest.get(key)) and each.start <= same.end + _TOUCHING_SECONDS:
+        same = latest.get(key := (each.id, each.speaker))
+        if same and each.text == same.text and each.start <= same.end + _TOUCHING_SECONDS:
             same.end = max(same.end, each.end)
             same.channels = tuple(sorted({*same.channels, *each.channels}))
+        elif same and each.start < same.end - _TOUCHING_SECONDS:
+            report.leave_out("a supervision given again with another text", each.id)
         else:
             latest[key] = replace(each)
             kept.append(latest[key])

@@ -21,7 +21,7 @@ _SETS = {
     "eval": r"eval(uation)?\d*",
     "test": r"test\d*",
 }
-# One channel that was made from several. It stands for sdm where no manifest is named sdm.
+# One channel that was made from several. It stands for sdm where no distant microphone does.
 _MIXED_DOWN = r"ihm-mix|mix-headset|mdm\d*-bf"
 _CONDITIONS = {
     "mixed": _MIXED_DOWN,
@@ -157,13 +157,13 @@ def assign_conditions(
     """Likewise for conditions. A part whose name says nothing is kept, with none."""
     named = [forced or _last_word(part.name, _CONDITIONS) for part in parts]
     pairs = list(zip(parts, named, strict=True))
-    has_sdm = {subset for part, name in pairs if name == "sdm" for subset in part.subsets}
+    distant = {subset for part, name in pairs if name in ("sdm", "mdm") for subset in part.subsets}
     mixes: dict[str, str] = {}  # by set, the one kind of mix that is taken
     kept = []
     for (part, name), chosen in zip(pairs, _chosen(parts, root, options), strict=True):
         if name == "mixed" and not chosen:
             kind, subset = re.findall(_MIXED_DOWN, part.name.lower())[-1], part.subsets[0]
-            if subset not in has_sdm and mixes.setdefault(subset, kind) == kind:
+            if subset not in distant and mixes.setdefault(subset, kind) == kind:
                 name = "sdm"
         if not chosen and name and (name == "mixed" or options[name] is not None):
             report.leave_out("a manifest in no condition; an option such as sdm=NAME adds it", part)

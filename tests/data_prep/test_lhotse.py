@@ -186,6 +186,21 @@ def test_parts_may_repeat_or_share_files_and_ids(cut, save, run, root):
     found["eval/sdm"].validate()
 
 
+def test_a_second_text_of_a_supervision_is_not_scored_twice(cut, save, run):
+    save("cuts_dev.jsonl", cut(said=[("ann", 0, 1, "one")]))
+    save("cuts_dev_raw.jsonl", cut(said=[("ann", 0, 1, "1.")]))
+    assert run()["dev/ihm"].column("text") == ["ONE"]
+    assert run.report.left_out == {"a supervision given again with another text": ["m-0"]}
+
+
+def test_a_mix_is_sdm_only_without_a_distant_microphone(cut, save, run):
+    save("ami-ihm-mix_cuts_dev.jsonl", cut("mix"))
+    save("ami-mdm8-bf_cuts_dev.jsonl", cut("beamformed"))
+    assert contents(run()) == {"dev/sdm": ["mix"]}
+    save("ami-mdm_cuts_dev.jsonl", cut("array", (0.1, 0.2), [[0, 1]]))
+    assert contents(run(conditions="sdm")) == {"dev/sdm": ["array"]}
+
+
 def test_missing_speakers_and_texts(cut, save, run):
     save("{}.jsonl", cut("a b", said=[(None, 0, 1, "one"), (None, 2, 1, None)]))
     found = run()["eval/ihm"]
