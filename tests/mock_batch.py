@@ -49,3 +49,9 @@ def batch_system(queue: Path):
         for file in queue.glob("*.pid"):
             with suppress(OSError, ValueError):
                 os.killpg(int(file.read_text()), signal.SIGKILL)
+
+
+def note_gpu(files, placement):
+    """A task of a decoding step, which only notes the GPU that it was given."""
+    for file in files:
+        file.write_text(str(placement.gpu))

@@ -9,9 +9,10 @@ from meetrec.formats.files import read_json
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.graph.from_lattice import LatticeGrammar
 from meetrec.graph.utterance import utterance_graph
+from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.lattice import Weights
+from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lattice.posteriors import prune
 from meetrec.lm.io import load_lm
 from meetrec.pipeline.data import Shard, shards_of
@@ -51,10 +52,17 @@ def _within_lattices(
     grammar = LatticeGrammar(archive.words, vocabulary, load_lm(lm / "lm.npz"))
 
     def graph_of(name: str) -> DecodingGraph:
-        lattice, beam = archive.lattices[name], 12.0
-        while len(lattice.word) > _MAX_ARCS_PER_FRAME * (lattice.frame[-1] + 100) and beam > 0.1:
-            lattice = prune(lattice, tuned, beam := 0.85 * beam)
-        fst = utterance_graph(grammar.acceptor(lattice), vocabulary, hmm)
-        return DecodingGraph.from_fst(fst, hmm.transitions.pdf, hmm.boundary)
+        return graph_within(archive.lattices[name], tuned, grammar, vocabulary, hmm)
 
     return Graphs(vocabulary.words, graph_of)
+
+
+def graph_within(
+    lattice: Lattice, weights: Weights, grammar: LatticeGrammar, vocabulary: Vocabulary, hmm: Hmm
+) -> DecodingGraph:
+    """The graph of a lattice's word sequences."""
+    beam = 12.0
+    while len(lattice.word) > _MAX_ARCS_PER_FRAME * (lattice.frame[-1] + 100) and beam > 0.1:
+        lattice = prune(lattice, weights, beam := 0.85 * beam)
+    fst = utterance_graph(grammar.acceptor(lattice), vocabulary, hmm)
+    return DecodingGraph.from_fst(fst, hmm.transitions.pdf, hmm.boundary)

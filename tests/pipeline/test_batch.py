@@ -9,13 +9,15 @@ from contextlib import closing, suppress
 import psutil
 import pytest
 import toy_steps as steps
-from mock_batch import batch_system
+from mock_batch import batch_system, note_gpu
 
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.cluster.jobs import BatchSystem
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.experiment import executor_options, make_executor
+from meetrec.pipeline.placing import run_placed
+from meetrec.pipeline.step import Context
 from meetrec.pipeline.store import Store
 
 SMALL = ("executor.host=127.0.0.1", "executor.jobs=1", "executor.cores=1")
@@ -78,6 +80,18 @@ def test_a_lost_job_is_replaced_and_a_team_has_its_own(queue, tmp_path):
         assert member.value[0] == 0 and len(list(queue.glob("*.job"))) == 1
     assert sum("-l gpu=1" in file.read_text() for file in queue.glob("*.script")) == 1
     assert not list(queue.glob("*.job")) and not list(tmp_path.rglob("key"))
+
+
+def test_a_decoding_step_asks_for_gpus_and_its_worker_takes_the_interface(queue, tmp_path):
+    options = section("slurm", "executor.host=null", "executor.interface=lo")
+    tasks = {tmp_path / str(n): tmp_path / str(n) for n in range(3)}
+    with closing(make_executor(options, tmp_path)) as executor:
+        context = Context("pass", tmp_path, tmp_path, tmp_path, executor)
+        run_placed(context, Hardware("cuda", threads=3, processes=2), note_gpu, tasks)
+    assert [file.read_text() for file in tasks] == ["0", "1", "0"]
+    (script,) = (file.read_text() for file in queue.glob("*.script"))
+    assert "--gres=gpu:2\n" in script and "--cpus-per-task=6\n" in script
+    assert "tls://127.0.0.1:" in script and "--interface lo" in script and "--host" not in script
 
 
 @pytest.mark.parametrize(

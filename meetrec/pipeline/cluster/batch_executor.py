@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import dask.config
+import psutil
 from distributed import Scheduler, Security, SpecCluster
 
 from meetrec.errors import MeetrecError
@@ -31,9 +32,16 @@ _SETTINGS = {
 _log = logging.getLogger(__name__)
 
 
-def _own_address(host: str | None) -> ipaddress.IPv4Address:
+def _default_host(interface: str | None) -> str:
+    """A login node need not have the workers' interface."""
+    addresses = psutil.net_if_addrs().get(interface or "", [])
+    own = (each.address for each in addresses if each.family == socket.AF_INET)
+    return next(own, socket.gethostname())
+
+
+def _own_address(options: BatchOptions) -> ipaddress.IPv4Address:
     """Without a definite address Dask would find one by aiming a socket at a public host."""
-    name = socket.gethostname() if host is None else host
+    name = _default_host(options.interface) if options.host is None else options.host
     try:
         address = ipaddress.IPv4Address(socket.gethostbyname(name))
         with socket.socket() as probe:
@@ -51,7 +59,7 @@ class BatchExecutor(DaskExecutor):
     def __init__(self, options: BatchOptions, logs: Path) -> None:
         self._options, self._logs = options, logs.absolute()
         self._system = BatchSystem(options, self._logs)
-        self._host = host = _own_address(options.host)
+        self._host = host = _own_address(options)
         self._task_needs = {"core": 1}  # which a team's jobs do not offer
         self._lock, self._numbers = threading.RLock(), itertools.count()
         self._for_tasks: list[BatchJob] = []
@@ -69,7 +77,8 @@ class BatchExecutor(DaskExecutor):
             super().__init__(address, security=security)
             self._resources = stack.pop_all()
         node = str(host) if host.is_loopback else '"$(hostname)"'
-        self._worker = [address, "--host", node, "--dashboard-address", "127.0.0.1:0"]
+        network = ["--interface", options.interface] if options.interface else ["--host", node]
+        self._worker = [address, *network, "--dashboard-address", "127.0.0.1:0"]
         for flag, name in {"ca-file": "cert", "cert": "cert", "key": "key"}.items():
             self._worker += [f"--tls-{flag}", shlex.quote(str(keys / name))]
 
@@ -99,7 +108,7 @@ class BatchExecutor(DaskExecutor):
                 self._drop(jobs, [job])
                 _log.warning("job %s has ended", job.id)
         if self._failures >= ATTEMPTS:
-            scheduler = f"the scheduler at {self._host} (executor.host)"
+            scheduler = f"the scheduler at {self._host} (executor.host and .interface)"
             raise MeetrecError(f"jobs end before they reach {scheduler}; see {self._logs}")
         return present
 

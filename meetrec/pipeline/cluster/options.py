@@ -1,5 +1,6 @@
 """The `executor` section of the configuration."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -41,8 +42,11 @@ class BatchOptions:
     directives: tuple[str, ...]
     setup: tuple[str, ...]
     host: str | None
+    interface: str | None = None
 
     def __post_init__(self) -> None:
         check_count("jobs", self.jobs, most=10_000)
         check_count("cores", self.cores, most=1024)
         check_range("core_memory_gb", self.core_memory_gb, 0.1, 10_000)
+        if self.interface is not None and not re.fullmatch(r"\w[\w.:@-]*", self.interface):
+            raise MeetrecError(f"interface must be a name such as ib0, not {self.interface!r}")

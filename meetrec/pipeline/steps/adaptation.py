@@ -16,9 +16,11 @@ from meetrec.adapt.speaker import (
 )
 from meetrec.errors import MeetrecError
 from meetrec.graph.utterance import utterance_graph, word_chain
+from meetrec.graph.vocabulary import Vocabulary
+from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.model import AcousticModel
 from meetrec.pipeline.data import Shard, shards_of
-from meetrec.pipeline.hypotheses import load_hypotheses
+from meetrec.pipeline.hypotheses import Word, load_hypotheses
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import as_list
 from meetrec.pipeline.records import load_record, save_record
@@ -39,6 +41,21 @@ def load_adaptations(shard: Shard, folder: Path | None) -> dict[str, SpeakerAdap
     return load_record(shard.file(".speakers.npz", folder), _KIND)
 
 
+def supervision_by_words(
+    stored: np.ndarray,
+    outputs: list[list[Word]],
+    vocabulary: Vocabulary,
+    hmm: Hmm,
+    options: AdaptOptions,
+) -> Supervision:
+    """The first output is aligned whole, but only the words that the others confirm count."""
+    words, *others = outputs
+    chain = word_chain(vocabulary.encode(word.text for word in words))
+    weights = np.array([word.confidence if options.use_confidence else 1.0 for word in words])
+    graph = utterance_graph(chain, vocabulary, hmm)
+    return Supervision(stored, graph, weights * agreed(words, others))
+
+
 def _adapt_shard(
     shard: Shard,
     out: Path,
@@ -55,13 +72,9 @@ def _adapt_shard(
         stored = shard.frames[shard.rows(index)]
         if lexicon is None or not outputs:
             return Supervision(stored, loop)
-        # The first output is aligned whole, but only the words that the others confirm count.
-        words, *others = (output[shard.utterances[index].id] for output in outputs)
+        said = [output[shard.utterances[index].id] for output in outputs]
         vocabulary = load_vocabulary(lexicon, model.hmm.phones)
-        chain = word_chain(vocabulary.encode(word.text for word in words))
-        weights = np.array([word.confidence if options.use_confidence else 1.0 for word in words])
-        graph = utterance_graph(chain, vocabulary, model.hmm)
-        return Supervision(stored, graph, weights * agreed(words, others))
+        return supervision_by_words(stored, said, vocabulary, model.hmm, options)
 
     weighted = replace(options, use_confidence=True)
     adaptations = {

@@ -1,6 +1,6 @@
 """A CTC pass: the network's scores once, and then their best units or a search with an n-gram."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from meetrec.formats.files import read_json, write_array, write_json
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.chain import chain_archive
+from meetrec.lattice.lattice import Lattice
 from meetrec.lexicon.lexicon import canonical
 from meetrec.lm.corpus import SPECIAL_WORDS
 from meetrec.lm.io import load_lm
@@ -72,29 +73,37 @@ def best_units(context: Context, scores: Path, model: str | Path) -> None:
         chain_archive(words).save(shard.file(LATTICES, context.out))
 
 
-@step(version=1)
-def build_ctc_graph(context: Context, model: str | Path, lm: Path) -> None:
+def ctc_graph(model: Path, lm: Path) -> tuple[DecodingGraph, tuple[str, ...], list[str]]:
+    """The graph, its words, and those of the LM that the model cannot spell."""
     from meetrec.graph.compile import check_graph_size
     from meetrec.graph.ctc import compile_ctc_graph
 
-    alphabet, ngrams = Alphabet.load(model_files(model)), load_lm(lm / "lm.npz")
+    alphabet, ngrams = Alphabet.load(model), load_lm(lm / "lm.npz")
     check_graph_size(ngrams)
     spellings = {canonical(w): alphabet.spell(w) for w in ngrams.words if w not in SPECIAL_WORDS}
-    unspelt = [word for word, units in spellings.items() if not units]
-    summary = f"the model cannot spell {len(unspelt):,} words of the LM"
-    context.list_in("unspelt_words.txt", unspelt, summary)
     spelt = {word: units for word, units in spellings.items() if units}
     graph, words = compile_ctc_graph(spelt, ngrams, alphabet.blank, alphabet.units.index(DELIMITER))
+    return graph, words, [word for word in spellings if word not in spelt]
+
+
+@step(version=1)
+def build_ctc_graph(context: Context, model: str | Path, lm: Path) -> None:
+    graph, words, unspelt = ctc_graph(model_files(model), lm)
+    summary = f"the model cannot spell {len(unspelt):,} words of the LM"
+    context.list_in("unspelt_words.txt", unspelt, summary)
     graph.save(context.out)
     write_json(context.out / "words.json", words)
 
 
+def search_scores(
+    scores: Iterable[tuple[str, np.ndarray]], graph: DecodingGraph, options: SearchOptions
+) -> dict[str, Lattice]:
+    search, no_states = searcher(options), np.empty(0, np.int32)
+    return {name: replace(search.decode(graph, own), alignment=no_states) for name, own in scores}
+
+
 def _search_shard(shard: Shard, out: Path, folder: Path, options: SearchOptions) -> None:
-    graph, search = DecodingGraph.load(folder), searcher(options)
-    lattices = {
-        name: replace(search.decode(graph, scores), alignment=np.empty(0, np.int32))
-        for name, scores in _scores_of(shard)
-    }
+    lattices = search_scores(_scores_of(shard), DecodingGraph.load(folder), options)
     words = tuple(read_json(folder / "words.json"))
     LatticeArchive(lattices, words, FRAME_SECONDS).save(shard.file(LATTICES, out))
 

@@ -1,5 +1,6 @@
 """Features, normalised for each speaker and stored shard by shard."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,15 @@ from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.vtln import WARP_MODEL, load_warps
 
 
+def speaker_features(
+    utterances: Sequence[Utterance], options: FeatureOptions, warp: float
+) -> tuple[list[Utterance], np.ndarray]:
+    """The utterances with their number of `frames`, and those frames end to end."""
+    features = [extract(each.read(options.sample_rate), options, warp) for each in utterances]
+    counted = [replace(u, frames=len(f)) for u, f in zip(utterances, features, strict=True)]
+    return counted, normalize(np.concatenate(features), options.normalize_variance)
+
+
 def _extract_shard(shard: Shard, out: Path, options: FeatureOptions, warps: Path | None) -> None:
     by_cluster = load_warps(warps) if warps else {}
     utterances: list[Utterance] = []
@@ -21,9 +31,9 @@ def _extract_shard(shard: Shard, out: Path, options: FeatureOptions, warps: Path
     for cluster, members in shard.clusters():
         own = [shard.utterances[index] for index in members]
         warp = by_cluster[cluster] if warps else 1.0
-        features = [extract(each.read(options.sample_rate), options, warp) for each in own]
-        utterances += [replace(u, frames=len(f)) for u, f in zip(own, features, strict=True)]
-        blocks.append(normalize(np.concatenate(features), options.normalize_variance))
+        counted, frames = speaker_features(own, options, warp)
+        utterances += counted
+        blocks.append(frames)
     write_array(shard.file(".npy", out), np.concatenate(blocks))
     shard.write(out, utterances)
 

@@ -3,29 +3,26 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.durations import DurationRescorer, Token, aligned_tokens, train_durations
-from meetrec.lattice.exact_lm import UnigramSwap
+from meetrec.lattice.durations import Token, aligned_tokens, train_durations
 from meetrec.lattice.lattice import Lattice
-from meetrec.lattice.nbest import NbestRescorer
-from meetrec.lattice.rescore import LatticeRescorer
-from meetrec.lm.io import load_lm
-from meetrec.lm.neural import NeuralScorer
 from meetrec.pipeline.data import Shard, same_shards, utterances_of
 from meetrec.pipeline.lattices import LATTICES, load_weights
 from meetrec.pipeline.model_folder import load_model
-from meetrec.pipeline.records import load_record, save_record
+from meetrec.pipeline.records import save_record
+from meetrec.pipeline.rescorers import (
+    DURATIONS,
+    Rescorer,
+    duration_rescorer,
+    lm_rescorer,
+    neural_rescorer,
+)
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.steps.lm import open_lm
 from meetrec.pipeline.steps.pronunciations import aligned_utterances
 from meetrec.pretrained.hub import model_files
-
-_BEAM = 8.0  # wider than a search's lattice beam, so that it seldom prunes
-_DURATIONS = "duration model"
 
 
 def _each_shard(context: Context, lattices: Path, rescore: Callable, *arguments: object) -> None:
@@ -38,15 +35,15 @@ def _rescore_shard(shard: Shard, out: Path, rescore: Callable, *arguments: objec
     replace(archive, lattices=rescore(archive, *arguments)).save(shard.file(LATTICES, out))
 
 
+def _rescored(archive: LatticeArchive, rescorer: Rescorer, weights: Path) -> dict[str, Lattice]:
+    rescored = rescorer(list(archive.lattices.values()), load_weights(weights))
+    return dict(zip(archive.lattices, rescored, strict=True))
+
+
 def _with_lm(
     archive: LatticeArchive, weights: Path, old: Path, new: Path, from_graph: bool
 ) -> dict[str, Lattice]:
-    lattices, held = archive.lattices, load_lm(old / "lm.npz")
-    if not from_graph:
-        swap = UnigramSwap(archive.words, held)
-        lattices, held = {name: swap(each) for name, each in lattices.items()}, swap.unigram
-    rescorer, tuned = LatticeRescorer(archive.words, held, open_lm(new)), load_weights(weights)
-    return {name: rescorer.rescore(each, tuned, _BEAM) for name, each in lattices.items()}
+    return _rescored(archive, lm_rescorer(archive.words, old, new, from_graph), weights)
 
 
 @step(version=1, parallel=True)
@@ -56,16 +53,10 @@ def rescore_lattices(
     _each_shard(context, lattices, _with_lm, weights, old, new, from_graph)
 
 
-_neural_scorer = lru_cache(maxsize=1)(NeuralScorer)
-
-
 def _with_network(
     archive: LatticeArchive, weights: Path, old: Path, from_graph: bool, options: dict[str, Any]
 ) -> dict[str, Lattice]:
-    scorer, tuned = _neural_scorer(options["model"], options["device"]), load_weights(weights)
-    rescorer = NbestRescorer(archive.words, open_lm(old), scorer, options["weight"], from_graph)
-    length = options["nbest"]
-    return {name: rescorer.rescore(each, tuned, length) for name, each in archive.lattices.items()}
+    return _rescored(archive, neural_rescorer(archive.words, old, from_graph, **options), weights)
 
 
 @step(version=1, parallel=True)
@@ -90,7 +81,7 @@ def learn_durations(context: Context, features: Path, alignments: Path, model: P
     for cluster, words, alignment in aligned_utterances(features, alignments):
         tokens = aligned_tokens(words, alignment, hmm, seconds)
         speakers[cluster] += [t for t in tokens if not hmm.phones.is_non_speech[t.phones[0]]]
-    save_record(context.out / "durations.npz", _DURATIONS, train_durations(speakers.values()))
+    save_record(context.out / "durations.npz", DURATIONS, train_durations(speakers.values()))
 
 
 def _with_durations(
@@ -101,20 +92,15 @@ def _with_durations(
     model: Path,
     weight: float,
 ) -> dict[str, Lattice]:
-    rescorer = DurationRescorer(
-        load_record(durations / "durations.npz", _DURATIONS),
-        archive.words,
-        load_model(model).hmm,
-        archive.frame_seconds,
-        weight,
-    )
+    hmm = load_model(model).hmm
+    rescorer = duration_rescorer(archive.words, durations, hmm, archive.frame_seconds, weight)
     clusters = defaultdict(list)
     for utterance in utterances_of(segments):
         if utterance.id in archive.lattices:
             clusters[utterance.cluster].append(utterance.id)
     rescored: dict[str, Lattice] = {}
     for names in clusters.values():
-        own = rescorer.rescore([archive.lattices[name] for name in names], load_weights(weights))
+        own = rescorer([archive.lattices[name] for name in names], load_weights(weights))
         rescored.update(zip(names, own, strict=True))
     return rescored
 

@@ -1,6 +1,6 @@
 """The GMM that judges VTLN warps, and each speaker's warp."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from meetrec.features.extraction import FeatureOptions
 from meetrec.features.mfcc import MfccOptions
 from meetrec.features.vtln import WarpModel, cepstra_by_warp
 from meetrec.formats.files import read_json, write_json
-from meetrec.pipeline.data import Shard, shards_of
+from meetrec.pipeline.data import Shard, Utterance, shards_of
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
 from meetrec.train.vtln import best_warp, estimate_warp_model, first_seconds
@@ -20,11 +20,11 @@ _TRAINING_SPEAKERS = 200  # 1.5 MB each, and plenty for 64 Gaussians
 _PIECE_SECONDS = 5.0
 
 
-def _sample_speech(shard: Shard, members: range, rate: int) -> Iterator[np.ndarray]:
+def _sample_speech(utterances: Sequence[Utterance], rate: int) -> Iterator[np.ndarray]:
     """Pieces from all over a speaker's turns, in a fixed random order, read only when asked for."""
     pieces = [
         replace(u, offset=u.offset + start, start=0, end=min(_PIECE_SECONDS, u.duration - start))
-        for u in shard.utterances[members.start : members.stop]
+        for u in utterances
         for start in np.arange(0, u.duration, _PIECE_SECONDS).tolist()
     ]
     for index in np.random.default_rng(0).permutation(len(pieces)):
@@ -32,8 +32,9 @@ def _sample_speech(shard: Shard, members: range, rate: int) -> Iterator[np.ndarr
 
 
 def _listen(speaker: tuple[Shard, range], cepstra: MfccOptions) -> np.ndarray:
-    rate = cepstra.sample_frequency
-    return cepstra_by_warp(first_seconds(_sample_speech(*speaker, rate), rate), cepstra)
+    (shard, members), rate = speaker, cepstra.sample_frequency
+    speech = _sample_speech(shard.utterances[members.start : members.stop], rate)
+    return cepstra_by_warp(first_seconds(speech, rate), cepstra)
 
 
 @step(version=1, parallel=True)
@@ -46,10 +47,13 @@ def train_warp_model(context: Context, segments: Path, cepstra: MfccOptions) -> 
     save_record(context.out / WARP_MODEL, _KIND, estimate_warp_model(heard, cepstra))
 
 
+def speaker_warp(utterances: Sequence[Utterance], model: WarpModel) -> float:
+    return best_warp(_sample_speech(utterances, model.cepstra.sample_frequency), model)
+
+
 def _warp_shard(shard: Shard, model: WarpModel) -> dict[str, float]:
-    rate = model.cepstra.sample_frequency
     return {
-        cluster: best_warp(_sample_speech(shard, members, rate), model)
+        cluster: speaker_warp(shard.utterances[members.start : members.stop], model)
         for cluster, members in shard.clusters()
     }
 

@@ -148,7 +148,7 @@ def hear_windows(
     write_json(context.out / "windows.json", list(zip(spans, heard, strict=True)))
 
 
-def _spoken(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator[TimedWord]:
+def spoken_words(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator[TimedWord]:
     """As the lexicons spell them, and in the utterance's time."""
     for word in words:
         parts = normalize(word.text)
@@ -184,5 +184,7 @@ def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> N
     write_json(context.out / WRITTEN, written)
     context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
     for shard in same_shards(segments, context.out):
-        archive = chain_archive({u.id: _spoken(u, by_utterance[u.id]) for u in shard.utterances})
+        archive = chain_archive(
+            {u.id: spoken_words(u, by_utterance[u.id]) for u in shard.utterances}
+        )
         archive.save(shard.file(LATTICES, context.out))

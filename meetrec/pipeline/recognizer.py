@@ -1,0 +1,210 @@
+"""Recognising utterances in the caller's own process, with a model that is loaded once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soxr
+
+from meetrec.checks import check_count
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import audio_info, read_audio
+from meetrec.lattice.archive import LatticeArchive
+from meetrec.lattice.chain import chain_archive
+from meetrec.lattice.lattice import Lattice, Weights
+from meetrec.pipeline.data import Utterance
+from meetrec.pipeline.folder_decoder import (
+    Language,
+    check_self_contained,
+    open_decoder,
+    pretrained_files,
+    uses_network,
+)
+from meetrec.pipeline.hypotheses import Word, best_words, timed_words
+from meetrec.pipeline.nbest_lists import Alternative, alternatives
+from meetrec.pipeline.options import warn_once
+from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
+from meetrec.pipeline.steps.whisper import spoken_words
+from meetrec.placement import CPU, NoGpu, Placement, check_device, driver_gpus
+from meetrec.pretrained import whisper
+from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
+from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.hub import RATE, model_kind
+from meetrec.pretrained.windows import Piece, locate, pack, window_samples
+
+Audio = np.ndarray | str | PathLike[str]
+_LOWEST_RATE, _HIGHEST_RATE = 2000, 768_000
+_MOST_CHANNELS = 64
+_LOUDEST = 16  # a float beyond this is no overshoot, but an integer's value
+
+
+@dataclass(frozen=True)
+class Recognition:
+    """One utterance. Times are in seconds from its start."""
+
+    words: tuple[Word, ...]  # each with text, start, end and confidence
+    lattice: Lattice = field(repr=False)
+    symbols: tuple[str, ...] = field(repr=False)  # the words that the lattice's arcs number
+    frame_seconds: float = field(repr=False)
+    weights: Weights | None = field(repr=False)  # None: the model gives only one hypothesis
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+    def nbest(self, n: int) -> list[Alternative]:
+        """Up to `n` different texts with their costs, the best first."""
+        check_count("n", n)
+        if self.weights is None:
+            return [Alternative(self.text, 0.0)]
+        archive = LatticeArchive({}, self.symbols, self.frame_seconds)
+        return alternatives(archive, self.lattice, self.weights, n)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Held(Utterance):
+    """An utterance whose samples are in memory."""
+
+    samples: np.ndarray
+    rate: int
+
+    def read(self, rate: int) -> np.ndarray:
+        own = self.samples[round(self.offset * self.rate) :][: round(self.duration * self.rate)]
+        return own if rate == self.rate else soxr.resample(own, self.rate, rate)
+
+
+def _samples(audio: Any) -> np.ndarray:
+    """[samples] in float32, from any number of channels along either axis."""
+    samples = np.asarray(audio)
+    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
+        raise MeetrecError("the audio must be a file's name, or an array of samples")
+    if samples.dtype.kind != "f":
+        if samples.dtype.name not in ("int16", "int32"):
+            raise MeetrecError(f"samples must be floats, int16 or int32, not {samples.dtype}")
+        samples = samples / np.float32(2 ** (8 * samples.dtype.itemsize - 1))
+    if not np.isfinite(samples).all():
+        raise MeetrecError("some samples are not finite")
+    if np.abs(samples).max(initial=0) > _LOUDEST:
+        raise MeetrecError("samples that are floats must lie between -1 and 1")
+    if samples.ndim == 2:
+        if min(samples.shape) > _MOST_CHANNELS:
+            raise MeetrecError(f"an array of {samples.shape} is not the samples of a few channels")
+        samples = samples.mean(int(np.argmin(samples.shape))) if samples.size else samples.ravel()
+    return np.ascontiguousarray(samples, np.float32)
+
+
+def _held(name: str, audio: Audio, rate: int | None) -> _Held:
+    if isinstance(audio, str | PathLike):
+        own = audio_info(path := Path(audio)).rate
+        if rate not in (None, own):
+            raise MeetrecError(f"{path}: its rate is {own} Hz, not {rate}; a file needs none given")
+        audio, rate = read_audio(path, own), own
+    samples = _samples(audio)
+    if rate is None or not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
+        raise MeetrecError(f"give the rate of the samples in Hz, such as 16000, not {rate}")
+    samples = samples if samples.any() else samples[:0]  # normalised, zeros would pass for speech
+    return _Held(name, name, "", "", 0, len(samples) / rate, "", 0, 0, samples=samples, rate=rate)
+
+
+Decode = Callable[[Sequence[Utterance]], list[Recognition]]
+
+
+def _one_path(written: Sequence[Word], spoken: Any) -> Recognition:
+    archive = chain_archive({"": spoken})
+    lattice = archive.lattices[""]
+    return Recognition(tuple(written), lattice, archive.words, archive.frame_seconds, None)
+
+
+def _open_folder(folder: Path, placement: Placement) -> Decode:
+    check_self_contained(folder)
+    language = Language(folder, folder, stored_graph(folder))
+    decoder = open_decoder(folder, saved_passes(folder), language, placement)
+
+    def decode(utterances: Sequence[Utterance]) -> list[Recognition]:
+        archive, results = decoder(utterances), []
+        found = best_words(archive, decoder.weights)
+        for each in utterances:
+            timed = timed_words(each, found[each.id], "")
+            words = tuple(Word(w.word, w.start, w.start + w.duration, w.confidence) for w in timed)
+            rest = archive.words, archive.frame_seconds, decoder.weights
+            results.append(Recognition(words, archive.lattices[each.id], *rest))
+        return results
+
+    return decode
+
+
+def _open_ctc(folder: Path, placement: Placement) -> Decode:
+    alphabet, scorer = Alphabet.load(folder), CtcScorer(folder, placement)
+
+    def decode(utterances: Sequence[Utterance]) -> list[Recognition]:
+        scores = scorer.batch([each.read(RATE) for each in utterances])
+        found = ([Word(*word) for word in greedy_words(own, alphabet)] for own in scores)
+        return [_one_path(words, words) for words in found]
+
+    return decode
+
+
+def _open_whisper(files: Path, placement: Placement) -> Decode:
+    if not (folder := whisper.converted_folder(files)).is_dir():
+        whisper.convert(files)
+    engine, options = whisper.Whisper(folder, placement, threads=0), whisper.WhisperOptions()
+
+    def decode_one(utterance: Utterance) -> Recognition:
+        def read(piece: Piece) -> np.ndarray:
+            return samples[round(piece.start * RATE) : round(piece.end * RATE)]
+
+        samples, words = utterance.read(RATE), []
+        pieces = [Piece("", 0, 0, utterance.duration)] if len(samples) else []
+        for window in pack(pieces, read):
+            (heard,) = engine([window_samples(window, read)], options)
+            for word, reason in zip(heard.words, inventions(heard), strict=True):
+                *_, start, end = locate(window, word.start, word.end)
+                words += [] if reason else [word._replace(start=start, end=end)]
+        return _one_path([Word(*word) for word in words], spoken_words(utterance, words))
+
+    return lambda utterances: list(map(decode_one, utterances))
+
+
+class Recognizer:
+    """`model` is a recipe's model folder, or Whisper or a CTC model by its hub name or folder.
+
+    `device` is cpu, cuda, or auto for a GPU if there is one.
+    """
+
+    def __init__(self, model: str | PathLike[str], device: str = "auto") -> None:
+        check_device(device)
+        folder = Path(model).expanduser().resolve()
+        if has_passes(folder):
+            opener, has_network = _open_folder, uses_network(folder)
+        else:
+            folder = pretrained_files(model if isinstance(model, str) else str(folder), "the model")
+            if (kind := model_kind(folder)) == "other":
+                raise MeetrecError(f"{model} is neither Whisper nor a CTC model")
+            opener, has_network = _open_whisper if kind == "whisper" else _open_ctc, True
+        if device == "cuda" and not has_network:
+            warn_once("the device is cuda, but a model with no network decodes on the CPU")
+        if device != "cpu" and has_network and driver_gpus():
+            try:
+                self._decode = opener(folder, Placement.on_gpu())
+                return
+            except NoGpu as error:
+                if device == "cuda":
+                    raise
+                warn_once(f"decoding on the CPU, although there is a GPU: {error}")
+        self._decode = opener(folder, CPU)
+
+    def __call__(self, audio: Audio, rate: int | None = None) -> Recognition:
+        """One utterance: a file, or samples with their `rate`. Several channels are mixed."""
+        return self.one_speaker([audio], rate)[0]
+
+    def one_speaker(
+        self, utterances: Sequence[Audio], rate: int | None = None
+    ) -> list[Recognition]:
+        """A recipe's model normalises and adapts over all of these, as it did in the recipe."""
+        if isinstance(utterances, str | PathLike):
+            raise MeetrecError("give a list of utterances")
+        held = [_held(str(number), each, rate) for number, each in enumerate(utterances)]
+        return self._decode(held) if held else []

@@ -1,0 +1,51 @@
+"""Rescorers, opened from their folders. Each takes one speaker's lattices, and their weights."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from meetrec.hmm.hmm import Hmm
+from meetrec.lattice.durations import DurationRescorer
+from meetrec.lattice.exact_lm import UnigramSwap
+from meetrec.lattice.lattice import Lattice, Weights
+from meetrec.lattice.nbest import NbestRescorer
+from meetrec.lattice.rescore import LatticeRescorer
+from meetrec.lm.io import load_lm
+from meetrec.lm.neural import NeuralScorer
+from meetrec.pipeline.records import load_record
+from meetrec.pipeline.steps.lm import open_lm
+
+DURATIONS = "duration model"
+_BEAM = 8.0  # wider than a search's lattice beam, so that it seldom prunes
+_neural_scorer = lru_cache(maxsize=1)(NeuralScorer)
+
+Rescorer = Callable[[Sequence[Lattice], Weights], Sequence[Lattice]]
+
+
+def lm_rescorer(words: Sequence[str], old: Path, new: Path, from_graph: bool) -> Rescorer:
+    held = load_lm(old / "lm.npz")
+    swap = None if from_graph else UnigramSwap(words, held)
+    rescorer = LatticeRescorer(words, swap.unigram if swap else held, open_lm(new))
+    return lambda lattices, weights: [
+        rescorer.rescore(swap(each) if swap else each, weights, _BEAM) for each in lattices
+    ]
+
+
+def neural_rescorer(
+    words: Sequence[str],
+    old: Path,
+    from_graph: bool,
+    model: Path,
+    device: str,
+    weight: float,
+    nbest: int,
+) -> Rescorer:
+    rescorer = NbestRescorer(words, open_lm(old), _neural_scorer(model, device), weight, from_graph)
+    return lambda lattices, weights: [rescorer.rescore(each, weights, nbest) for each in lattices]
+
+
+def duration_rescorer(
+    words: Sequence[str], durations: Path, hmm: Hmm, frame_seconds: float, weight: float
+) -> Rescorer:
+    learnt = load_record(durations / "durations.npz", DURATIONS)
+    return DurationRescorer(learnt, words, hmm, frame_seconds, weight).rescore
