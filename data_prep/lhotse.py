@@ -60,7 +60,7 @@ def prepare(
     parts = assign_conditions(parts, root, named, forced, report)
     needed = {*wanted, "mdm"} if "sdm" in wanted else set(wanted)
     parts = [part for part in parts if not part.conditions or needed.intersection(part.conditions)]
-    read = [(part, _joined(read_part(part, finder, report), report)) for part in parts]
+    read = [(part, joined_recordings(read_part(part, finder, report), report)) for part in parts]
     _guess_conditions([(part, own) for part, own in read if not part.conditions])
     _add_sdm(parts)
 
@@ -73,7 +73,7 @@ def prepare(
             report.note(f"{part.paths[0].relative_to(root)} is {', '.join(map('/'.join, own))}")
     meetings = []
     for (subset, name), recordings in places.items():
-        joined = _joined(recordings, report)
+        joined = joined_recordings(recordings, report)
         ids = Counter(id for each in joined for id in {segment.id for segment in each.segments})
         for each in progress(joined, f"{subset}/{name}"):
             meeting = Meeting(each.id, subset, [])
@@ -97,7 +97,7 @@ def _add_sdm(parts: list[Part]) -> None:
             part.conditions.append("sdm")
 
 
-def _joined(items: Iterable[Supervised], report: Report) -> list[Supervised]:
+def joined_recordings(items: Iterable[Supervised], report: Report) -> list[Supervised]:
     """One item for each recording, however many cuts and files it is spread over."""
     groups: dict[str, list[Supervised]] = {}
     for item in items:

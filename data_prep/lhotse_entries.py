@@ -15,6 +15,7 @@ import yaml
 from meetrec.data_prep.lhotse_audio import AudioFinder, RecordingAudio, check_transforms
 from meetrec.data_prep.lhotse_names import Part
 from meetrec.data_prep.manifests import numbered_entries
+from meetrec.data_prep.meeting import END_OF_FILE
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError, error_at
 from meetrec.formats.text import read_blocks
@@ -64,6 +65,23 @@ def _entries(path: Path) -> Iterator[tuple[str, Any]]:
     if not isinstance(entries, list):
         raise MeetrecError(f"{path}: a manifest is a list of entries")
     yield from ((f"{path}, entry {number}", entry) for number, entry in enumerate(entries, 1))
+
+
+def manifest_kind(path: Path) -> str | None:
+    """By its first entry, whatever its name. None if it is some other JSON or YAML file."""
+    try:
+        _, entry = next(_entries(path), ("", {}))
+    except MeetrecError:
+        if ".jsonl" in path.name.lower():
+            raise
+        return None
+    if isinstance(entry, dict) and str(entry.get("type")).endswith("Cut"):
+        return "cuts"
+    if not isinstance(entry, dict) or "storage_type" in entry:  # stored features
+        return None
+    return (
+        "recordings" if "sources" in entry else "supervisions" if "recording_id" in entry else None
+    )
 
 
 def _load(part: Part, kind: str, load: Callable[[Any, Path], Loaded]) -> Iterator[Loaded]:
@@ -124,8 +142,13 @@ def _plain_cuts(cut: Any) -> list[Any]:
     return [plain for track in tracks for plain in _plain_cuts(track.cut)]
 
 
-def read_part(part: Part, finder: AudioFinder, report: Report) -> Iterator[Supervised]:
-    """One item for each cut, or for each recording that has supervisions."""
+def read_part(
+    part: Part, finder: AudioFinder, report: Report, keep_unsupervised: bool = False
+) -> Iterator[Supervised]:
+    """One item for each cut, or for each recording that has supervisions.
+
+    With `keep_unsupervised`, a cut or recording that has none is itself one segment.
+    """
     from lhotse import Recording, SupervisionSegment
     from lhotse.cut.set import deserialize_cut
 
@@ -140,6 +163,8 @@ def read_part(part: Part, finder: AudioFinder, report: Report) -> Iterator[Super
                 segment.channels = tuple(c for c in segment.channels if c in channels) or channels
             name, audio = _one_word(each.recording.id), finder.audio(each.recording, folder)
             span = _span(each.start, each.duration)
+            if keep_unsupervised and not segments:
+                segments = [Segment(_one_word(each.id), *span, channels, None, None)]
             found.append(Supervised(name, audio, set(channels), segments, [span]))
         if not found:
             report.leave_out("a cut that is only padding", cut.id)
@@ -166,6 +191,9 @@ def read_part(part: Part, finder: AudioFinder, report: Report) -> Iterator[Super
         elif part.shared != "supervisions":
             report.leave_out("a supervision whose recording is in no manifest", segment.id)
     for each in recordings.values():
+        if keep_unsupervised and not each.segments:
+            channels = tuple(sorted(each.channels))
+            each.segments = [Segment(each.id, 0, END_OF_FILE, channels, None, None)]
         if each.segments:
             yield each
         elif part.shared != "recordings":

@@ -13,7 +13,7 @@ from meetrec.errors import MeetrecError
 
 Names = str | Sequence[str] | None
 
-_SUFFIX = re.compile(r"\.(jsonl|json|ya?ml)(\.gz)?$", re.IGNORECASE)
+MANIFEST_SUFFIX = re.compile(r"\.(jsonl|json|ya?ml)(\.gz)?$", re.IGNORECASE)
 _KINDS = {"recordings": "recordings", "supervisions": "supervisions", "cuts": "cuts|cutset"}
 _SETS = {
     "train": r"train(ing)?\d*",
@@ -65,7 +65,7 @@ def _manifests(root: Path, out: Path) -> dict[str, dict[str, list[Path]]]:
     """Name -> kind -> files. Folders below `root` are searched only if it has none itself."""
 
     def kind_of(path: Path) -> str | None:
-        return _last_word(path.name, _KINDS) if _SUFFIX.search(path.name) else None
+        return _last_word(path.name, _KINDS) if MANIFEST_SUFFIX.search(path.name) else None
 
     files = sorted(p for p in root.iterdir() if kind_of(p) and not p.name.startswith("."))
     if not files:
@@ -75,7 +75,7 @@ def _manifests(root: Path, out: Path) -> dict[str, dict[str, list[Path]]]:
     named: dict[str, dict[str, list[Path]]] = defaultdict(dict)
     for path in files:
         kind = kind_of(path) or ""
-        pieces = _word(_KINDS[kind]).split(_SUFFIX.sub("", path.name))
+        pieces = _word(_KINDS[kind]).split(MANIFEST_SUFFIX.sub("", path.name))
         stem = "_".join(filter(None, (piece.strip("_-. ") for piece in pieces)))
         name = "/".join(filter(None, [*path.parent.relative_to(root).parts, stem]))
         named[name].setdefault(kind, []).append(path)

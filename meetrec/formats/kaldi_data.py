@@ -57,7 +57,9 @@ def _locate(name: str, folder: Path) -> Path:
     return next((path for path in places if path.exists()), places[0])
 
 
-def read_kaldi_data(folder: str | Path) -> tuple[list[KaldiRecording], list[KaldiUtterance]]:
+def read_kaldi_data(
+    folder: str | Path, with_text: bool = True
+) -> tuple[list[KaldiRecording], list[KaldiUtterance]]:
     """Every recording, and every utterance that any of the files names, in order of id."""
     folder = Path(folder).absolute()
     files = _optional(folder / "reco2file_and_channel", "RECORDING FILE CHANNEL")
@@ -81,7 +83,7 @@ def read_kaldi_data(folder: str | Path) -> tuple[list[KaldiRecording], list[Kald
             first = parse_number(start, "the start time", segments, line)
             spans[name] = (recording, first, parse_number(end, "the end time", segments, line))
     speakers = {k: v for k, (_, v) in _optional(folder / "utt2spk", "UTTERANCE SPEAKER").items()}
-    texts = {name: text for name, (_, text) in _table(folder / "text").items()}
+    texts = {k: text for k, (_, text) in _table(folder / "text").items()} if with_text else {}
     unplaced: tuple[str | None, float, float] = (None, 0.0, -1.0)
     utterances = [
         KaldiUtterance(name, *spans.get(name, unplaced), speakers.get(name), texts.get(name))
