@@ -1,7 +1,8 @@
 """Checks of options, which may come from YAML or a command line with any type."""
 
+import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from meetrec.errors import MeetrecError
 
@@ -23,3 +24,11 @@ def check_count(name: str, value: object, least: int = 1, most: float = math.inf
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise MeetrecError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> MeetrecError:
+    """The error for a name that is not among those `known`."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name), names, 1)
+    hint = f"did you mean {close[0]}?" if close else f"there are: {', '.join(names) or 'none'}"
+    return MeetrecError(f"{what}: {name} is unknown; {hint}")

@@ -2,17 +2,20 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
 from meetrec.checks import check_choice, check_count, check_range
+from meetrec.components.kinds import Kind, Plugin
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
+from meetrec.frontend.outside_turns import adopt_turns
 from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
@@ -21,6 +24,15 @@ from meetrec.segment.spans import FRAME_RATE
 from meetrec.segment.speech import find_speech
 
 METHODS = ("bic", "pseudo")
+# Called with a recording's channels and its id, to give SpeakerTurns.
+DIARIZERS = Kind(
+    "diariser",
+    group="diarizers",
+    key="method",
+    built_in={name: f"{__name__}.{name}" for name in METHODS},
+    arguments=2,
+    shared=("max_length",),
+)
 
 _MAX_SPEAKERS = 200
 _SEGMENT_FRAMES = 300  # of `pseudo`: with longer ones, few speakers would have `min_segments`
@@ -31,6 +43,8 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class DiarizeOptions(TurnOptions):
+    COMPONENTS: ClassVar = DIARIZERS
+
     merge_gap: float = 1.3
     padding: float = 0.15
     method: str = "bic"
@@ -39,10 +53,12 @@ class DiarizeOptions(TurnOptions):
     delays: str = "correlation"  # whole GCC-PHAT functions, their peaks (`tdoa`), or `none`
     overlap: bool = True  # with `correlation`, let two speakers talk at once
     min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
+    plugin: Plugin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("the diarisation method", self.method, METHODS)
+        if not self.plugin:
+            check_choice("the diarisation method", self.method, METHODS)
         check_choice("delays", self.delays, KINDS)
         check_range("threshold", self.threshold, 0.5, 10)
         if not isinstance(self.overlap, bool):
@@ -60,6 +76,51 @@ def diarize(
     Several channels are one array, and only then can two speakers be found at once.
     """
     options = options or DiarizeOptions()
+    turns = DIARIZERS.chosen(options)(sources, recording_id)
+    if not options.plugin:
+        return turns
+    return adopt_turns(turns, sources, recording_id, options.max_length, options.method)
+
+
+def bic(
+    sources: Sequence[Source],
+    recording_id: str,
+    num_speakers: int | None,
+    threshold: float,
+    delays: str,
+    overlap: bool,
+    merge_gap: float,
+    padding: float,
+    max_length: float | None,
+) -> list[SpeakerTurn]:
+    """Agglomerative clustering by BIC, of voices and of an array's delays."""
+    turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
+    options = DiarizeOptions(
+        num_speakers=num_speakers, threshold=threshold, delays=delays, overlap=overlap, **turns
+    )
+    return _cluster(sources, recording_id, options)
+
+
+def pseudo(
+    sources: Sequence[Source],
+    recording_id: str,
+    num_speakers: int | None,
+    min_segments: int,
+    merge_gap: float,
+    padding: float,
+    max_length: float | None,
+) -> list[SpeakerTurn]:
+    """Pseudo-speakers: whole segments in groups that are large enough to adapt to."""
+    turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
+    options = DiarizeOptions(
+        method="pseudo", num_speakers=num_speakers, min_segments=min_segments, **turns
+    )
+    return _cluster(sources, recording_id, options)
+
+
+def _cluster(
+    sources: Sequence[Source], recording_id: str, options: DiarizeOptions
+) -> list[SpeakerTurn]:
     microphones = open_microphones(sources)
     cues = read_cues(listening_channel(microphones))
     speech = find_speech(cues)

@@ -47,7 +47,7 @@ class _Draws:
 class Batches:
     def __init__(self, examples: Examples, network: Network, schedule: Schedule) -> None:
         self._examples, self._network, self._schedule = examples, network, schedule
-        self._reach, self._stride = network.architecture.reach, network.architecture.stride
+        self._reach, self._stride = network.architecture.margin, network.architecture.stride
         self._span = schedule.chunk * self._stride
         self._lengths = np.array(examples.lengths)
         self._ends = self._lengths - (self._lengths * _HELD_OUT_SHARE).astype(int)

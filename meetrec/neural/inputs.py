@@ -13,11 +13,10 @@ def input_transforms(
     architecture: Architecture, features: FeatureOptions, size: int
 ) -> tuple[Transform, ...]:
     """`size` is that of the stored features. A scorer reads its model's frames as they are."""
-    if architecture.kind == "tdnnf":
-        return ()
-    if architecture.kind == "tandem":
-        return (Deltas(2),)
-    return (band_energies(features, size, architecture.bands),)
+    chosen = architecture.chosen
+    if chosen["reads"] == "bands":
+        return (band_energies(features, size, chosen["bands"]),)
+    return (Deltas(2),) if chosen["reads"] == "deltas" else ()
 
 
 def band_energies(features: FeatureOptions, size: int, bands: int) -> Affine:

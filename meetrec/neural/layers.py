@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from meetrec.neural.network import Network
+from meetrec.errors import MeetrecError
 
 
 class Head(NamedTuple):
@@ -24,12 +24,10 @@ class FrameModule(nn.Module):
     """
 
     output_size: int
+    reach: int  # `build_module` sets these two, from what the architecture declares
+    stride: int
     upper_reach = 0  # steps of `stride` frames that the upper layers see on each side
     dropout_size = 0
-
-    def __init__(self, network: Network) -> None:
-        super().__init__()
-        self.reach, self.stride = network.architecture.reach, network.architecture.stride
 
     def forward(self, frames: Tensor, dropout: Tensor | None = None) -> list[Head]:
         """For training: the heads at every `stride`-th frame, the main one first."""
@@ -51,6 +49,42 @@ class FrameModule(nn.Module):
 
     def constrain(self) -> None:
         """Called every few updates."""
+
+
+class PlainModule(FrameModule):
+    """Any module from [chunks, steps, inputs] to the logits [chunks, steps, classes] of `target`.
+
+    A step holds the frames within `stacked` of its own. With a stride, decoding runs the module
+    once for each offset, so that it always hears steps as far apart as in training.
+    """
+
+    def __init__(
+        self, net: nn.Module, target: str, classes: int, stacked: int, context: int
+    ) -> None:
+        super().__init__()
+        self.net, self.target, self.output_size = net, target, classes
+        self.stacked, self.upper_reach = stacked, context
+
+    def _logits(self, windows: Tensor) -> Tensor:
+        heard = windows[..., self.reach - self.stacked : self.reach + self.stacked + 1]
+        logits = self.net(heard.transpose(2, 3).flatten(2))
+        wanted = (*windows.shape[:2], self.output_size)
+        if (found := tuple(getattr(logits, "shape", ()))) != wanted:
+            raise MeetrecError(
+                f"{type(self.net).__name__} must give a tensor [chunks, steps, outputs], here"
+                f" {list(wanted)}, and not {list(found) or type(logits).__name__}."
+                " For a lower frame rate, give it a `stride`"
+            )
+        return logits
+
+    def heads(self, windows: Tensor, dropout: Tensor | None) -> list[Head]:
+        return [Head(self._logits(windows), self.target)]
+
+    def outputs(self, windows: Tensor, spacing: int) -> Tensor:
+        out = windows.new_empty((*windows.shape[:2], self.output_size), dtype=torch.float32)
+        for offset in range(min(spacing, windows.shape[1])):
+            out[:, offset::spacing] = self._logits(windows[:, offset::spacing])
+        return out.log_softmax(-1)
 
 
 def delay(values: Tensor, steps: int) -> Tensor:

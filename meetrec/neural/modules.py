@@ -1,31 +1,53 @@
 """From a network's arrays to its torch module."""
 
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
 import torch
 
 from meetrec.errors import MeetrecError
-from meetrec.neural import perceptrons
-from meetrec.neural.layers import FrameModule
-from meetrec.neural.network import Network
-from meetrec.neural.tdnnf import Tdnnf
-
-_KINDS: dict[str, type[FrameModule]] = {
-    "tdnnf": Tdnnf,
-    "tandem": perceptrons.Tandem,
-    "hats": perceptrons.Hats,
-    "bottleneck": perceptrons.Bottleneck,
-    "lcrcbn": perceptrons.SplitContext,
-    "sbn": perceptrons.Stacked,
-}
+from meetrec.neural.architectures import TARGETS
+from meetrec.neural.layers import FrameModule, PlainModule
+from meetrec.neural.options import Architecture
 
 
-def build_module(network: Network, seed: int = 0) -> FrameModule:
-    """With the network's weights, or random ones if it has none yet."""
+class Blueprint(Protocol):
+    """The part of a Network that its module is built from."""
+
+    @property
+    def architecture(self) -> Architecture: ...
+    @property
+    def input_size(self) -> int: ...
+    @property
+    def classes(self) -> Mapping[str, int]: ...
+    @property
+    def weights(self) -> Mapping[str, np.ndarray]: ...
+
+
+def _new_module(network: Blueprint) -> FrameModule:
+    architecture, classes = network.architecture, network.classes
+    chosen, target = architecture.chosen, TARGETS[architecture.gives]
+    inputs = network.input_size * (2 * chosen["reach"] + 1)
+    module = chosen(inputs, classes[target], classes=classes)
+    if not isinstance(module, torch.nn.Module):
+        raise MeetrecError(f"the architecture {architecture.kind} must give a torch.nn.Module")
+    if not isinstance(module, FrameModule):
+        if architecture.gives == "features":
+            raise MeetrecError(f"{architecture.kind} gives features, so it must be a FrameModule")
+        module = PlainModule(module, target, classes[target], chosen["reach"], chosen["context"])
+    module.reach, module.stride = architecture.margin, architecture.stride
+    return module
+
+
+def build_module(network: Blueprint, seed: int = 0) -> FrameModule:
+    """With the network's weights, or random ones if it has none yet. It is in `eval` mode."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        module = _KINDS[network.architecture.kind](network)
+        module = _new_module(network)
     if network.weights:
         try:
             module.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()})
         except RuntimeError:
             raise MeetrecError("the network's weights do not fit its architecture") from None
-    return module
+    return module.eval()

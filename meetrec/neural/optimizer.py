@@ -46,6 +46,8 @@ class Optimizer:
         alike = defaultdict(list)
         for name, parameter in self._parameters.items():
             gradient, parameter.grad = parameter.grad, None
+            if gradient is None:  # the module has not used it
+                continue
             mean = self.state[f"mean {name}"].lerp_(gradient, 1 - _MOMENTUM)
             if parameter.ndim > 1:
                 parameter.mul_(1 - rate * self._decay)

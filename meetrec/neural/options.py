@@ -1,9 +1,12 @@
 """What a network looks like, and how it is trained."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
 
+from meetrec.checks import check_choice, check_count
+from meetrec.components.kinds import Chosen, Plugin
 from meetrec.errors import MeetrecError
+from meetrec.neural.architectures import ARCHITECTURES, INPUTS, TARGETS
 
 
 def _require(options: object, names: str, low: float, high: float = float("inf")) -> None:
@@ -15,27 +18,45 @@ def _require(options: object, names: str, low: float, high: float = float("inf")
 
 @dataclass(frozen=True)
 class Architecture:
-    kind: Literal["tdnnf", "tandem", "hats", "bottleneck", "lcrcbn", "sbn"]
+    """The options of the built-in kinds are fields here. Those of any other are in `plugin`."""
+
+    COMPONENTS: ClassVar = ARCHITECTURES
+
+    kind: str
     hidden: int = 384  # units in a wide layer
     inner: int = 96  # TDNN-F's factors; a band's units in HATS; a first stage's bottleneck
     bottleneck: int = 30  # the features of the bottleneck kinds; TDNN-F's last layer
     layers: int = 8  # TDNN-F only
     reach: int = 4  # frames that the first layer sees on each side
     bands: int = 15  # for the kinds that read band energies
+    plugin: Plugin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _require(self, "hidden inner bottleneck layers reach bands", 1)
-        if self.kind == "tdnnf" and self.inner > self.hidden:
-            raise MeetrecError("inner cannot exceed hidden")
+        chosen = self.chosen
+        check_choice(f"what {self.kind} `gives`", chosen["gives"], list(TARGETS))
+        check_choice(f"what {self.kind} `reads`", chosen["reads"], INPUTS)
+        for name, least in (("stride", 1), ("bands", 1), ("reach", 0), ("context", 0)):
+            check_count(f"the {name} of {self.kind}", chosen[name], least)
+        chosen.check()
+
+    @property
+    def chosen(self) -> Chosen:
+        return ARCHITECTURES.chosen(self)
 
     @property
     def stride(self) -> int:
         """Frames between the steps of the upper layers. Training scores only one frame of each."""
-        return 3 if self.kind == "tdnnf" else 5
+        return self.chosen["stride"]
 
     @property
-    def gives_posteriors(self) -> bool:
-        return self.kind in ("tandem", "hats")
+    def margin(self) -> int:
+        """Frames on each side of a chunk. Training needs at least the labels beside it."""
+        return max(self.chosen["reach"], 1)
+
+    @property
+    def gives(self) -> str:
+        return self.chosen["gives"]
 
 
 @dataclass(frozen=True)

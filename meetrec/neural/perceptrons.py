@@ -8,7 +8,6 @@ import torch
 from torch import Tensor, nn
 
 from meetrec.neural.layers import FrameModule, Head, activate, delay
-from meetrec.neural.network import Network
 
 _SBN_STEPS = 2  # on each side: the second stage reads frames -10, -5, 0, 5 and 10
 
@@ -36,11 +35,10 @@ class _Classifier(nn.Module):
 class _BottleneckNet(nn.Module):
     """Five layers; the middle one is narrow and linear."""
 
-    def __init__(self, inputs: int, width: int, network: Network) -> None:
+    def __init__(self, inputs: int, width: int, hidden: int, states: int) -> None:
         super().__init__()
-        hidden = network.architecture.hidden
         self.hidden, self.narrow = nn.Linear(inputs, hidden), nn.Linear(hidden, width)
-        self.classifier = _Classifier(width, hidden, network.classes["states"])
+        self.classifier = _Classifier(width, hidden, states)
 
     def forward(self, values: Tensor) -> Tensor:
         return self.narrow(activate(self.hidden(values)))
@@ -52,11 +50,10 @@ class _BottleneckNet(nn.Module):
 class Tandem(FrameModule):
     """Phone posteriors from a few frames of cepstra and their differences."""
 
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        inputs, self.output_size = network.input_size, network.classes["phones"]
-        hidden = network.architecture.hidden
-        self.classifier = _Classifier(inputs * (2 * self.reach + 1), hidden, self.output_size)
+    def __init__(self, inputs: int, phones: int, hidden: int) -> None:
+        super().__init__()
+        self.output_size = phones
+        self.classifier = _Classifier(inputs, hidden, self.output_size)
 
     def heads(self, windows: Tensor, dropout: Tensor | None) -> list[Head]:
         return [Head(self.classifier(windows.transpose(2, 3).flatten(2)), "phones")]
@@ -83,13 +80,12 @@ class _PerBand(nn.Module):
 class Hats(FrameModule):
     """A phone classifier on each band's long trajectory; a merger reads their hidden layers."""
 
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        shape, bands = network.architecture, network.input_size
-        self.output_size = network.classes["phones"]
-        self.band_hidden = _PerBand(bands, 2 * self.reach + 1, shape.inner)
-        self.band_output = _PerBand(bands, shape.inner, self.output_size)
-        self.merger = _Classifier(bands * shape.inner, shape.hidden, self.output_size)
+    def __init__(self, bands: int, phones: int, hidden: int, inner: int, reach: int) -> None:
+        super().__init__()
+        self.output_size = phones
+        self.band_hidden = _PerBand(bands, 2 * reach + 1, inner)
+        self.band_output = _PerBand(bands, inner, self.output_size)
+        self.merger = _Classifier(bands * inner, hidden, self.output_size)
 
     def heads(self, windows: Tensor, dropout: Tensor | None) -> list[Head]:
         hidden = self.band_hidden(windows).tanh()
@@ -103,20 +99,20 @@ class Hats(FrameModule):
 class _Trajectories(nn.Module):
     """A bottleneck network on the cosine transform of each band's trajectory."""
 
-    def __init__(self, window: Tensor, width: int, network: Network) -> None:
+    def __init__(self, window: Tensor, bands: int, width: int, hidden: int, states: int) -> None:
         super().__init__()
         self.register_buffer("basis", _cosine_basis(window), persistent=False)
-        self.net = _BottleneckNet(network.input_size * self.basis.shape[1], width, network)
+        self.net = _BottleneckNet(bands * self.basis.shape[1], width, hidden, states)
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.net((windows.contiguous() @ self.basis).flatten(2))
 
 
 class Bottleneck(FrameModule):
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        self.output_size = network.architecture.bottleneck
-        self.whole = _Trajectories(_hamming(self.reach), self.output_size, network)
+    def __init__(self, bands: int, states: int, hidden: int, bottleneck: int, reach: int) -> None:
+        super().__init__()
+        self.output_size = bottleneck
+        self.whole = _Trajectories(_hamming(reach), bands, self.output_size, hidden, states)
 
     def heads(self, windows: Tensor, dropout: Tensor | None) -> list[Head]:
         return [self.whole.net.head(self.whole(windows))]
@@ -128,13 +124,15 @@ class Bottleneck(FrameModule):
 class SplitContext(FrameModule):
     """LCRCBN: a network for the past, one for the future, and a merger of their bottlenecks."""
 
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        shape, window = network.architecture, _hamming(self.reach)
-        self.output_size = shape.bottleneck
-        self.left = _Trajectories(window[: self.reach + 1], shape.inner, network)
-        self.right = _Trajectories(window[self.reach :], shape.inner, network)
-        self.merger = _BottleneckNet(2 * shape.inner, shape.bottleneck, network)
+    def __init__(
+        self, bands: int, states: int, hidden: int, inner: int, bottleneck: int, reach: int
+    ) -> None:
+        super().__init__()
+        window = _hamming(reach)
+        self.output_size = bottleneck
+        self.left = _Trajectories(window[: reach + 1], bands, inner, hidden, states)
+        self.right = _Trajectories(window[reach:], bands, inner, hidden, states)
+        self.merger = _BottleneckNet(2 * inner, bottleneck, hidden, states)
 
     def _stages(self, windows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         left = self.left(windows[..., : self.reach + 1])
@@ -154,12 +152,13 @@ class Stacked(FrameModule):
 
     upper_reach = _SBN_STEPS
 
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        shape = network.architecture
-        self.output_size = shape.bottleneck
-        self.context = _Trajectories(_hamming(self.reach), shape.inner, network)
-        self.merger = _BottleneckNet((2 * _SBN_STEPS + 1) * shape.inner, shape.bottleneck, network)
+    def __init__(
+        self, bands: int, states: int, hidden: int, inner: int, bottleneck: int, reach: int
+    ) -> None:
+        super().__init__()
+        self.output_size = bottleneck
+        self.context = _Trajectories(_hamming(reach), bands, inner, hidden, states)
+        self.merger = _BottleneckNet((2 * _SBN_STEPS + 1) * inner, bottleneck, hidden, states)
 
     def _merge(self, first: Tensor, spacing: int) -> Tensor:
         steps = range(-_SBN_STEPS, _SBN_STEPS + 1)

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor, nn
 
 from meetrec.neural.layers import FrameModule, Head, activate, delay
-from meetrec.neural.network import Network
 
 _BYPASS = 0.75
 _PHONE_WEIGHT = 0.3
@@ -36,18 +35,24 @@ class _FactorisedLayer(nn.Module):
 
 
 class Tdnnf(FrameModule):
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        shape = network.architecture
-        self.first = nn.Linear(network.input_size * (2 * shape.reach + 1), shape.hidden)
-        self.layers = nn.ModuleList(
-            _FactorisedLayer(shape.hidden, shape.inner) for _ in range(shape.layers)
-        )
-        self.last = nn.Linear(shape.hidden, shape.bottleneck, bias=False)
-        self.output = nn.Linear(shape.bottleneck, network.classes["pdfs"])
-        self.phone_output = nn.Linear(shape.bottleneck, network.classes["phones"])
-        self.output_size, self.upper_reach = network.classes["pdfs"], shape.layers
-        self.dropout_size = shape.layers * shape.hidden
+    def __init__(
+        self,
+        inputs: int,
+        pdfs: int,
+        phones: int,
+        hidden: int,
+        inner: int,
+        bottleneck: int,
+        layers: int,
+    ) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs, hidden)
+        self.layers = nn.ModuleList(_FactorisedLayer(hidden, inner) for _ in range(layers))
+        self.last = nn.Linear(hidden, bottleneck, bias=False)
+        self.output = nn.Linear(bottleneck, pdfs)
+        self.phone_output = nn.Linear(bottleneck, phones)
+        self.output_size, self.upper_reach = pdfs, layers
+        self.dropout_size = layers * hidden
 
     def _embed(self, windows: Tensor, spacing: int, dropout: Tensor | None = None) -> Tensor:
         values = activate(self.first(windows.transpose(2, 3).flatten(2)))

@@ -13,7 +13,7 @@ from torch import Tensor
 from meetrec.errors import MeetrecError
 from meetrec.neural.batches import Batch, Batches, Examples
 from meetrec.neural.devices import choose_device, product_type
-from meetrec.neural.layers import Head
+from meetrec.neural.layers import Head, PlainModule
 from meetrec.neural.loop import as_arrays, run_updates
 from meetrec.neural.modules import build_module
 from meetrec.neural.network import Checkpoint, Network, TrainedNetwork
@@ -48,7 +48,7 @@ class _Trainer:
         hardware: Hardware,
         rank: int,
     ) -> None:
-        self.schedule, self.processes = schedule, hardware.processes
+        self.schedule, self.rank, self.processes = schedule, rank, hardware.processes
         self.device = choose_device(hardware, rank)
         self.dtype = product_type(self.device, hardware)
         self.batches = Batches(examples, network, schedule)
@@ -59,19 +59,22 @@ class _Trainer:
         share = slice(rank, None, self.processes)
         build = partial(self.batches.training, dropout_size=self.module.dropout_size, share=share)
         self.batch_of = Prefetcher(build, self.steps, hardware.loaders_on(self.device.type))
-        self.parameters = dict(self.module.named_parameters())
+        self.parameters = {k: p for k, p in self.module.named_parameters() if p.requires_grad}
         self.optimizer = Optimizer(self.parameters, schedule.weight_decay, self.dtype)
         self.average = {k: torch.zeros_like(p) for k, p in self.parameters.items()}
         self.totals = torch.zeros(2, dtype=torch.float64, device=self.device)  # loss, frames
         self.model = self.module
         if self.processes > 1:
-            self.model = torch.nn.parallel.DistributedDataParallel(self.module)
+            self.model = torch.nn.parallel.DistributedDataParallel(
+                self.module, find_unused_parameters=isinstance(self.module, PlainModule)
+            )
+        self.module.train()
 
     def tensor(self, array: np.ndarray) -> Tensor:
         return to_device(array, self.device)
 
     def state(self) -> dict[str, Tensor]:
-        weights = {f"weight {name}": p.detach() for name, p in self.parameters.items()}
+        weights = {f"weight {name}": value for name, value in self.module.state_dict().items()}
         averages = {f"average {name}": value for name, value in self.average.items()}
         return weights | averages | self.optimizer.state | {"totals": self.totals}
 
@@ -92,6 +95,9 @@ class _Trainer:
         weights = (batch.labels > 0) * np.array([1 - 2 * beside, beside, beside], np.float32)
         labels, own = self.tensor(batch.labels).long(), self.tensor(weights)
         frames = self.summed(self.tensor(np.array(weights.sum()))).clamp(min=1)
+        # A module's own dropout draws from torch's generator, so an update seeds it.
+        seed = np.random.SeedSequence([self.schedule.seed, step, self.rank]).generate_state(1)
+        torch.manual_seed(int(seed[0]))
         heads = self.heads(self.model, batch)
         losses = [cross_entropy(head, self.classes[head.target][labels], own) for head in heads]
         loss: torch.Tensor = sum(
@@ -120,6 +126,7 @@ class _Trainer:
     def measure(self, held_out: bool) -> tuple[float | None, float | None, np.ndarray]:
         """The main head's mean log posterior of the label, accuracy, and mean posteriors."""
         frames, objective, right, posteriors = 0, 0.0, 0, np.zeros(1)
+        self.module.eval()
         for batch in self.batches.plain(held_out):
             head = self.heads(self.module, batch)[0]
             labels = self.tensor(batch.labels[..., 0]).long()
@@ -129,6 +136,7 @@ class _Trainer:
             objective += float(scores.gather(1, classes[:, None]).sum())
             right += int((scores.argmax(1) == classes).sum())
             posteriors = posteriors + scores.exp().sum(0).cpu().numpy()
+        self.module.train()
         if not frames:
             return None, None, posteriors
         return objective / frames, right / frames, posteriors / frames
@@ -164,5 +172,5 @@ def train(
         history = run_updates(trainer, label, resume, save, rank)
     posteriors = trainer.measure(held_out=False)[2]
     log_priors = np.log(np.maximum(posteriors, _PRIOR_FLOOR / len(posteriors)))
-    trained = replace(network, weights=as_arrays(trainer.parameters))
+    trained = replace(network, weights=as_arrays(trainer.module.state_dict()))
     return TrainedNetwork(trained, log_priors, history)

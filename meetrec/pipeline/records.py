@@ -1,26 +1,33 @@
 """Storing frozen dataclasses of arrays, such as models, with no pickles.
 
-Only the dataclasses of meetrec's numerical packages are stored or loaded. Their modules, names and
+Of meetrec's dataclasses, those of the numerical packages are stored. Their modules, names and
 fields are the format: a new field needs a default, and any other change a version and a migration.
+A user's class is stored by its import path, and loaded only from a package that they allow.
 """
 
 import functools
 import importlib
 import re
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from meetrec.components import code
+from meetrec.components.kinds import Plugin
 from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
 
 VERSION = 1
-_STORED_CLASS = re.compile(r"(features|hmm|adapt|train|neural|lattice|combine)\.[a-z_]+\.[A-Z]\w*")
+_STORED_CLASS = re.compile(
+    r"(features|hmm|adapt|train|neural|lattice|combine)\.[a-z_]+\.[A-Z]\w*|components\.kinds\.Plugin"
+)
 
 
 def _class_name(kind: type) -> str:
+    if code.package_of(kind.__module__) != "meetrec" and "<" not in kind.__qualname__:
+        return f"{kind.__module__}:{kind.__qualname__}"
     name = f"{kind.__module__.removeprefix('meetrec.')}.{kind.__name__}"
     if not (is_dataclass(kind) and _STORED_CLASS.fullmatch(name)):
         raise TypeError(f"{name} cannot be stored")
@@ -28,11 +35,16 @@ def _class_name(kind: type) -> str:
 
 
 def _find_class(name: str) -> type:
+    if ":" in name:
+        if not (isinstance(kind := code.load_allowed(name), type) and is_dataclass(kind)):
+            raise TypeError(f"{name} cannot be stored")
+        return kind
     if not _STORED_CLASS.fullmatch(name):
         raise TypeError(f"{name} cannot be stored")
     module, _, short = name.rpartition(".")
     kind = getattr(importlib.import_module(f"meetrec.{module}"), short)
-    _class_name(kind)
+    if not is_dataclass(kind) or ":" in _class_name(kind):
+        raise TypeError(f"{name} cannot be stored")
     return kind
 
 
@@ -60,7 +72,23 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if "array" in value:
         return arrays[value["array"]]
     content = {key: _decode(item, arrays) for key, item in value["fields"].items()}
-    return _find_class(value["class"])(**content) if "class" in value else content
+    found = _find_class(value["class"])(**content) if "class" in value else content
+    if isinstance(found, Plugin):  # it will run as its code is now
+        return replace(found, code=code.code_digest(code.load_allowed(found.target)))
+    return found
+
+
+def outside_code(value: Any) -> set[str]:
+    """The digests of all the user's code that a record runs."""
+    if is_dataclass(value):
+        own = value.code if isinstance(value, Plugin) else code.code_digest(type(value))
+        return {
+            *filter(None, [own]),
+            *outside_code([getattr(value, f.name) for f in fields(value)]),
+        }
+    parts = value.values() if isinstance(value, dict) else value
+    is_collection = isinstance(value, dict | tuple | list)
+    return {each for part in parts for each in outside_code(part)} if is_collection else set()
 
 
 def save_record(path: Path, kind: str, value: Any) -> None:
@@ -75,6 +103,8 @@ def load_record(path: Path, kind: str) -> Any:
         return _decode(metadata["record"], arrays)
     except (KeyError, TypeError, AttributeError, ImportError, RecursionError) as error:
         raise MeetrecError(f"{path}: damaged, or from a newer meetrec ({error})") from None
+    except MeetrecError as error:
+        raise MeetrecError(f"{path}: {error}") from None
 
 
 def cached_record(path: Path, kind: str) -> Any:

@@ -38,7 +38,7 @@ def test_a_far_field_network_learns_from_the_close_models_alignments(tmp_path):
         ("device=gpu", "gpu is unknown"),
         ("models.tdnnf.threads=0", "threads must be at least 1"),
         ("models.tdnnf.network.schedule.learning_rate=.nan", "learning_rate must be"),
-        ("models.tdnnf.network.architecture.kind=sbn", "of the kind tdnnf"),
+        ("models.tdnnf.network.architecture.kind=sbn", "sbn gives features, and no scores"),
         ("models.tandem_hats.network.architecture.kind=sbn", "only posteriors"),
         ("models.sbn.mixtures.transform=lda", "transform: parent"),
         ("models.tdnnf.from=null", "starts `from`"),

@@ -15,6 +15,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 from distributed.comm import get_address_host
 
+from meetrec.components.code import allowed, call_allowing
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.cluster import node
@@ -27,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def _packed(function: Callable[..., Any], call: tuple) -> bytes:
-    return pickle.dumps(partial(measure, function, *call))
+    return pickle.dumps(partial(call_allowing, allowed(), measure, function, *call))
 
 
 def _unpacked(result: bytes) -> Measured:

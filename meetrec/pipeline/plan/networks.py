@@ -43,6 +43,11 @@ def training_data(training: Training) -> dict[str, Job]:
 
 def plan_network(training: Training, config: NetworkConfig, data: dict[str, Job]) -> Job:
     """Models that ask for the same network share it."""
+    if config.architecture.chosen["reads"] == "bands" and not training.features.chosen["cepstral"]:
+        kinds = config.architecture.kind, training.features.kind
+        raise MeetrecError(
+            "models.{}: {} needs cepstra, and {} gives none".format(training.name, *kinds)
+        )
     return train_network(
         f"{config.architecture.kind} network of {training.name}",
         data=data,

@@ -17,8 +17,8 @@ class Options(Hardware):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.network.architecture.kind != "tdnnf":
-            raise MeetrecError("a hybrid model's network must be of the kind tdnnf")
+        if (shape := self.network.architecture).gives != "scores":
+            raise MeetrecError(f"{shape.kind} gives {shape.gives}, and no scores of tied states")
         if not (self.scale > 0 and self.prior_scale >= 0):
             raise MeetrecError("scale must be above 0, and prior_scale at least 0")
 

@@ -21,10 +21,10 @@ class Options(Hardware):
     def __post_init__(self) -> None:
         super().__post_init__()
         kinds = [each.architecture for each in self.networks]
-        if any(each.kind == "tdnnf" for each in kinds):
-            raise MeetrecError("a tdnnf gives no features; use `train: hybrid`")
-        if self.merged_with and not all(each.gives_posteriors for each in kinds):
-            raise MeetrecError("only posteriors can be merged: those of tandem and hats")
+        if scorers := [each.kind for each in kinds if each.gives == "scores"]:
+            raise MeetrecError(f"{scorers[0]} gives no features; use `train: hybrid`")
+        if self.merged_with and not all(each.gives == "posteriors" for each in kinds):
+            raise MeetrecError("only posteriors can be merged, such as those of tandem and hats")
         if self.mixtures.transform != "parent" or self.mixtures.context == "none":
             raise MeetrecError("mixtures: these must be triphones with `transform: parent`")
         if self.dimension < 1:
