@@ -1,11 +1,12 @@
 """Prepare a corpus by name, importing only its own module."""
 
-import importlib
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from meetrec.components.kinds import Chosen, Kind
 from meetrec.data_prep.meeting import Utterance
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
@@ -23,28 +24,25 @@ CORPORA = {
     "fisher": "Fisher English telephone conversations",
     "broadcast_news": "HUB4 English broadcast news",
 }
-
-
-def _module(name: str) -> Any:
-    if name not in CORPORA:
-        raise MeetrecError(f"no corpus is called {name!r}; there are {', '.join(CORPORA)}")
-    return importlib.import_module(f"meetrec.data_prep.{name}")
-
-
-def preparer(name: str) -> Callable[..., Report]:
-    """Its keyword-only parameters are the corpus's options."""
-    return _module(name).prepare
+# Called with the corpus's folder and the one to write to. It returns the writer's Report.
+READERS = Kind(
+    "corpus",
+    group="corpora",
+    key="name",
+    built_in={name: f"meetrec.data_prep.{name}.prepare" for name in CORPORA},
+    arguments=2,
+)
 
 
 def default_options(name: str) -> dict[str, Any]:
     """The options of a corpus, with their defaults."""
-    parameters = inspect.signature(preparer(name)).parameters.values()
-    return {each.name: each.default for each in parameters if each.kind is each.KEYWORD_ONLY}
+    return {option: each.default for option, each in READERS.find(name).options.items()}
 
 
 def transcript_reader(name: str) -> Callable[[Path], dict[str, list[Utterance]]]:
     """From a corpus's folder to the segments of each training recording, with no audio needed."""
-    if not (reader := getattr(_module(name), "transcripts", None)):
+    module = sys.modules[READERS.find(name).function.__module__]
+    if not (reader := getattr(module, "transcripts", None)):
         raise MeetrecError(f"the transcripts of a {name} corpus cannot be read without its audio")
     return reader
 
@@ -57,9 +55,11 @@ def with_defaults(name: str, options: dict[str, Any]) -> dict[str, Any]:
             raise MeetrecError(f"{name} has no option {option!r}; it has {', '.join(known)}")
         if isinstance(known[option], bool) and not isinstance(value, bool):
             raise MeetrecError(f"{option} must be true or false, not {value!r}")
+    if lacking := [n for n, value in (known | options).items() if value is inspect.Parameter.empty]:
+        raise MeetrecError(f"{name} needs the option {lacking[0]}")
     return known | options
 
 
 def prepare(name: str, root: str | Path, out: str | Path, /, **options: Any) -> Report:
     """Read the corpus under `root`, and write manifests, references and a report under `out`."""
-    return preparer(name)(Path(root), Path(out), **with_defaults(name, options))
+    return Chosen(READERS.find(name), with_defaults(name, options))(Path(root), Path(out))

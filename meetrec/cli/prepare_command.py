@@ -11,7 +11,7 @@ _CONSTANTS = {"true": True, "false": False, "null": None}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = "; ".join(f"{name}: {about}" for name, about in corpora.CORPORA.items())
-    parser.add_argument("name", metavar="NAME", choices=corpora.CORPORA, help=names)
+    parser.add_argument("name", metavar="NAME", help=f"{names}; or your own reader")
     parser.add_argument("root", metavar="DIR", type=Path, help="the corpus, as distributed")
     parser.add_argument("--out", type=Path, help="the folder to write to")
     parser.add_argument(

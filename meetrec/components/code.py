@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import logging
 import os
 import pkgutil
 import site
@@ -49,6 +50,17 @@ def load(target: str) -> Any:
         absent = isinstance(error, ModuleNotFoundError) and error.name == package_of(target)
         hint = "; install it, or put its folder on PYTHONPATH" * absent
         raise MeetrecError(f"cannot import {target}: {error}{hint}") from None
+
+
+def installed_config_folders() -> list[Path]:
+    """The packages that entry points of `meetrec.config` name: folders of config groups."""
+    folders = []
+    for target in installed("config").values():
+        try:
+            folders.append(Path(next(iter(load(target).__path__))))
+        except (MeetrecError, AttributeError) as error:  # a broken package stops only its own runs
+            logging.getLogger(__name__).warning("no config groups from %s: %s", target, error)
+    return folders
 
 
 def allowed() -> list[str]:

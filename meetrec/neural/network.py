@@ -40,7 +40,7 @@ class Network:
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         import torch
 
-        module, reach = self._module, self.architecture.reach
+        module, reach = self._module, self.architecture.margin
         out = np.empty((len(frames), module.output_size), np.float32)
         if not len(frames):
             return out

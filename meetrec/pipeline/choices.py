@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import yaml
 
+from meetrec.components.code import installed_config_folders
 from meetrec.errors import MeetrecError
 from meetrec.formats.text import read_blocks
+from meetrec.pipeline.plan.kinds import KINDS, list_components
 
 MODELS = "models"  # a folder of files that each name several models; `am` chooses among those
 _LADDER = "maximum_likelihood"  # the file of the models that all others start from
@@ -28,6 +30,13 @@ GROUPS = {
     "ablation": "the families of methods that system=ablation compares",
     "train_on": "more corpora to train on, for the `defaults` of a recipe file",
     "executor": "where the work is done",
+    "trainer": "a model's `train`",
+    "architecture": "a model's `network.architecture.kind`",
+    "scorer": "the `scorer.kind` of a model with `train: scorer`",
+    "pass": "a pass's `kind`",
+    "extractor": "`features.kind`",
+    "diarizer": "`frontend.diarize.method`",
+    "reader": "`corpus.name`",
 }
 
 
@@ -59,7 +68,8 @@ def _is_comment(line: str) -> bool:
 def _folders(config_dir: Path | None) -> list[Path]:
     if config_dir and not config_dir.is_dir():
         raise MeetrecError(f"--config-dir: {config_dir} is not a folder")
-    return [Path(str(resources.files("meetrec.conf"))), *filter(None, [config_dir])]
+    own = Path(str(resources.files("meetrec.conf")))
+    return [own, *filter(None, [config_dir]), *installed_config_folders()]
 
 
 def _files(folder: Path, pattern: str) -> list[Path]:
@@ -84,7 +94,7 @@ def _models_in(file: Path) -> Iterator[Choice]:
     elif file.parent.name != MODELS:
         return
     for name, (key, section) in entries.items():
-        if _entries(section).keys() & {"train", "like", "<<"}:
+        if _entries(section).keys() & {"train", "_target_", "like", "<<"}:
             row = key.start_mark.line
             above = list(takewhile(_is_comment, reversed(lines[:row])))[::-1]
             beside = lines[row].partition(" #")[2]
@@ -117,14 +127,16 @@ def groups(config_dir: Path | None = None) -> dict[str, str]:
 def choices(group: str, config_dir: Path | None = None) -> list[Choice]:
     if group == "am":
         return _models(config_dir)
+    if group in KINDS:
+        return [Choice(name, line) for name, line in list_components(group).items()]
     if group == "segmentation":
         return _SEGMENTATIONS
     return [
         Choice(
             file.stem,
             _first_sentence(list(takewhile(_is_comment, _text(file).strip().split("\n")))),
-            f"in {file}" if folder == config_dir else "",
+            f"in {file}" if number else "",
         )
-        for folder in _folders(config_dir)
+        for number, folder in enumerate(_folders(config_dir))
         for file in _files(folder / group, "*.yaml")
     ]

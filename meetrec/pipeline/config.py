@@ -16,6 +16,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from meetrec.components.code import installed_config_folders
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import existing, unknown, warn_once
 from meetrec.pipeline.plan.checking import check_config
@@ -57,11 +58,13 @@ def hydra_overrides(
     """The user's overrides as Hydra needs them."""
     prepared = [_quoted(each, sweeps) for each in overrides]
     prepared = ["++" + each if _OPEN_SECTIONS.match(each) else each for each in prepared]
-    if config_dir:
-        folder = QuotedString(f"file://{existing(config_dir, '--config-dir')}", Quote.single)
-        prepared.append(f"hydra.searchpath=[{folder.with_quotes()}]")
+    own_folder = [existing(config_dir, "--config-dir")] if config_dir else []
+    if folders := [*own_folder, *installed_config_folders()]:
+        quoted = (QuotedString(f"file://{each}", Quote.single).with_quotes() for each in folders)
+        prepared.append(f"hydra.searchpath=[{','.join(quoted)}]")
+    for folder in folders:
         for group, _, name in (each.lstrip("+").partition("=") for each in overrides):
-            own = config_dir / group / f"{name}.yaml"
+            own = folder / group / f"{name}.yaml"
             taken = group in _groups() and name in _choices(group) and own.exists()
             if taken and own.read_bytes() != (_FILES / group / own.name).read_bytes():
                 raise MeetrecError(f"{own} has the name of one of meetrec's own; rename it")

@@ -1,12 +1,12 @@
 """Checking a whole configuration, with the sections and conditions that this run does not use."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from meetrec.adapt.options import AdaptOptions
 from meetrec.checks import check_count
-from meetrec.data_prep import corpora
+from meetrec.data_prep.corpora import READERS
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.lexicon.phone_sets import PHONE_SETS
@@ -16,23 +16,22 @@ from meetrec.pipeline.options import (
     as_section,
     build,
     choose,
+    configured,
     convert,
     existing,
     keywords,
     merged,
 )
 from meetrec.pipeline.plan import lm_options
-from meetrec.pipeline.plan.combination import CombinationConfig
 from meetrec.pipeline.plan.corpus import CorpusConfig
 from meetrec.pipeline.plan.data import Condition, DataConfig
-from meetrec.pipeline.plan.decoding import PHONE_LOOP, DecodingConfig
+from meetrec.pipeline.plan.decoding import PHONE_LOOP
 from meetrec.pipeline.plan.language import LexiconConfig
 from meetrec.pipeline.plan.models import CLOSE, read_model
-from meetrec.pipeline.plan.passes import read_weights
-from meetrec.pipeline.plan.pretrained import CtcConfig, WhisperConfig
+from meetrec.pipeline.plan.passes import read_pass
 from meetrec.pipeline.plan.request import Comparison
+from meetrec.pipeline.steps.discriminative import LatticeTraining
 from meetrec.search.beam import SearchOptions
-from meetrec.train.stream_weights import WeightOptions
 
 _CONDITIONS = ("ihm", "sdm", "mdm", "msla", "mm3a")
 _TABLES = ("corpora", "data", "conditions", "feature_sets", "models", "passes", "comparisons")
@@ -76,7 +75,7 @@ class _Checker:
 
     def corpus(self, key: str, section: Any) -> None:
         corpus = build(CorpusConfig, section, key)
-        keywords(corpora.preparer(corpus.name), corpus.options, f"{key}.options")
+        configured(READERS.find(corpus.name, f"{key}.name"), corpus.options, f"{key}.options")
         if corpus.synthetic:
             from meetrec.data_prep.simulation.voices import synthesize_corpus
 
@@ -106,9 +105,10 @@ class _Checker:
         variants = as_section(as_section(sections[name], key).get("on_data"), f"{key}.on_data")
         _refer(f"{key}.on_data", list(variants), self.config["data"])
         for data in dict.fromkeys([CLOSE, *variants]):
-            model, options = read_model(sections, name, data)
+            model, trainer = read_model(sections, name, data)
             self.model_name(f"{key}.from", model.parent)
-            self.model_name(f"{key}.lattices_of", getattr(options, "lattices_of", None))
+            if isinstance(options := trainer.options.get("options"), LatticeTraining):
+                self.model_name(f"{key}.lattices_of", options.lattices_of)
             _refer(f"{key}.data", model.data, self.config["data"])
             _refer(f"{key}.align_on", model.align_on, self.config["data"])
             _refer(f"{key}.features", model.features, self.config["feature_sets"])
@@ -134,26 +134,18 @@ class _Checker:
             self.pass_options(key, merged(section, changes))
 
     def pass_options(self, key: str, section: dict[str, Any]) -> None:
-        passes = self.config["passes"]
-        _refer(f"{key}.rescore", section.pop("rescore", None), self.lms.models)
-        build(WeightOptions, section.pop("speaker_streams", None), f"{key}.speaker_streams")
-        if "combine" in section:
-            _refer(f"{key}.combine", build(CombinationConfig, section, key).combine, passes)
+        (common, kind), passes = read_pass(section, key), self.config["passes"]
+        _refer(f"{key}.rescore", common.rescore, self.lms.models)
+        if not kind.component.is_built_in:
             return
-        read_weights(section.pop("weights", None), f"{key}.weights")
-        _refer(f"{key}.lm", section.pop("lm", None), self.lms.models)
-        _refer(f"{key}.lattices", section.get("lattices"), passes)
-        search = as_section(section.pop("search", None), f"{key}.search")
-        build(SearchOptions, merged(self.config["search"], search), f"{key}.search")
-        if "pretrained" in section:
-            convert(str, section.pop("pretrained"), f"{key}.pretrained")
-            _refer(key, list(section), [f.name for f in fields(CtcConfig) + fields(WhisperConfig)])
-            build(WhisperConfig, section, key)
-        elif section.keys() != {"lattices"}:
-            decoding = build(DecodingConfig, section, key)
-            self.model_name(f"{key}.model", decoding.model)
-            _refer(f"{key}.supervision", decoding.supervision, [*passes, PHONE_LOOP])
-            self.adaptation(f"{key}.adaptation", decoding.adaptation, decoding.adapt)
+        options = vars(kind.options["options"]) if "options" in kind.options else kind.options
+        self.model_name(f"{key}.model", options.get("model"))
+        _refer(f"{key}.lm", options.get("lm"), self.lms.models)
+        _refer(f"{key}.lattices", options.get("lattices"), passes)
+        _refer(f"{key}.combine", options.get("combine"), passes)
+        _refer(f"{key}.supervision", options.get("supervision"), [*passes, PHONE_LOOP])
+        build(SearchOptions, merged(self.config["search"], options.get("search")), f"{key}.search")
+        self.adaptation(f"{key}.adaptation", options.get("adaptation"), options.get("adapt", ()))
 
 
 def check_config(config: dict[str, Any]) -> None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from meetrec.checks import check_count, check_range
+from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.confusion import NBEST
-from meetrec.pipeline.options import build
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.combination import Voting, combine_passes, tune_combination
@@ -99,13 +99,14 @@ def _estimator(request: PassRequest, config: CombinationConfig) -> dict[str, Job
     return {"estimator": estimator, "lm": lm}
 
 
-def plan_combination(request: PassRequest, section: dict[str, Any]) -> Lattices:
-    config = build(CombinationConfig, section, f"passes.{request.name}")
-    networks = _networks(request, config)
+@declares(shorthand="combine")
+def plan_combination(request: PassRequest, options: CombinationConfig) -> Lattices:
+    """A vote among other passes, by confusion networks or ROVER."""
+    networks = _networks(request, options)
     words = decode_consensus(
         f"words of {request.label}",
         networks=networks,
         segments=request.test.segments,
-        **_estimator(request, config),
+        **_estimator(request, options),
     )
     return Lattices(networks, weights=Weights(1.0), words=words)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from meetrec.adapt.options import BEFORE_SEARCH, WITHIN_SEARCH, AdaptOptions
+from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
-from meetrec.pipeline.options import build, merged
+from meetrec.pipeline.options import build, merged, warn_once
 from meetrec.pipeline.plan.models import PlannedModel
-from meetrec.pipeline.plan.pretrained import plan_finetuned
-from meetrec.pipeline.plan.request import Lattices, PassRequest
+from meetrec.pipeline.plan.pretrained import CtcConfig, plan_ctc
+from meetrec.pipeline.plan.request import Lattices, PassRequest, Scoring
 from meetrec.pipeline.plan.rescoring import decoding_lexicon
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.adaptation import adapt_speakers
@@ -18,12 +19,13 @@ from meetrec.pipeline.steps.models import package_model
 from meetrec.search.beam import SearchOptions
 
 PHONE_LOOP = "phone_loop"
+_FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
 
 
 @dataclass(frozen=True)
 class DecodingConfig:
     model: str
-    lm: str = "graph"
+    lm: str | None = "graph"  # only a CTC model does without
     lattices: str | None = None  # the pass whose lattices it searches, in place of a graph
     supervision: tuple[str, ...] = ()  # a pass, several to intersect, or the phone loop
     adapt: tuple[str, ...] = ()
@@ -32,10 +34,33 @@ class DecodingConfig:
     search: dict[str, Any] = field(default_factory=dict)
 
 
-def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
-    if isinstance(name := section.get("model"), str) and request.model(name).is_ctc:
-        return plan_finetuned(request, section)
-    config, models = build(DecodingConfig, section, f"passes.{request.name}"), request.models
+@declares(shorthand="lattices")
+def plan_reuse(request: PassRequest, lattices: str) -> Lattices:
+    """The lattices of another pass as they are, to rescore them."""
+    return request.earlier(lattices).lattices
+
+
+@declares(shorthand="model")
+def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
+    """A search by one of the system's models, in a graph or in another pass's lattices."""
+    if request.model(options.model).is_ctc:
+        return _plan_finetuned(request, options)
+    return _plan_search(request, options)
+
+
+def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:
+    """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
+    key, model = f"passes.{request.name}", request.model(config.model)
+    request.models.packages[model.name] = model.job
+    if unused := [name for name in _FOR_AN_HMM if getattr(config, name)]:
+        warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
+    return plan_ctc(request, model.job, CtcConfig(config.lm, config.search))
+
+
+def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
+    if config.lm is None:
+        raise MeetrecError(f"passes.{request.name}.lm must be given for a model with an HMM")
+    models = request.models
     model, lm = request.model(config.model), models.language.lm(config.lm)
     lexicon = decoding_lexicon(models, model, config.lm)
     package = package_model(f"folder of {model.name}", model=model.job, lexicon=lexicon, lm=lm)
@@ -51,12 +76,13 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
     from_audio = "incremental_vtln" in config.adapt
     if from_audio and not heard.vtln:
         raise MeetrecError(f"passes.{request.name}: incremental_vtln needs a model with VTLN")
+    adaptation = _adaptation(request, config, model, features, lexicon)
     job = decode(
         f"pass {request.label}",
         features=request.test.segments if from_audio else features,
         model=model.job,
         graph=graph,
-        adaptation=_adaptation(request, config, model, features, lexicon),
+        adaptation=adaptation,
         options=build(SearchOptions, merged(request.config["search"], config.search), "search"),
         frame_seconds=None if heard == model.features else heard.frame_seconds,
         incremental=incremental,
@@ -65,7 +91,8 @@ def plan_decoding(request: PassRequest, section: dict[str, Any]) -> Lattices:
     )
     # Whoever reads these lattices' alignments needs the features that they were made from.
     model = replace(model, features=heard)
-    return Lattices(job, model, lexicon, config.lm, from_graph=not config.lattices)
+    scoring = None if incremental else Scoring(features, model.job, adaptation)
+    return Lattices(job, model, lexicon, config.lm, not config.lattices, scored_by=scoring)
 
 
 def _with_frame_shift(features: FeatureOptions, shift: float | None, name: str) -> FeatureOptions:

@@ -4,38 +4,28 @@ from dataclasses import replace
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.step import Job, Step
+from meetrec.pipeline.plan.models import Denominators, PlannedModel, Training
+from meetrec.pipeline.step import Step
 from meetrec.pipeline.steps.denominators import DenominatorOptions
 from meetrec.pipeline.steps.discriminative import LatticeTraining
 
 
-def parent_of(training: Training) -> PlannedModel:
-    """For a trainer that keeps its parent's features and tree."""
-    key, parent = f"models.{training.name}", training.parent
-    if parent is None:
-        raise MeetrecError(f"{key}: say which model it starts `from`")
-    if parent.features != training.features:
-        raise MeetrecError(f"{key}: it must keep the features of {parent.name}")
-    return parent
-
-
 def plan_denominators(
     training: Training, model: PlannedModel, options: DenominatorOptions | None = None
-) -> Job:
-    """Lattices of the training set by `model`; `arguments["speakers"]` is their adaptation.
+) -> Denominators:
+    """Lattices of the training set by `model`.
 
     With no `options`, a model that was itself trained on lattices of this set hands them on:
     such training changes neither the HMMs nor the features that CMLLR sees.
     """
     plan, data, features = training.plan, training.data, training.stored_features
-    earlier = model.job.arguments.get("denominators")
-    if options is None and earlier and earlier.arguments["features"].name == features.name:
+    earlier = model.trained_on
+    if options is None and earlier and earlier.features.name == features.name:
         return earlier
     return plan.lattices(model, data, training.config.align_on, options)
 
 
-def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining) -> Job:
+def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining) -> Denominators:
     """Every iteration scores the lattices anew, so only their states and frames must fit."""
     maker = training.plan.model(str(options.lattices_of), training.data)
     framings = {
@@ -58,14 +48,14 @@ def plan_on_lattices(
         speakers = training.plan.alignments(parent, training.data)
     else:
         denominators = plan_denominators(training, parent, options.lattices)
-        speakers = denominators.arguments["speakers"]
+        speakers = denominators.speakers
     job = trainer(
         f"model {training.name}",
         features=training.stored_features,
         parent=parent.job,
         speakers=speakers,
-        denominators=denominators,
+        denominators=denominators.job,
         options=options,
         **more,
     )
-    return replace(parent, job=job)
+    return parent.with_job(job, trained_on=denominators)

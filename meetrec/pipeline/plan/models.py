@@ -1,32 +1,34 @@
 """The jobs that train the models named under `models`."""
 
-import importlib
-import pkgutil
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
+from meetrec.hmm.streams import StreamScorer
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import (
     as_section,
     build,
     choose,
+    configured,
     convert,
     existing,
     merged,
+    pick,
     unknown,
     with_like,
 )
-from meetrec.pipeline.plan import trainers
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.features import features_of
+from meetrec.pipeline.plan.kinds import TRAINERS
 from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.plan.selection import plan_by_model
+from meetrec.pipeline.records import outside_code
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.alignment import align_set
 from meetrec.pipeline.steps.denominators import DenominatorOptions, make_denominators, train_unigram
@@ -34,6 +36,15 @@ from meetrec.pipeline.steps.graphs import build_graph, build_phone_graph
 from meetrec.pipeline.steps.models import open_model
 
 CLOSE = "close"  # the training set whose models have plain names
+
+
+@dataclass(frozen=True)
+class Denominators:
+    """Lattices of a training set, with the features and the adaptation that they were made from."""
+
+    job: Job
+    features: Job
+    speakers: Job
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,12 @@ class PlannedModel:
     data: str = CLOSE  # what it was last trained on
     warp_data: str = CLOSE  # what the GMM that judges its VTLN warps was trained on
     is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
+    has_streams: bool = False
+    trained_on: Denominators | None = None  # if `job` is a training on lattices
+
+    def with_job(self, job: Job, **changes: Any) -> "PlannedModel":
+        """The model that `job` makes of this one. Unless `hmm` changes, the two share graphs."""
+        return replace(self, job=job, **{"has_streams": False, "trained_on": None} | changes)
 
 
 @dataclass(frozen=True)
@@ -69,7 +86,6 @@ class Training:
     plan: "ModelPlan"
     name: str
     config: ModelConfig
-    options: Any
     parent: PlannedModel | None
     data: str
     features: FeatureOptions
@@ -85,6 +101,16 @@ class Training:
         return self.plan.training_lexicon(self.phone_set, self.data)
 
     @property
+    def kept_parent(self) -> PlannedModel:
+        """For a trainer that keeps its parent's features."""
+        key, parent = f"models.{self.name}", self.parent
+        if parent is None:
+            raise MeetrecError(f"{key}: say which model it starts `from`")
+        if parent.features != self.features:
+            raise MeetrecError(f"{key}: it must keep the features of {parent.name}")
+        return parent
+
+    @property
     def alignments(self) -> Job:
         """The parent's, with its adaptation to each speaker."""
         if self.parent is None:
@@ -92,29 +118,21 @@ class Training:
         return self.plan.alignments(self.parent, self.config.align_on or self.data)
 
 
-def _trainer(name: str, key: str) -> ModuleType:
-    """`train: NAME` is the module NAME of `trainers`."""
-    known = {module.name: module.name for module in pkgutil.iter_modules(trainers.__path__)}
-    return importlib.import_module(f"{trainers.__name__}.{choose(key, name, known)}")
-
-
-def read_model(sections: dict[str, Any], name: str, data: str) -> tuple[ModelConfig, Any]:
-    """The common keys of a model as trained on `data`, and the options of its trainer."""
+def read_model(sections: dict[str, Any], name: str, data: str) -> tuple[ModelConfig, Chosen]:
+    """The common keys of a model as trained on `data`, and its trainer with its options."""
     key, section = f"models.{name}", with_like("models", name, sections, own="on_data")
     changes = as_section(section.pop("on_data", None), f"{key}.on_data").get(data)
     section = merged(section, as_section(changes, f"{key}.on_data.{data}"))
-    if "train" not in section:
+    if not section.keys() & {"train", "_target_"}:
         if "from" in section:
             raise MeetrecError(f"{key}: say how to `train` it, or which model it is `like`")
         raise unknown("models", name, sections.keys() - {name})
-    trainer = _trainer(section["train"], f"{key}.train")
+    trainer = pick(TRAINERS, section, key)
     names = [each.replace("parent", "from") for each in ModelConfig.__annotations__]
-    known = dict.fromkeys([*names, *(f.name for f in fields(trainer.Options)), "like", "on_data"])
-    for option in section:
-        choose(key, option, known)
     common = {each: section.pop(each) for each in names if each in section}
     common["parent"] = convert(str | None, common.pop("from", None), f"{key}.from")
-    return build(ModelConfig, common, key), build(trainer.Options, section, key)
+    chosen = configured(trainer, section, key, [*names, "like", "on_data"])
+    return build(ModelConfig, common | {"train": trainer.name}, key), chosen
 
 
 class ModelPlan:
@@ -139,7 +157,7 @@ class ModelPlan:
         if "/" in name:
             return self._stored(name)
         name, _, pinned = name.partition("@")
-        config, options = read_model(self._sections, name, pinned or data)
+        config, trainer = read_model(self._sections, name, pinned or data)
         key = name, (data := config.data or pinned or data)
         if key in self._open:
             raise MeetrecError(f"models.{name} starts from itself")
@@ -155,18 +173,22 @@ class ModelPlan:
             label = name if data == CLOSE or (config.data and not taken) else f"{name}_{data}"
             # A model carried to another set keeps its parent's warps, as its folder will.
             warp_data = parent.warp_data if parent and parent.features == features else data
-            training = Training(
-                self, label, config, options, parent, data, features, warp_data, phone_set
-            )
-            planned = _trainer(config.train, name).plan(training)
+            training = Training(self, label, config, parent, data, features, warp_data, phone_set)
+            if not isinstance(planned := trainer(training), PlannedModel):
+                raise MeetrecError(f"models.{name}: {config.train} must give a PlannedModel")
             self.planned[key] = replace(planned, name=label, data=data, warp_data=warp_data)
             self._open.pop()
         return self.planned[key]
 
     def _stored(self, name: str) -> PlannedModel:
         folder: Path = existing(name, "the model")
-        model, job = load_model(folder), open_model(f"model {folder.name}", folder=Source(folder))
-        return PlannedModel(folder.name, job, job, job, None, model.hmm.tree.width, model.features)
+        model = load_model(folder)
+        code = sorted(outside_code(model)) or None
+        job = open_model(f"model {folder.name}", folder=Source(folder), code=code)
+        planned = PlannedModel(
+            folder.name, job, job, job, None, model.hmm.tree.width, model.features
+        )
+        return replace(planned, has_streams=isinstance(model.scorer, StreamScorer))
 
     def features_for(self, model: PlannedModel | Training, segments: Job) -> Job:
         warped_like = self.data.training_set(model.warp_data)
@@ -192,22 +214,24 @@ class ModelPlan:
         data: str,
         align_on: str | None = None,
         options: DenominatorOptions | None = None,
-    ) -> Job:
+    ) -> Denominators:
         """Of a training set, under a unigram, with its transcripts among their paths."""
         segments = self.data.training_set(data)
         lexicon = self.training_lexicon(model.phone_set, data)
         lm = train_unigram(f"unigram of train {data}", segments=segments, lexicon=lexicon)
-        return make_denominators(
+        features, speakers = self.training_features(data, model), self.alignments(model, data)
+        job = make_denominators(
             f"lattices of train {data} by {model.name}",
-            features=self.training_features(data, model),
+            features=features,
             model=model.job,
-            speakers=self.alignments(model, data),
+            speakers=speakers,
             alignments=self.alignments(model, align_on or data),
             lexicon=lexicon,
             lm=lm,
             graph=self.graph(model, lexicon, lm),
             options=options or DenominatorOptions(),
         )
+        return Denominators(job, features, speakers)
 
     def graph(self, model: PlannedModel, lexicon: Job, lm: Job) -> Job:
         phone_graph = build_phone_graph(

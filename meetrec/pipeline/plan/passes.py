@@ -1,13 +1,14 @@
 """The jobs that run a system's passes on one condition."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.options import as_list, build, choose, merged
+from meetrec.pipeline.options import as_list, build, choose, configured, merged, option_names, pick
+from meetrec.pipeline.plan.kinds import PASSES
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
@@ -21,25 +22,45 @@ from meetrec.pipeline.steps.scoring import (
     score_pass,
     tune_weights,
 )
+from meetrec.train.stream_weights import WeightOptions
 
-# A pass with one of these keys is planned by `plan_MODULE(request, section) -> Lattices` of that
-# module in this package. Any other is a search by one of the system's models.
-_KINDS = {"combine": "combination", "pretrained": "pretrained"}
-
-
-def _search(request: PassRequest, section: dict[str, Any]) -> Lattices:
-    if section.keys() == {"lattices"}:  # taken as they are, to rescore them
-        return request.earlier(section["lattices"]).lattices
-    kind = next((kind for key, kind in _KINDS.items() if key in section), "decoding")
-    return getattr(import_module(f"{__package__}.{kind}"), f"plan_{kind}")(request, section)
+_VARIANTS = ("on_condition", "only")
 
 
-def read_weights(section: Any, key: str) -> Weights | None:
-    if section is None:
-        return None
-    if not (weights := build(Weights, section, key)).lm_weight > 0:
-        raise MeetrecError(f"{key}.lm_weight must be above 0, not {weights.lm_weight:g}")
-    return weights
+@dataclass(frozen=True)
+class PassConfig:
+    """The keys that every pass has, unless its kind has an option of that name."""
+
+    weights: Weights | None = None
+    rescore: tuple[str, ...] = ()
+    speaker_streams: WeightOptions | None = None
+
+    def __post_init__(self) -> None:
+        if self.weights and not (weight := self.weights.lm_weight) > 0:
+            raise MeetrecError(f"weights.lm_weight must be above 0, not {weight:g}")
+
+
+def read_pass(section: dict[str, Any], key: str) -> tuple[PassConfig, Chosen]:
+    """The common keys of a pass in one condition, and its kind with its options."""
+    shorthands = {PASSES.find(name).function.shorthand: name for name in PASSES.built_in}
+    section = {n: v for n, v in section.items() if v is not None or n not in shorthands}
+    short = next((name for option, name in shorthands.items() if option in section), None)
+    common = [each.name for each in fields(PassConfig)]
+    if not (short or section.keys() & {"kind", "_target_"}):
+        known = [option for name in PASSES.built_in for option in option_names(PASSES.find(name))]
+        for name in section:
+            choose(key, name, dict.fromkeys([*known, *common, *_VARIANTS]))
+        raise MeetrecError(f"{key} needs a `kind`, or one of {', '.join(shorthands)}")
+    kind = pick(PASSES, section, key, short)
+    own = option_names(kind)
+    config = {name: section.pop(name) for name in common if name in section and name not in own}
+    return build(PassConfig, config, key), configured(kind, section, key, [*common, *_VARIANTS])
+
+
+def _lattices(kind: Chosen, request: PassRequest) -> Lattices:
+    if not isinstance(lattices := kind(request), Lattices):
+        raise MeetrecError(f"passes.{request.name}: {kind.component.name} must give Lattices")
+    return lattices
 
 
 @dataclass
@@ -80,15 +101,14 @@ class PassPlan:
         return replace(planned, comparison=about, change=job)
 
     def _plan(self, name: str, subset: str) -> PlannedPass:
-        section, request = self._section(name), self._request(name, subset)
-        own = None if "combine" in section else section.pop("weights", None)  # not its votes
-        given = read_weights(own, f"passes.{name}.weights")
+        config, kind = read_pass(self._section(name), f"passes.{name}")
+        request, given = self._request(name, subset), config.weights
         stages: list[tuple[Callable[..., Lattices], Any]] = []
-        if (streams := section.pop("speaker_streams", None)) is not None:
-            stages.append((plan_speaker_streams, streams))
-        stages += [(plan_rescoring, name) for name in as_list(section.pop("rescore", None))]
+        if config.speaker_streams:
+            stages.append((plan_speaker_streams, config.speaker_streams))
+        stages += [(plan_rescoring, name) for name in config.rescore]
         test, label, dev = request.test, request.label, request.on_dev()
-        lattices, on_dev = _search(request, section), _search(dev, section)
+        lattices, on_dev = _lattices(kind, request), _lattices(kind, dev)
         for stage, setting in stages:
             weights = self._weights(dev, on_dev, given)
             lattices = stage(request, lattices, setting, weights)
@@ -112,7 +132,7 @@ class PassPlan:
             raise MeetrecError(f"passes.{name} is needed for {self.condition}, but has an `only`")
         section = self.config["passes"][name]
         section = merged(section, (section.get("on_condition") or {}).get(self.condition))
-        return {key: value for key, value in section.items() if key not in ("on_condition", "only")}
+        return {key: value for key, value in section.items() if key not in _VARIANTS}
 
     def _request(self, name: str, subset: str) -> PassRequest:
         test = self.models.data.test_set(subset, self.condition, self.segmentation)

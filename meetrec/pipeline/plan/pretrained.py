@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged, warn_once
+from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import ctc
@@ -19,7 +20,6 @@ from meetrec.search.beam import SearchOptions
 _CTC_SEARCH = {"acoustic_scale": 1.0, "beam": 24, "lattice_beam": 8, "max_active": 3000}
 _CTC_WEIGHTS = Weights(0.8, -1.0)
 _CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
-_FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,22 @@ class CtcConfig:
     search: dict[str, Any] = field(default_factory=dict)
 
 
-def plan_pretrained(request: PassRequest, section: dict[str, Any]) -> Lattices:
-    key, rest = f"passes.{request.name}", dict(section)
-    if not isinstance(name := rest.pop("pretrained"), str):
-        raise MeetrecError(f"{key}.pretrained must be a folder or a name on the hub, not {name!r}")
-    model, kind = find_model(name, f"{key}.pretrained")
+@dataclass(frozen=True, kw_only=True)
+class PretrainedConfig(WhisperConfig, CtcConfig):
+    pretrained: str  # a folder, or a name on the hub
+
+
+@declares(shorthand="pretrained")
+def plan_pretrained(request: PassRequest, options: PretrainedConfig) -> Lattices:
+    """Whisper, or a CTC model such as wav2vec 2.0."""
+    key = f"passes.{request.name}"
+    model, kind = find_model(options.pretrained, f"{key}.pretrained")
+    for name, default in vars(CtcConfig() if kind == "whisper" else WhisperConfig()).items():
+        if getattr(options, name) != default:
+            raise MeetrecError(f"{key}: {name} is not an option of a {kind} model")
     if kind == "whisper":
-        return _plan_whisper(request, model, build(WhisperConfig, rest, key))
-    return plan_ctc(request, model, build(CtcConfig, rest, key))
-
-
-def plan_finetuned(request: PassRequest, section: dict[str, Any]) -> Lattices:
-    """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
-    key, rest = f"passes.{request.name}", {"lm": "graph"} | section
-    model = request.model(rest.pop("model"))
-    request.models.packages[model.name] = model.job
-    if unused := [name for name in _FOR_AN_HMM if rest.pop(name, None)]:
-        warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
-    return plan_ctc(request, model.job, build(CtcConfig, rest, key))
+        return _plan_whisper(request, model, options)
+    return plan_ctc(request, model, options)
 
 
 def find_model(name: str, key: str) -> tuple[str | Source, str]:

@@ -13,6 +13,15 @@ from meetrec.pipeline.steps.scoring import TuneOptions
 
 
 @dataclass(frozen=True)
+class Scoring:
+    """What gives the acoustic scores of a search."""
+
+    features: Job
+    model: Job
+    adaptation: Job | None
+
+
+@dataclass(frozen=True)
 class Lattices:
     """A job that gives lattices, in the shards of the set's segments, and whose costs they hold."""
 
@@ -25,6 +34,7 @@ class Lattices:
     weights: Weights | None = None  # that hold for them: nothing is tuned, unless they have a grid
     grid: TuneOptions | None = None  # in place of the top-level `tuning`
     words: Job | None = None  # if those are more than their best paths, as a combination's are
+    scored_by: Scoring | None = None  # if they come straight from a search, and it can be repeated
 
     def aligned_by(self, key: str) -> PlannedModel:
         """Their model. `key` names the option that needs it."""

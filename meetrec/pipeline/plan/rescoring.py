@@ -55,7 +55,7 @@ def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights:
         )
     else:
         job = _with_lm(lms, lattices, name, key, label, given)
-    return replace(lattices, job=job, rescored_by=(*lattices.rescored_by, name))
+    return replace(lattices, job=job, scored_by=None, rescored_by=(*lattices.rescored_by, name))
 
 
 def _with_lm(

@@ -32,4 +32,4 @@ def plan_by_model(models: "ModelPlan", name: str, section: DataConfig) -> Job:
             label, **given, model=model.job, alignments=alignments, options=section.remove_overlap
         )
     lattices = models.lattices(model, heard)
-    return select_confident(label, **given, denominators=lattices, options=section.select)
+    return select_confident(label, **given, denominators=lattices.job, options=section.select)

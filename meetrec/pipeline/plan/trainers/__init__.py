@@ -1,5 +1,1 @@
-"""A module for each value of a model's `train` key.
-
-It has `Options`, a frozen dataclass of the model's other keys, and `plan(training)`, which takes
-a `Training` and returns a `PlannedModel`.
-"""
+"""The built-in values of a model's `train` key: each is the function `plan` of its module."""

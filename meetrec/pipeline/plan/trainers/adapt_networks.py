@@ -1,10 +1,10 @@
 """More epochs for the networks behind the parent's features. The KLT and the mixtures stay."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from meetrec.neural.options import Hardware, Schedule
 from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.plan.networks import hardware_of, parent_of, training_data
+from meetrec.pipeline.plan.networks import hardware_of, training_data
 from meetrec.pipeline.steps.neural_features import adapt_networks, standardize_features
 
 
@@ -14,14 +14,14 @@ class Options(Hardware):
     standardize: bool = False
 
 
-def plan(training: Training) -> PlannedModel:
+def plan(training: Training, options: Options) -> PlannedModel:
     data = training_data(training)
     job = adapt_networks(
         f"model {training.name}",
         data=data,
-        schedule=training.options.schedule,
-        hardware=hardware_of(training),
+        schedule=options.schedule,
+        hardware=hardware_of(options),
     )
-    if training.options.standardize:
+    if options.standardize:
         job = standardize_features(f"standardised {training.name}", data=data, adapted=job)
-    return replace(parent_of(training), job=job)
+    return training.kept_parent.with_job(job)

@@ -17,8 +17,8 @@ class Options(Hardware):
     finetune: FinetuneOptions = field(default_factory=FinetuneOptions)
 
 
-def plan(training: Training) -> PlannedModel:
-    name, options = training.name, training.options
+def plan(training: Training, options: Options) -> PlannedModel:
+    name = training.name
     if training.parent:
         raise MeetrecError(f"models.{name} starts from its `pretrained`, and takes no `from`")
     job = finetune_ctc(
@@ -26,6 +26,6 @@ def plan(training: Training) -> PlannedModel:
         segments=training.plan.data.training_set(training.data),
         model=folder_or_hub_name(options.pretrained, f"models.{name}.pretrained"),
         options=options.finetune,
-        hardware=hardware_of(training),
+        hardware=hardware_of(options),
     )
     return PlannedModel(name, job, job, job, None, 1, training.features, is_ctc=True)

@@ -1,11 +1,11 @@
 """A network scores the parent's tied states. The parent's mixtures stay, to align and to adapt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.plan.networks import NetworkConfig, parent_of, plan_network, training_data
+from meetrec.pipeline.plan.networks import NetworkConfig, plan_network, training_data
 from meetrec.pipeline.steps.networks import make_hybrid
 
 
@@ -23,8 +23,8 @@ class Options(Hardware):
             raise MeetrecError("scale must be above 0, and prior_scale at least 0")
 
 
-def plan(training: Training) -> PlannedModel:
-    options, models, parent = training.options, training.plan, parent_of(training)
+def plan(training: Training, options: Options) -> PlannedModel:
+    models, parent = training.plan, training.kept_parent
     data = training_data(training) | {"adaptations": models.alignments(parent, training.data)}
     if close := training.config.align_on:
         # The parent as trained on that set aligns it best; its labels are moved to this tree.
@@ -33,8 +33,8 @@ def plan(training: Training) -> PlannedModel:
     job = make_hybrid(
         f"model {training.name}",
         parent=parent.job,
-        network=plan_network(training, options.network, data),
+        network=plan_network(training, options.network, data, options),
         prior_scale=options.prior_scale,
         scale=options.scale,
     )
-    return replace(parent, job=job)
+    return parent.with_job(job)

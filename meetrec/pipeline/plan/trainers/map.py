@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from meetrec.pipeline.plan.denominators import parent_of, plan_on_lattices
+from meetrec.pipeline.plan.denominators import plan_on_lattices
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.steps.discriminative import DiscriminativeOptions, train_discriminative
 from meetrec.pipeline.steps.domain import MapOptions, train_map
@@ -13,8 +13,8 @@ class Options(MapOptions):
     then: DiscriminativeOptions | None = None  # starts from the ML-MAP model
 
 
-def plan(training: Training) -> PlannedModel:
-    parent, options = parent_of(training), training.options
+def plan(training: Training, options: Options) -> PlannedModel:
+    parent = training.kept_parent
     name = f"MAP of {parent.name}" if options.then else training.name
     job = train_map(
         f"model {name}",
@@ -24,7 +24,7 @@ def plan(training: Training) -> PlannedModel:
         alignments=training.alignments,
         options=MapOptions(options.tau, options.iterations, options.realign, options.mllr_depth),
     )
-    adapted = replace(parent, name=name, job=job)
+    adapted = parent.with_job(job, name=name)
     if options.then is None:
         return adapted
     # The adapted model fits this set, and no longer the parallel one: it aligns for itself.

@@ -1,17 +1,13 @@
 """Maximum likelihood, with a new tree or the parent's."""
 
-from dataclasses import replace
-
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.steps.training import train_ml
 from meetrec.pipeline.steps.training_options import TrainOptions
 
-Options = TrainOptions
 
-
-def plan(training: Training) -> PlannedModel:
-    name, options, parent = training.name, training.options, training.parent
+def plan(training: Training, options: TrainOptions) -> PlannedModel:
+    name, parent = training.name, training.parent
     features, key = training.features, f"models.{name}"
     if (options.context == "none") != (parent is None):
         raise MeetrecError(f"{key}: monophones, and only they, start from no other model")
@@ -29,8 +25,8 @@ def plan(training: Training) -> PlannedModel:
         options=options,
     )
     if parent and options.keep_tree:
-        return replace(parent, name=name, job=job, features=features)
+        return parent.with_job(job, name=name, features=features)
     if parent:
-        return replace(parent, name=name, job=job, hmm=job, width=3, features=features)
+        return parent.with_job(job, name=name, hmm=job, width=3, features=features)
     phones = training.plan.language.base_lexicon(training.phone_set)
     return PlannedModel(name, job, job, phones, training.phone_set, 1, features)

@@ -1,11 +1,11 @@
 """Networks' outputs, after a KLT, join the parent's features; then mixtures are trained by ML."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.plan.networks import NetworkConfig, parent_of, plan_network, training_data
+from meetrec.pipeline.plan.networks import NetworkConfig, plan_network, training_data
 from meetrec.pipeline.steps.neural_features import append_features
 from meetrec.pipeline.steps.training import train_ml
 from meetrec.pipeline.steps.training_options import TrainOptions
@@ -35,12 +35,12 @@ class Options(Hardware):
         return [self.network, self.merged_with] if self.merged_with else [self.network]
 
 
-def plan(training: Training) -> PlannedModel:
-    options, parent, data = training.options, parent_of(training), training_data(training)
+def plan(training: Training, options: Options) -> PlannedModel:
+    parent, data = training.kept_parent, training_data(training)
     start = append_features(
         f"features of {training.name}",
         data=data,
-        networks=[plan_network(training, each, data) for each in options.networks],
+        networks=[plan_network(training, each, data, options) for each in options.networks],
         dimension=options.dimension,
     )
     job = train_ml(
@@ -53,5 +53,5 @@ def plan(training: Training) -> PlannedModel:
         options=options.mixtures,
     )
     if options.mixtures.keep_tree:
-        return replace(parent, job=job)
-    return replace(parent, name=training.name, job=job, hmm=job, width=3)
+        return parent.with_job(job)
+    return parent.with_job(job, name=training.name, hmm=job, width=3)

@@ -16,10 +16,11 @@ class Options:
             raise MeetrecError("frame_shift must be from 1 to 100 ms")
 
 
-def plan(training: Training) -> PlannedModel:
-    parent, shift = training.parent, training.options.frame_shift
+def plan(training: Training, options: Options) -> PlannedModel:
+    parent, shift = training.parent, options.frame_shift
     if parent is None or parent.features != training.features:
         raise MeetrecError(f"models.{training.name}: give `from`, and no other `features`")
     job = retime_model(f"model {training.name}", model=parent.job, frame_shift=shift)
     cepstra = replace(parent.features.cepstra, frame_shift=shift)
-    return replace(parent, job=job, features=replace(parent.features, cepstra=cepstra))
+    features = replace(parent.features, cepstra=cepstra)
+    return parent.with_job(job, features=features, has_streams=parent.has_streams)

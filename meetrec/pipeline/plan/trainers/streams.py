@@ -1,11 +1,12 @@
 """Articulatory detectors beside the parent's mixtures, with weights trained by MMI."""
 
-from meetrec.pipeline.plan.denominators import parent_of, plan_on_lattices
+from dataclasses import replace
+
+from meetrec.pipeline.plan.denominators import plan_on_lattices
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.steps.streams import StreamOptions, train_streams
 
-Options = StreamOptions
 
-
-def plan(training: Training) -> PlannedModel:
-    return plan_on_lattices(train_streams, training, parent_of(training), training.options)
+def plan(training: Training, options: StreamOptions) -> PlannedModel:
+    model = plan_on_lattices(train_streams, training, training.kept_parent, options)
+    return replace(model, has_streams=True)
