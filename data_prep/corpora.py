@@ -31,6 +31,7 @@ READERS = Kind(
     key="name",
     built_in={name: f"meetrec.data_prep.{name}.prepare" for name in CORPORA},
     arguments=2,
+    lines={name: f"{line[0].upper()}{line[1:]}." for name, line in CORPORA.items()},
 )
 
 

@@ -53,6 +53,7 @@ class Kind:
     offered: tuple[str, ...] = ()  # what it also gives by name, to a component that takes it
     properties: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
     shared: tuple[str, ...] = ()  # options of built-in components that hold for any other too
+    lines: Mapping[str, str] = field(default_factory=dict)  # summaries, in place of docstrings
 
     def names(self) -> dict[str, str]:
         added = code.installed(self.group)
@@ -82,7 +83,7 @@ class Kind:
         lines = {}
         for name, target in self.names().items():
             try:
-                lines[name] = _component(self, name, target).summary
+                lines[name] = self.lines.get(name) or _component(self, name, target).summary
             except MeetrecError as error:
                 lines[name] = str(error)
         return lines
