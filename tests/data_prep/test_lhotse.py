@@ -296,3 +296,17 @@ def test_our_own_output_is_read_back(cut, save, run, tmp_path):
     for path in written:
         again = tmp_path / "again" / path.relative_to(tmp_path / "out")
         assert path.read_bytes() == again.read_bytes()
+
+
+def test_an4_has_the_sets_of_its_own_reader(lhotse, shared_data, root, run, tmp_path, prepared):
+    corpora.prepare("an4", shared_data / "an4", tmp_path / "whole", dev_speakers=0)
+    for subset, name in (("train", "train"), ("eval", "test")):
+        for kind in ("recordings", "supervisions"):
+            manifest = lhotse.load_manifest(tmp_path / f"whole/{subset}/ihm/{kind}.jsonl.gz")
+            manifest.to_file(root / f"an4_{kind}_{name}.jsonl.gz")
+    found = run()
+    corpora.prepare("an4", shared_data / "an4", tmp_path / "own")
+    assert list(found) == ["train/ihm", "dev/ihm", "eval/ihm"]
+    for place, each in found.items():
+        own = prepared(tmp_path / "own" / place)
+        assert (each.recordings, each.supervisions) == (own.recordings, own.supervisions)
