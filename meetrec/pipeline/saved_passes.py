@@ -58,7 +58,7 @@ class SavedPass:
 @dataclass(frozen=True)
 class _File:
     format: int
-    tuned_on: str
+    origin: str  # for people: where the weights come from
     passes: tuple[SavedPass, ...]
     graph_sources: dict[str, str]  # checksums
 
@@ -75,10 +75,10 @@ def _checksums(folder: Path) -> dict[str, str]:
     return {name: checksum(folder / name) for name in _GRAPH_SOURCES if (folder / name).exists()}
 
 
-def save_passes(folder: Path, passes: list[SavedPass], tuned_on: str) -> None:
+def save_passes(folder: Path, passes: list[SavedPass], origin: str) -> None:
     """After the folder's other files."""
     sources = _checksums(folder) if (folder / GRAPH).is_dir() else {}
-    write_json(folder / DECODING, asdict(_File(_FORMAT, tuned_on, tuple(passes), sources)))
+    write_json(folder / DECODING, asdict(_File(_FORMAT, origin, tuple(passes), sources)))
 
 
 def _read(folder: Path) -> _File | None:

@@ -100,6 +100,13 @@ def weight_files(folder: Path) -> list[Path]:
     return [folder / name for name in _parts(folder / first)] if first else []
 
 
+def used_files(folder: Path) -> list[Path]:
+    """All that loading a model reads."""
+    names = [file.name for file in folder.iterdir() if file.is_file()]
+    own = [*filter(_SMALL_FILE.fullmatch, names), *filter(None, [_first_weights(names)])]
+    return sorted({*(folder / name for name in own), *weight_files(folder)})
+
+
 def _is_whole(folder: Path) -> bool:
     """Another program may have fetched the weights alone."""
     config, weights = read_json(folder / "config.json"), weight_files(folder)

@@ -156,8 +156,8 @@ def test_a_video_by_a_recipes_model(an4_run, an4_speech, program, cli, tmp_path)
     assert errors(tmp_path, "call", "ONE THREE SEVEN ONE FIVE TWO THREE SIX") <= 2
 
     passes = transcription_config("sdm", [TINY, str(model)], [], None, tmp_path)["passes"]
-    assert passes["adapted"]["supervision"] == "whisper1"
-    assert passes["final"] == {"combine": ["whisper1", "adapted"]}
+    assert passes["recipe"]["supervision"] == ["whisper1"]
+    assert passes["final"] == {"combine": ["whisper1", "recipe"]}
 
 
 def test_silence_gives_an_empty_transcript(cli, tmp_path):

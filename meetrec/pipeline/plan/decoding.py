@@ -3,22 +3,21 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from meetrec.adapt.options import BEFORE_SEARCH, WITHIN_SEARCH, AdaptOptions
+from meetrec.adapt.options import BEFORE_SEARCH, METHODS, WITHIN_SEARCH, AdaptOptions
 from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.options import build, merged, warn_once
 from meetrec.pipeline.plan.models import PlannedModel
 from meetrec.pipeline.plan.pretrained import CtcConfig, plan_ctc
-from meetrec.pipeline.plan.request import Lattices, PassRequest, Scoring
+from meetrec.pipeline.plan.request import Lattices, PassRequest, Scoring, Search
 from meetrec.pipeline.plan.rescoring import decoding_lexicon
+from meetrec.pipeline.saved_passes import PHONE_LOOP
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.adaptation import adapt_speakers
 from meetrec.pipeline.steps.decoding import decode
-from meetrec.pipeline.steps.models import package_model
 from meetrec.search.beam import SearchOptions
 
-PHONE_LOOP = "phone_loop"
 _FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
 
 
@@ -51,10 +50,10 @@ def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
 def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:
     """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
     key, model = f"passes.{request.name}", request.model(config.model)
-    request.models.packages[model.name] = model.job
+    request.models.packages.setdefault(model.name, model.job)  # if no pass gives it an LM
     if unused := [name for name in _FOR_AN_HMM if getattr(config, name)]:
         warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
-    return plan_ctc(request, model.job, CtcConfig(config.lm, config.search))
+    return plan_ctc(request, model.job, CtcConfig(config.lm, config.search), model.name)
 
 
 def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
@@ -63,27 +62,38 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
     models = request.models
     model, lm = request.model(config.model), models.language.lm(config.lm)
     lexicon = decoding_lexicon(models, model, config.lm)
-    package = package_model(f"folder of {model.name}", model=model.job, lexicon=lexicon, lm=lm)
-    models.packages[model.name] = package
     heard = _with_frame_shift(model.features, config.frame_shift, request.name)
     features = models.features_for(replace(model, features=heard), request.test.segments)
-    graph: Job | dict[str, Job] = models.graph(model, lexicon, lm)
-    if config.lattices:
-        earlier = request.earlier(config.lattices)
-        graph = {"lattices": earlier.lattices.job, "weights": earlier.weights}
+    search = Search(
+        model.name,
+        model.job,
+        lexicon,
+        lm,
+        models.graph(model, lexicon, lm),
+        build(SearchOptions, merged(request.config["search"], config.search), "search"),
+        _adapt_options(request, config, METHODS),
+        within=request.earlier(config.lattices) if config.lattices else None,
+        frame_shift=config.frame_shift,
+    )
+    graph: Job | dict[str, Job] = search.graph
+    if search.within:
+        graph = {"lattices": search.within.lattices.job, "weights": search.within.weights}
         graph |= {"lexicon": lexicon, "lm": lm}
     incremental = _adapt_options(request, config, WITHIN_SEARCH)
     from_audio = "incremental_vtln" in config.adapt
     if from_audio and not heard.vtln:
         raise MeetrecError(f"passes.{request.name}: incremental_vtln needs a model with VTLN")
     adaptation = _adaptation(request, config, model, features, lexicon)
+    if adaptation:
+        names = [name for name in config.supervision if name != PHONE_LOOP]
+        search = replace(search, supervision=tuple(map(request.earlier, names)))
     job = decode(
         f"pass {request.label}",
         features=request.test.segments if from_audio else features,
         model=model.job,
         graph=graph,
         adaptation=adaptation,
-        options=build(SearchOptions, merged(request.config["search"], config.search), "search"),
+        options=search.options,
         frame_seconds=None if heard == model.features else heard.frame_seconds,
         incremental=incremental,
         from_audio=replace(heard, warp_model=None) if from_audio else None,
@@ -92,7 +102,9 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
     # Whoever reads these lattices' alignments needs the features that they were made from.
     model = replace(model, features=heard)
     scoring = None if incremental else Scoring(features, model.job, adaptation)
-    return Lattices(job, model, lexicon, config.lm, not config.lattices, scored_by=scoring)
+    return Lattices(
+        job, model, lexicon, config.lm, not config.lattices, scored_by=scoring, search=search
+    )
 
 
 def _with_frame_shift(features: FeatureOptions, shift: float | None, name: str) -> FeatureOptions:

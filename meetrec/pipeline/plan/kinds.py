@@ -28,6 +28,7 @@ PASSES = Kind(
     built_in={
         "combine": f"{__package__}.combination.plan_combination",
         "pretrained": f"{__package__}.pretrained.plan_pretrained",
+        "folder": f"{__package__}.folders.plan_folder",
         "decode": f"{__package__}.decoding.plan_decoding",
         "reuse": f"{__package__}.decoding.plan_reuse",
     },

@@ -144,6 +144,7 @@ class ModelPlan:
         self.inference = build(Hardware, config["inference"], "inference")
         self.planned: dict[tuple[str, str], PlannedModel] = {}
         self.packages: dict[str, Job] = {}  # a self-contained folder for each model that decodes
+        self.packaged_passes: dict[str, str] = {}  # the pass that each of them repeats
         self._open: list[tuple[str, str]] = []
 
     def features(self, name: str | None) -> FeatureOptions:

@@ -7,7 +7,7 @@ from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged
-from meetrec.pipeline.plan.request import Lattices, PassRequest
+from meetrec.pipeline.plan.request import Lattices, PassRequest, Search
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import ctc
 from meetrec.pipeline.steps.scoring import TuneOptions
@@ -71,7 +71,10 @@ def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConf
     return Lattices(job, weights=Weights())
 
 
-def plan_ctc(request: PassRequest, model: str | Source | Job, config: CtcConfig) -> Lattices:
+def plan_ctc(
+    request: PassRequest, model: str | Source | Job, config: CtcConfig, name: str = ""
+) -> Lattices:
+    """`name` is that of a model which the recipe trains."""
     test, label = request.test, f"pass {request.label}"
     scores = ctc.score_units(
         f"CTC scores of {test.label}",
@@ -85,10 +88,13 @@ def plan_ctc(request: PassRequest, model: str | Source | Job, config: CtcConfig)
     lm, words = language.lm(config.lm), language.lms.planned(config.lm, "lm").words
     if words and (words.arguments["units"] or words.arguments["multiwords"]):
         raise MeetrecError(f"passes.{request.name}.lm: a CTC pass needs an LM of plain words")
-    job = ctc.search_units(
-        label,
-        scores=scores,
-        graph=ctc.build_ctc_graph(f"CTC graph for {lm.label}", model=model, lm=lm),
-        options=build(SearchOptions, merged(_CTC_SEARCH, config.search), "search"),
+    graph = ctc.build_ctc_graph(f"CTC graph for {lm.label}", model=model, lm=lm)
+    options = build(SearchOptions, merged(_CTC_SEARCH, config.search), "search")
+    return Lattices(
+        ctc.search_units(label, scores=scores, graph=graph, options=options),
+        lm=config.lm,
+        from_graph=True,
+        weights=_CTC_WEIGHTS,
+        grid=_CTC_GRID,
+        search=Search(name, model, None, lm, graph, options) if isinstance(model, Job) else None,
     )
-    return Lattices(job, lm=config.lm, from_graph=True, weights=_CTC_WEIGHTS, grid=_CTC_GRID)

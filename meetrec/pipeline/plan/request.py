@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from meetrec.adapt.options import AdaptOptions
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.plan.data import TestSet
 from meetrec.pipeline.plan.models import ModelPlan, PlannedModel
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.scoring import TuneOptions
+from meetrec.search.beam import SearchOptions
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,23 @@ class Scoring:
     features: Job
     model: Job
     adaptation: Job | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search by one of the system's models, as that model's folder will repeat it."""
+
+    name: str  # the model's
+    model: Job
+    lexicon: Job | None
+    lm: Job
+    graph: Job
+    options: SearchOptions
+    adaptation: AdaptOptions | None = None
+    supervision: tuple["PlannedPass", ...] = ()
+    within: "PlannedPass | None" = None  # whose lattices take the graph's place
+    frame_shift: float | None = None
+    rescorers: tuple[dict[str, Any], ...] = ()  # each the fields of a SavedRescorer, and `files`
 
 
 @dataclass(frozen=True)
@@ -35,6 +54,7 @@ class Lattices:
     grid: TuneOptions | None = None  # in place of the top-level `tuning`
     words: Job | None = None  # if those are more than their best paths, as a combination's are
     scored_by: Scoring | None = None  # if they come straight from a search, and it can be repeated
+    search: Search | None = None
 
     def aligned_by(self, key: str) -> PlannedModel:
         """Their model. `key` names the option that needs it."""

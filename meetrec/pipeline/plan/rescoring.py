@@ -2,6 +2,7 @@
 
 import importlib.util
 from dataclasses import replace
+from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import choose, folder_or_hub_name
@@ -43,24 +44,30 @@ def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights:
     given = {"lattices": lattices.job, "weights": weights}
     if isinstance(options, Durations):
         model = lattices.aligned_by(f"{key}: {name}")
+        durations = steps.learn_durations(
+            f"durations of {model.hmm.label}", **_training_alignments(request.models, model)
+        )
         job = steps.rescore_durations(
             label,
             segments=request.test.segments,
-            durations=steps.learn_durations(
-                f"durations of {model.hmm.label}", **_training_alignments(request.models, model)
-            ),
+            durations=durations,
             model=model.job,
             weight=options.weight,
             **given,
         )
+        saved = {"kind": "durations", "files": durations, "weight": options.weight}
     else:
-        job = _with_lm(lms, lattices, name, key, label, given)
+        job, saved = _with_lm(lms, lattices, name, key, label, given)
+    if search := lattices.search:
+        rescorers = (*search.rescorers, {"name": name, "weights": weights, **saved})
+        lattices = replace(lattices, search=replace(search, rescorers=rescorers))
     return replace(lattices, job=job, scored_by=None, rescored_by=(*lattices.rescored_by, name))
 
 
 def _with_lm(
     lms: LmPlan, lattices: Lattices, name: str, key: str, label: str, given: dict[str, Job]
-) -> Job:
+) -> tuple[Job, dict[str, Any]]:
+    """The job, and what a model folder keeps of its rescorer."""
     options = lms.options[name]
     if lattices.lm is None:
         raise MeetrecError(f"{key}: these lattices hold no LM's scores for {name} to replace")
@@ -78,11 +85,14 @@ def _with_lm(
     if old.units != (new and new.units):
         raise MeetrecError(f"{key}: {name} and {lattices.lm} are not over the same units")
     if new:
-        return steps.rescore_lattices(
+        job = steps.rescore_lattices(
             label, old=old.job, new=new.job, from_graph=from_graph, **given
         )
+        return job, {"kind": "lm", "files": new.job}
     if not importlib.util.find_spec("transformers"):
         raise MeetrecError(f"{key}: {name} needs meetrec's `pretrained` extra")
     model = folder_or_hub_name(options.model, f"lm.models.{name}.model")
     network = vars(options) | {"model": model}
-    return steps.rescore_nbest(label, old=old.job, from_graph=from_graph, options=network, **given)
+    job = steps.rescore_nbest(label, old=old.job, from_graph=from_graph, options=network, **given)
+    saved = {"kind": "neural", "weight": options.weight, "nbest": options.nbest}
+    return job, saved | {"model" if isinstance(model, str) else "files": model}

@@ -13,6 +13,7 @@ from meetrec.formats.text import read_lines
 from meetrec.lexicon.lexicon import cmu_lexicon
 from meetrec.lexicon.normalize import normalize
 from meetrec.pipeline.config import load_config
+from meetrec.pipeline.folder_decoder import check_self_contained
 from meetrec.pipeline.options import merged
 from meetrec.pipeline.plan.data import DataPlan, TestSet
 from meetrec.pipeline.plan.language import LanguagePlan
@@ -20,6 +21,7 @@ from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.passes import PassPlan
 from meetrec.pipeline.plan.pretrained import find_model
 from meetrec.pipeline.plan.request import PlannedPass
+from meetrec.pipeline.saved_passes import has_passes
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.recording import SUBSET
 
@@ -44,7 +46,12 @@ class _RecordingPlan(DataPlan):
         return TestSet(subset, condition, segmentation, segments, None)
 
 
-def _kept(lines: list[str], store: Path) -> str:
+class _SegmentsPlan(_RecordingPlan):
+    def test_set(self, subset: str, condition: str, segmentation: str) -> TestSet:
+        return TestSet(subset, condition, segmentation, self._recording, None)
+
+
+def kept_file(lines: list[str], store: Path) -> str:
     """A file named by its content and written once, so that a rerun finds its steps again."""
     digest = hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
     if not (file := store / f"text-{digest}.txt").exists():
@@ -70,7 +77,7 @@ def read_sentences(files: Sequence[Path]) -> list[str]:
 def _every_word(store: Path) -> str:
     """An LM that finds all words of CMUdict equally likely, in ARPA's form."""
     rows = [f"-5 {word}" for word in sorted(cmu_lexicon())] + ["-99 <s>", "-1 </s>"]
-    return _kept(["\\data\\", f"ngram 1={len(rows)}", "\\1-grams:", *rows, "\\end\\"], store)
+    return kept_file(["\\data\\", f"ngram 1={len(rows)}", "\\1-grams:", *rows, "\\end\\"], store)
 
 
 def _language(lm: str, text: str | None) -> dict[str, Any]:
@@ -83,48 +90,64 @@ def _language(lm: str, text: str | None) -> dict[str, Any]:
 
 
 def _kind(model: str) -> str:
-    if (Path(model).expanduser() / "model.npz").is_file():
-        return "recipe"
+    if has_passes(folder := Path(model).expanduser()):
+        return "recipe" if (folder / "model.npz").exists() else "finetuned"
     return find_model(model, "--model")[1]
 
 
 def transcription_config(
-    condition: str, models: Sequence[str], text: Sequence[Path], lm: Path | None, store: Path
+    condition: str,
+    models: Sequence[str],
+    text: Sequence[Path],
+    lm: Path | None,
+    store: Path,
+    always_adapt: bool = True,
 ) -> dict[str, Any]:
-    """A pass for each model, or two for a recipe's, and their combination if there are several."""
+    """A pass for each model, and their combination if there are several."""
     config = load_config(["recipe=transcribe", f"condition={condition}"])
     kinds = {model: _kind(model) for model in models or [config["passes"]["final"]["pretrained"]]}
-    agenda = _kept(read_sentences(text), store) if text else None
-    ngram, passes = lm and str(lm), dict[str, Any]()
+    agenda = kept_file(read_sentences(text), store) if text else None
     if len(trained := [model for model, kind in kinds.items() if kind == "recipe"]) > 1:
         raise MeetrecError("--model: at most one may be a recipe's; combine more in a system")
-    if trained:
-        folder = Path(trained[0]).expanduser().resolve()
-        ngram = ngram or str(folder / "lm.npz")
-        config["lexicon"]["path"] = str(folder / "lexicon.txt")
+    finetuned = [model for model, kind in kinds.items() if kind == "finetuned"]
+    folders = {model: Path(model).expanduser().resolve() for model in (*trained, *finetuned)}
+    ngram, passes = lm and str(lm), dict[str, Any]()
+    if folders:
+        first, *_ = folders.values()
+        check_self_contained(first, with_lm=not lm)
+        ngram = ngram or str(first / "lm.npz")
+        config["lexicon"]["path"] = str(first / "lexicon.txt") if trained else None
     elif "ctc" in kinds.values():
         ngram = ngram or (agenda and _every_word(store))
     elif lm:
         raise MeetrecError("--lm is for a CTC model or a recipe's; Whisper takes only --text")
     if ngram:
         config["lm"] = merged(config["lm"], _language(ngram, agenda))
+    other_lm = "graph" if lm or text else None
     for number, (model, kind) in enumerate(kinds.items(), 1):
-        if kind != "recipe":
+        if kind == "finetuned":
+            passes[f"ctc{number}"] = {"folder": str(folders[model]), "lm": other_lm}
+        elif kind != "recipe":
             own = {"text": agenda} if kind == "whisper" else {"lm": "graph" if ngram else None}
             passes[f"{kind}{number}"] = {"pretrained": model, **own}
+    for model in trained:
+        adaptation = {"supervision": list(passes)[:1], "always_adapt": always_adapt}
+        passes["recipe"] = {"folder": str(folders[model]), "lm": other_lm, **adaptation}
     members = list(passes)
-    if trained:
-        first, second = load_config(["recipe=transcribe", "system=two_pass"])["passes"].values()
-        supervision = members[0] if members else "first"
-        passes["first"] = first | {"model": str(folder)}
-        passes["adapted"] = second | {"model": str(folder), "supervision": supervision}
-        members.append("adapted")
     passes["final"] = {"combine": members} if len(members) > 1 else passes.pop(members[0])
     return config | {"passes": passes}
 
 
-def plan_transcription(config: dict[str, Any], recording: Job) -> PlannedPass:
-    data = _RecordingPlan(config, recording)
+def _final_pass(config: dict[str, Any], data: DataPlan, segmentation: str) -> PlannedPass:
     models = ModelPlan(config, data, LanguagePlan(config, data))
     (condition,) = data.conditions
-    return PassPlan(config, models, condition, "auto").planned("final", SUBSET)
+    return PassPlan(config, models, condition, segmentation).planned("final", SUBSET)
+
+
+def plan_transcription(config: dict[str, Any], recording: Job) -> PlannedPass:
+    return _final_pass(config, _RecordingPlan(config, recording), "auto")
+
+
+def plan_given_segments(config: dict[str, Any], segments: Job) -> PlannedPass:
+    """The same passes with no front end, as `meetrec decode` runs them."""
+    return _final_pass(config, _SegmentsPlan(config, segments), "ref")

@@ -45,9 +45,13 @@ def decode_with_folder(
     passes: list[SavedPass],
     language: dict[str, Path],
     supervision: list[Path],
+    outside: list[str | Path] | None = None,
     hardware: Hardware | None = None,
 ) -> None:
-    """`language` holds the fields of a Language."""
+    """`language` holds the fields of a Language.
+
+    `outside` is only for the step's identity: the user's code and the encoder that the model names.
+    """
     tasks = {
         each.file(LATTICES, context.scratch): each for each in same_shards(segments, context.out)
     }

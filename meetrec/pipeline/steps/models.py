@@ -1,11 +1,18 @@
 """Model folders on their way in and out of an experiment."""
 
+import shutil
 from pathlib import Path
+from typing import Any
 
 from meetrec.hmm.scorers import ScorerOptions, with_scorer
+from meetrec.pipeline.lattices import load_weights
 from meetrec.pipeline.model_folder import link_or_copy, load_model, save_model
+from meetrec.pipeline.saved_passes import GRAPH, SavedPass, SavedRescorer, save_passes
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.lexicon import save_phones
+from meetrec.pretrained.hub import used_files
+
+_OF_THE_TRAINING = ("step.json", "history.json", "left_out.txt")
 
 
 @step(version=1)
@@ -16,10 +23,53 @@ def open_model(context: Context, folder: Path, code: list[str] | None = None) ->
     save_phones(context.out, model.hmm.phones)
 
 
-@step(version=1)
-def package_model(context: Context, model: Path, lexicon: Path, lm: Path) -> None:
-    for source in (model / "model.npz", lexicon / "lexicon.txt", lm / "lm.npz"):
+def _link_files(source: Path, target: Path, *patterns: str) -> None:
+    target.mkdir(parents=True, exist_ok=True)
+    for file in (file for pattern in patterns for file in source.glob(pattern)):
+        link_or_copy(file, target / file.name)
+
+
+def _keep_rescorer(out: Path, fields: dict[str, Any]) -> SavedRescorer:
+    own = {name: value for name, value in fields.items() if name != "files"}
+    rescorer = SavedRescorer(**own | {"weights": load_weights(own["weights"])})
+    if "files" in fields and not (folder := rescorer.folder(out)).exists():
+        if rescorer.kind == "neural":  # the user's own files, which may be rewritten
+            folder.mkdir(parents=True)
+            for file in used_files(fields["files"]):
+                shutil.copyfile(file, folder / file.name)
+        else:
+            _link_files(fields["files"], folder, "*.npz", "mixture.json")
+    return rescorer
+
+
+@step(version=2)
+def package_model(
+    context: Context,
+    model: Path,
+    lexicon: Path | None,
+    lm: Path,
+    graph: Path | None,
+    passes: list[dict[str, Any]],
+    origin: str,
+) -> None:
+    """`passes` have the fields of SavedPass, with the folders of their weights and rescorers.
+
+    With no `lexicon`, it is a CTC model.
+    """
+    if lexicon:
+        files = [model / "model.npz", lexicon / "lexicon.txt"]
+    else:
+        files = [file for file in used_files(model) if file.name not in _OF_THE_TRAINING]
+    for source in (*files, lm / "lm.npz"):
         link_or_copy(source, context.out / source.name)
+    if graph:
+        _link_files(graph, context.out / GRAPH, "*.npy", "words.json")
+    saved = []
+    for each in passes:
+        rescore = tuple(_keep_rescorer(context.out, own) for own in each.get("rescore", ()))
+        read = {"weights": load_weights(each["weights"]), "rescore": rescore}
+        saved.append(SavedPass(**each | read))
+    save_passes(context.out, saved, origin)
 
 
 @step(version=1)
