@@ -56,6 +56,18 @@ def test_a_users_files_are_listed_too(cli, tmp_path):
     assert status == 1 and "mine.yaml:2: " in error
 
 
+def test_installed_components_are_listed_and_a_broken_one_says_why(cli, tmp_path, monkeypatch):
+    (tmp_path / "listed_lab.py").write_text('def halves(a, b):\n    "Cuts it in two."\n')
+    (info := tmp_path / "listed_lab-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: listed-lab\nVersion: 1\n")
+    points = "[meetrec.diarizers]\nhalves = listed_lab:halves\nbroken = listed_lab:absent\n"
+    (info / "entry_points.txt").write_text(points)
+    monkeypatch.syspath_prepend(tmp_path)
+    output = cli("list", "diarizer")[1]
+    assert re.search(r"halves +Cuts it in two\.", output)
+    assert re.search(r"broken +cannot import listed_lab:absent", output) and "  bic " in output
+
+
 def test_the_overrides_in_the_help_of_run_are_real(capsys, tmp_path):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
