@@ -9,15 +9,14 @@ from meetrec.checks import check_count
 from meetrec.data_prep import finding
 from meetrec.data_prep.holdout import hold_out_dev
 from meetrec.data_prep.lhotse_audio import AudioFinder
-from meetrec.data_prep.lhotse_entries import Segment, Supervised, read_part
+from meetrec.data_prep.lhotse_entries import TOUCHING_SECONDS, Segment, Supervised, read_part
+from meetrec.data_prep.lhotse_meetings import as_meeting
 from meetrec.data_prep.lhotse_names import Names, Part, assign_conditions, assign_sets, find_parts
-from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, Utterance, as_list, choose
+from meetrec.data_prep.meeting import CONDITIONS, as_list, choose
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import copy_lang_folder, write_corpus
 from meetrec.errors import MeetrecError
 from meetrec.progress import progress
-
-_TOUCHING_SECONDS = 0.001
 
 
 def prepare(
@@ -74,10 +73,10 @@ def prepare(
     meetings = []
     for (subset, name), recordings in places.items():
         joined = joined_recordings(recordings, report)
-        ids = Counter(id for each in joined for id in {segment.id for segment in each.segments})
+        # In cuts, the supervisions of different recordings may have the same id.
+        ids = Counter(key for each in joined for key in {segment.id for segment in each.segments})
         for each in progress(joined, f"{subset}/{name}"):
-            meeting = Meeting(each.id, subset, [])
-            _fill(meeting, name, each, kept_channels, out, report)
+            meeting = as_meeting(each, subset, name, kept_channels, out, report)
             meeting.utterances = [
                 replace(u, id=f"{each.id}-{u.id}") if ids[u.id] > 1 else u
                 for u in meeting.utterances
@@ -131,10 +130,10 @@ def _without_repeats(segments: Iterable[Segment], report: Report) -> list[Segmen
     latest: dict[tuple[str, str | None], Segment] = {}
     for each in sorted(segments, key=lambda segment: segment.start):
         same = latest.get(key := (each.id, each.speaker))
-        if same and each.text == same.text and each.start <= same.end + _TOUCHING_SECONDS:
+        if same and each.text == same.text and each.start <= same.end + TOUCHING_SECONDS:
             same.end = max(same.end, each.end)
             same.channels = tuple(sorted({*same.channels, *each.channels}))
-        elif same and each.start < same.end - _TOUCHING_SECONDS:
+        elif same and each.start < same.end - TOUCHING_SECONDS:
             report.leave_out("a supervision given again with another text", each.id)
         else:
             latest[key] = replace(each)
@@ -164,76 +163,3 @@ def _guess_conditions(read: list[tuple[Part, list[Supervised]]]) -> None:
             total += len(each.segments)
     for part, _ in read:
         part.conditions = part.conditions or ["sdm" if 2 * shared > total else "ihm"]
-
-
-def _headset(recording: Supervised, channels: tuple[int, ...], out: Path) -> Microphone:
-    """Both sides of one stereo file are one headset, of which the writer takes the louder."""
-    own = [recording.audio.sources[channel] for channel in channels]
-    binaural = [Microphone(own[0].path, side) for side in (0, 1)]
-    in_file = sum(each.path == own[0].path for each in recording.audio.sources.values())
-    if own == binaural and in_file == 2 and not recording.audio.transforms:
-        return Microphone(own[0].path)
-    return recording.audio.microphone(channels[0], out)
-
-
-def _array(recording: Supervised, condition: str, kept: set[int], report: Report) -> list[int]:
-    heard_on = {segment.channels for segment in recording.segments}
-    used = set().union(*heard_on)
-    if len(heard_on) > 1:
-        report.repair("supervisions on different channels, all given the same", recording.id)
-    if kept or (len(used) == 1 and condition != "sdm"):
-        used = recording.channels & (kept or recording.channels)
-    return sorted(used & recording.audio.sources.keys())
-
-
-def _scored(recording: Supervised) -> list[tuple[float, float]]:
-    """What lies outside all cuts may be untranscribed. A supervision widens a cut it overhangs."""
-    spans = recording.cuts and recording.cuts + [(s.start, s.end) for s in recording.segments]
-    joined: list[tuple[float, float]] = []
-    for start, end in sorted(spans):
-        if joined and start <= joined[-1][1] + _TOUCHING_SECONDS:
-            start, last = joined.pop()
-            end = max(end, last)
-        joined.append((start, end))
-    return joined
-
-
-def _fill(
-    meeting: Meeting,
-    condition: str,
-    recording: Supervised,
-    kept_channels: set[int],
-    out: Path,
-    report: Report,
-) -> None:
-    headsets: dict[tuple[int, ...], Microphone] = {}
-    untranscribed = []
-    for each in recording.segments:
-        if not recording.audio.sources.keys() >= set(each.channels):
-            report.leave_out("on a channel that its recording lacks", each.id)
-            continue
-        if each.text is None:
-            report.leave_out("no text", each.id)
-            untranscribed.append((each.start, each.end))
-            continue
-        if each.speaker is None:
-            report.repair("no speaker, so named after its recording", each.id)
-        speaker = each.speaker or meeting.id
-        if condition == "ihm":
-            if each.channels not in headsets:
-                headsets[each.channels] = _headset(recording, each.channels, out)
-            worn = headsets[each.channels]
-            speaker = meeting.wear(speaker, worn, str(each.channels[0]), each.id, report)
-        meeting.utterances.append(Utterance(speaker, each.start, each.end, each.text, each.id))
-    if condition == "ihm":
-        microphones = [headsets[channels] for channels in sorted(headsets)]
-    else:
-        channels = _array(recording, condition, kept_channels, report)
-        microphones = [recording.audio.microphone(channel, out) for channel in channels]
-    meeting.microphones[condition] = microphones
-    meeting.scored = _scored(recording)
-    meeting.ignored = [
-        (start, end)
-        for start, end in untranscribed
-        if not any(start < each.end and end > each.start for each in meeting.utterances)
-    ]

@@ -101,7 +101,7 @@ class AudioFinder:
 
     def audio(self, recording: Any, folder: Path) -> RecordingAudio:
         """`folder` is that of the manifest."""
-        sources = {}
+        sources: dict[int, Microphone] = {}
         for source in recording.sources:
             microphones = self._microphones(source, recording.id, folder)
             sources.update(zip(map(int, source.channels), microphones, strict=True))

@@ -22,7 +22,7 @@ from meetrec.formats.text import read_blocks
 from meetrec.progress import progress
 
 Loaded = TypeVar("Loaded")
-_TOUCHING_SECONDS = 0.001
+TOUCHING_SECONDS = 0.001
 
 
 @dataclass(slots=True)
@@ -132,7 +132,7 @@ def _plain_cuts(cut: Any) -> list[Any]:
         return [] if isinstance(cut, PaddingCut) else [cut]
     tracks = [t for t in cut.tracks if not isinstance(t.cut, PaddingCut) and not t.mute]
     tracks.sort(key=lambda track: track.offset)
-    ends = [track.offset + track.cut.duration - _TOUCHING_SECONDS for track in tracks]
+    ends = [track.offset + track.cut.duration - TOUCHING_SECONDS for track in tracks]
     overlap = any(track.offset < end for track, end in zip(tracks[1:], ends, strict=False))
     if overlap or cut.transforms or any(track.snr is not None for track in tracks):
         raise MeetrecError(

@@ -76,7 +76,7 @@ def choose(option: str, given: str | Sequence[str], known: Sequence[str]) -> lis
     return names
 
 
-def as_list(given: str | Sequence[str] | None) -> list[str]:
+def as_list(given: str | Sequence[str | int] | None) -> list[str]:
     """Options take a list, or one name in place of a list of one."""
     if given is None:
         return []
