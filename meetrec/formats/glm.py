@@ -1,5 +1,6 @@
 """NIST GLM: rules that rewrite both transcripts before scoring."""
 
+import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ _INNER_HYPHEN = re.compile(r"(?<=[^( ])-(?=[^) ])")
 _OPTIONAL_RUN = re.compile(r"\(\s([^()]*)\s\)")
 _WORD = re.compile(r"[^\s{}/]+")
 _USES = [(side, form) for side in ("ref", "hyp") for form in ("stm", "ctm", "trn")]
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,10 @@ def read_glm(path: str | Path, split_hyphens: bool = True) -> Glm:
             settings[setting[1].lower()] = setting[2].upper()
         elif rule := _parse_rule(line, uses):
             rules.append(rule)
+        elif "=>" in line and line.count("{") != line.count("}"):  # as in Kaldi's for AMI
+            _log.warning(
+                "%s:%d: this rule's braces do not match, so it is passed over", path, number
+            )
         elif line:
             raise error_at(path, number, f"expected A => B [/ LEFT __ RIGHT], not {line[:80]!r}")
     if not rules and not settings:

@@ -14,6 +14,7 @@ from meetrec.pipeline.hypotheses import (
 )
 from meetrec.pipeline.steps.corpus import manifest_folder, supervisions_of
 from meetrec.scoring.counts import WerResult
+from meetrec.scoring.kaldi_ami import kaldi_ami_glm
 from meetrec.scoring.wer import score_timed
 
 
@@ -22,6 +23,7 @@ class Judge:
 
     Where it is known whose speech a segment is meant to hold (reference segments, or a headset),
     each speaker is scored alone, as by sclite. Otherwise all are scored at once, as by asclite.
+    In Kaldi's `style`, distant microphones always are.
     """
 
     def __init__(
@@ -33,14 +35,17 @@ class Judge:
         segments: Path,
         overlap_limit: int,
         glm: Path | None,
+        style: str | None = None,
     ) -> None:
         folder = manifest_folder(corpus, subset, condition)
         self._utterances = utterances_of(segments)
         self._reference, self._uem = read_stm(folder / "ref.stm"), read_uem(folder / "ref.uem")
         self._glm = read_glm(glm) if glm else None
+        if style == "kaldi":
+            self._glm = kaldi_ami_glm(self._glm)
         self.seconds = sum(region.end - region.start for region in self._uem)
         self._overlap_limit = None
-        if segmentation == "ref":
+        if segmentation == "ref" and (condition == "ihm" or style != "kaldi"):
             self._tracks = [utterance.speaker for utterance in self._utterances]
             self._split({(s.recording, s.speaker): s.speaker for s in self._reference})
         elif condition == "ihm":

@@ -92,8 +92,9 @@ def reference_digest(folder: Path, row: Row, scoring: Mapping[str, Any]) -> str 
     """Of all that decides which words a row is scored against. None if a file of it is gone."""
     files = [folder / "hyp" / row["set"] / row["condition"] / f"ref.{x}" for x in ("stm", "uem")]
     files += [Path(str(scoring["glm"])).expanduser()] if scoring.get("glm") else []
-    all_at_once = row["segmentation"] != "ref" and row["condition"] != "ihm"
-    digest = hashlib.sha256(str(all_at_once and scoring.get("overlap_limit")).encode())
+    style = scoring.get("style") or ""
+    all_at_once = (row["segmentation"] != "ref" or bool(style)) and row["condition"] != "ihm"
+    digest = hashlib.sha256(f"{all_at_once and scoring.get('overlap_limit')}{style}".encode())
     try:
         for file in files:
             digest.update(file.read_bytes())
