@@ -16,6 +16,8 @@ defaults:
 exp_dir: exp/${recipe_name}
 store: null # the cache of steps: exp_dir/store, unless runs are to share one
 dry_run: false # only list the steps, with estimates of their cost
+force: null # models or passes to compute again, with all that follows them
+until: null # a model or pass to stop at
 sets: [dev, eval]
 segmentation: ref # ref, auto, or [ref, auto]
 am: sat # the system's main acoustic model: a name under `models`, or a model folder
@@ -45,4 +47,5 @@ comparisons: {} # pass: {method, baseline, paper}, for a table of what each meth
 
 scoring:
   glm: null
+  style: null # kaldi: as Kaldi's AMI recipe scores
   overlap_limit: 4 # for distant microphones with automatic segments

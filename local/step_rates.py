@@ -1,76 +1,88 @@
-"""Take the rates behind `dry_run=true` from the finished steps of stores.
+"""Fit the rates behind `dry_run=true` to the steps of finished experiments.
 
-    python local/step_rates.py STORE... [--small STORE...]
+    python local/step_rates.py EXP...
 
-It rewrites meetrec/pipeline/estimates/rates.yaml. Each kind of step takes its rates from the first
-store that has any, or else keeps them. Small stores only add the kinds that still have none.
+It rewrites meetrec/pipeline/estimates/rates.yaml. A kind of step that none of the experiments has
+keeps its rates. Give experiments of unlike sizes, whose corpora are still in their place.
 """
 
 import argparse
-import pkgutil
-from collections import ChainMap, defaultdict
-from importlib import import_module
+import os
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 import yaml
+from scipy.optimize import nnls
 
 from meetrec.formats.files import read_json
-from meetrec.pipeline import estimates, steps
-from meetrec.pipeline.estimates.dry_run import load_rates
-from meetrec.pipeline.estimates.sizes import Sizes
-from meetrec.pipeline.step import Step
+from meetrec.pipeline.estimates.costs import RATES, load_rates
+from meetrec.pipeline.estimates.sizes import TERMS, Size, Sizes
+from meetrec.pipeline.experiment import folder_and_store
+from meetrec.pipeline.lab.cleaning import bytes_in
+from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.runs import ABOUT
+from meetrec.pipeline.step import ancestry
 
 HEAD = """\
-# Written by local/step_rates.py. CPU seconds are for an hour of speech in one iteration or epoch,
-# and disk for an hour; both are for the whole step if it hears no speech, as is a model's disk.
+# Written by local/step_rates.py. A cost is the sum of these weights times their terms:
+#   fixed: 1; hours: of speech; gaussians: in tens of thousands; gaussian_hours: their product;
+#   ngrams: or words of text, in millions. For CPU time, all but `fixed` and `ngrams` count once
+#   for each iteration or epoch.
 # Memory is the median of the peaks of the workers that ran these steps.
 """
+SPREAD = 3  # a term is fitted only if its values, beside the main term's, differ by this factor
+
+Observation = tuple[Size, float, float, float]  # CPU seconds, disk MB, peak MB
 
 
-def all_steps() -> dict[str, Step]:
-    names = (module.name for module in pkgutil.iter_modules(steps.__path__, f"{steps.__name__}."))
-    found = (value for name in names for value in vars(import_module(name)).values())
-    return {value.name: value for value in found if isinstance(value, Step)}
+def observations(folder: Path, seen: set[Path]) -> Iterator[Observation]:
+    config = {
+        key: value for key, value in read_json(folder / "config.json").items() if key != ABOUT
+    }
+    _, store = folder_and_store(config | {"exp_dir": os.fspath(folder)})
+    sizes, counted = Sizes(store), set[int]()
+    for job in ancestry(plan_experiment(config).targets):
+        if (path := store.path(job)).is_dir():
+            disk, record = bytes_in([path], counted) / 1e6, store.record(job)
+            if path not in seen:
+                seen.add(path)
+                yield sizes.of(job), record["cpu_seconds"], disk, record["peak_mb"]
 
 
-def disk_mb(folder: Path, counted: set[int]) -> float:
-    """A file that later steps link to counts for the first."""
-    files = {status.st_ino: status.st_size for status in map(Path.lstat, folder.rglob("*"))}
-    own = sum(size for inode, size in files.items() if inode not in counted)
-    counted.update(files)
-    return own / 1e6
+def fit(sizes: list[Size], costs: list[float], repeated: bool) -> dict[str, float]:
+    """Non-negative least squares, weighted between absolute and relative error."""
+    terms = np.array([[*size.terms(repeated).values()] for size in sizes])
+    hears = terms[:, TERMS.index("hours")].all()
+    order = ["hours", "gaussian_hours", "ngrams"] if hears else ["ngrams", "gaussians"]
+    columns = [i for name in order if terms[:, i := TERMS.index(name)].all()] + [0]
+    main = terms[:, columns[0]]
+    used = [
+        i for i in columns if i == columns[0] or np.ptp(np.log(terms[:, i] / main)) > np.log(SPREAD)
+    ]
+    scale = 1 / np.sqrt(np.array(costs) + 0.01)
+    weights, _ = nnls(terms[:, used] * scale[:, None], np.array(costs) * scale)
+    return {
+        TERMS[i]: float(f"{weight:.3g}") for i, weight in zip(used, weights, strict=True) if weight
+    }
 
 
-def rates_in(store: Path, known: dict[str, Step]) -> dict[str, dict[str, float]]:
-    files = sorted(store.glob("[!.]*/step.json"), key=lambda file: file.stat().st_mtime)
-    records = {file.parent.name: read_json(file) for file in files}
-    sizes, kinds, counted = Sizes(records, store.joinpath), defaultdict(list), set()
-    for name, record in records.items():
-        try:
-            size = sizes.of(known[record["step"]], record)
-        except KeyError:  # it, or a step before it, is no longer there
-            continue
-        cpu, disk = record["cpu_seconds"], disk_mb(store / name, counted)
-        kinds[size.kind].append((cpu, size.cpu_units, disk, size.disk_units, record["peak_mb"]))
-    rates = {}
-    for kind, rows in kinds.items():
-        cpu, cpu_units, disk, disk_units, peaks = zip(*rows, strict=True)
-        rates[kind] = {
-            "cpu_seconds": float(f"{sum(cpu) / sum(cpu_units):.3g}"),
-            "disk_mb": float(f"{sum(disk) / sum(disk_units):.3g}"),
-            "peak_mb": round(median(peaks)),
-            "steps": len(rows),
-        }
-    return rates
+def rates_of(rows: list[Observation]) -> dict:
+    sizes, cpu, disk, peaks = map(list, zip(*rows, strict=True))
+    costs = {"cpu_seconds": fit(sizes, cpu, True), "disk_mb": fit(sizes, disk, False)}
+    return costs | {"peak_mb": round(median(peaks)), "steps": len(rows)}
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stores", nargs="+", type=Path)
-    parser.add_argument("--small", nargs="+", type=Path, default=[])
-    args, known = parser.parse_args(), all_steps()
-    large, small = ([rates_in(s, known) for s in stores] for stores in (args.stores, args.small))
-    rates = dict(ChainMap(*large, load_rates(), *small))
-    text = yaml.safe_dump({"rates": rates}, default_flow_style=None, width=120)
-    Path(estimates.__file__).with_name("rates.yaml").write_text(HEAD + text)
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("experiments", nargs="+", type=Path)
+    kinds, seen = defaultdict(list), set[Path]()
+    for experiment in parser.parse_args().experiments:
+        for row in observations(experiment, seen):
+            kinds[row[0].kind].append(row)
+    rates = load_rates() | {kind: rates_of(rows) for kind, rows in kinds.items()}
+    flow = {"default_flow_style": True, "width": 1000, "sort_keys": False}
+    lines = [f"  {kind}: {yaml.safe_dump(rates[kind], **flow)}" for kind in sorted(rates)]
+    RATES.write_text(f"{HEAD}rates:\n{''.join(lines)}")

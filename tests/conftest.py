@@ -73,3 +73,17 @@ def an4_run(shared_data, shared_store, tmp_path_factory):
 
     run.corpus_and_store = corpus_and_store
     return run
+
+
+@pytest.fixture(scope="session")
+def small_meetings(tmp_path_factory):
+    from small_lab import make_meetings
+
+    return make_meetings(tmp_path_factory.mktemp("meetings"))
+
+
+@pytest.fixture
+def lab(small_meetings, tmp_path, cli, monkeypatch):
+    from small_lab import Lab
+
+    return Lab(small_meetings, tmp_path, cli, monkeypatch)

@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing
 from meetrec.pipeline.step import step
 
@@ -84,3 +85,13 @@ def eventually(condition, seconds=120):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+@step(version=1, by_content=True)
+def first_letter(context, source):
+    (context.out / "text").write_text(source.read_text()[0])
+
+
+@step(version=1)
+def refuse(context, cause):
+    raise MeetrecError(cause)

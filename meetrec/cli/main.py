@@ -18,6 +18,8 @@ COMMANDS = {
     "run": "run a recipe: train, decode and score",
     "compare": "set runs side by side, with the overrides that differ and paired significance",
     "list": "list the recipes, models, systems and other choices, with a line on each",
+    "status": "what is done, running and waiting in an experiment, and the time left",
+    "clean": "show the space that no run of an experiment needs, and free it",
     "tune": "search beams or system graphs for the best WER at each speed",
     "prepare": "turn a corpus into Lhotse manifests and references",
     "beamform": "combine the channels of a microphone array into one",

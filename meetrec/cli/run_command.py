@@ -21,6 +21,8 @@ _COMMON = """common overrides (`meetrec list GROUP` has the choices, as in `meet
   exp_dir=DIR            where the results go; by default exp/RECIPE
   store=DIR              a cache of steps for experiments to share
   executor.workers=4     how many processes; `meetrec list executor` has the clusters
+  until=sat              stop at a model or pass
+  force=final            compute a model or pass again, and all that follows it
   dry_run=true           only list the steps, with estimates of their cost
 """
 
@@ -72,4 +74,5 @@ def run(args: argparse.Namespace) -> None:
 
         own = ["--config-dir", str(args.config_dir)] if args.config_dir else []
         rows = run_experiment(config, shlex.join(["meetrec", "run", *own, *args.overrides]))
-        print(*summary(rows), f"Results are in {config['exp_dir']}", sep="\n")
+        if rows:
+            print(*summary(rows), f"Results are in {config['exp_dir']}", sep="\n")

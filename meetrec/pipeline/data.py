@@ -104,6 +104,11 @@ def utterances_of(folder: Path) -> list[Utterance]:
     return [utterance for shard in shards_of(folder) for utterance in shard.utterances]
 
 
+def shard_count(seconds: float) -> int:
+    wanted = max(_SHARDS_FOR_A_SMALL_SET, math.ceil(seconds / _SHARD_SECONDS))
+    return min(wanted, math.ceil(seconds / _SHORTEST_SHARD_SECONDS))
+
+
 def write_set(folder: Path, utterances: Sequence[Utterance]) -> list[Shard]:
     """Share the clusters evenly among shards. The result never depends on the number of workers."""
     clusters = defaultdict(list)
@@ -111,8 +116,7 @@ def write_set(folder: Path, utterances: Sequence[Utterance]) -> list[Shard]:
         clusters[utterance.cluster].append(utterance)
     seconds = {name: sum(u.duration for u in own) for name, own in clusters.items()}
     total = sum(seconds.values())
-    wanted = max(_SHARDS_FOR_A_SMALL_SET, math.ceil(total / _SHARD_SECONDS))
-    count = min(wanted, math.ceil(total / _SHORTEST_SHARD_SECONDS), len(clusters))
+    count = min(shard_count(total), len(clusters))
     loads = [(0.0, number) for number in range(count)]
     members: list[list[Utterance]] = [[] for _ in loads]
     for name in sorted(clusters, key=lambda name: (-seconds[name], name)):

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from logging.handlers import BufferingHandler
@@ -25,6 +25,9 @@ from meetrec.neural.options import Hardware
 from meetrec.pipeline.workers import Workers, retried
 
 Result = TypeVar("Result")
+# For a run's log file alone: what has already reached the terminal in another way.
+WORKERS_LOG = logging.Logger("meetrec workers")
+WORKERS_LOG.addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
@@ -52,16 +55,29 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2  # macOS counts bytes
 
 
-def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
+@contextmanager
+def overhearing() -> Iterator[list[logging.LogRecord]]:
+    """What is logged meanwhile."""
     logger, said = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
     logger.addHandler(said)
-    start = time.process_time()
     try:
-        value = function(*arguments)
+        yield said.buffer
     finally:
         logger.removeHandler(said)
-    warnings = tuple(record.getMessage() for record in said.buffer)
+
+
+def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
+    start = time.process_time()
+    with overhearing() as said:
+        value = function(*arguments)
+    warnings = tuple(record.getMessage() for record in said)
     return Measured(value, time.process_time() - start, peak_mb(), warnings)
+
+
+def _logged(result: Measured) -> Measured:
+    for message in result.warnings:
+        WORKERS_LOG.warning("%s", message)
+    return result
 
 
 def tree_sum(items: Iterable[Result], add: Callable[[Result, Result], Result]) -> Result:
@@ -125,9 +141,9 @@ class LocalExecutor(Executor):
             task = partial(self._workers.run, measure, function, *call)
             queued.append(self._queue.submit(retried, task))
             if len(queued) > 4 * self._count:  # bounds the results that wait in memory
-                yield queued.popleft().result()
+                yield _logged(queued.popleft().result())
         while queued:
-            yield queued.popleft().result()
+            yield _logged(queued.popleft().result())
 
     def check(self, hardware: Hardware) -> None:
         if hardware.nodes > 1:
@@ -144,3 +160,20 @@ class LocalExecutor(Executor):
         self._queue.shutdown(wait=False, cancel_futures=True)
         self._workers.close()
         self._limits.restore_original_limits()
+
+
+class InlineExecutor(Executor):
+    """In the caller's own process, for a few quick steps."""
+
+    steps_at_once = 1
+
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Iterator[Measured]:
+        return (measure(function, *call) for call in calls)
+
+    def together(
+        self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware
+    ) -> list[Measured]:
+        raise MeetrecError("this work needs processes of its own")
+
+    def close(self) -> None:
+        pass

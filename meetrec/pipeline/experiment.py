@@ -3,18 +3,23 @@
 import logging
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.cluster.options import BatchOptions, DaskOptions, LocalOptions
-from meetrec.pipeline.executor import Executor, LocalExecutor
+from meetrec.pipeline.estimates.costs import cores_of, estimate
+from meetrec.pipeline.estimates.sizes import Sizes
+from meetrec.pipeline.executor import Executor, LocalExecutor, overhearing
+from meetrec.pipeline.lab.extent import plan_extent
+from meetrec.pipeline.lab.journal import keeping_journal
 from meetrec.pipeline.options import build
-from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.results import write_results
-from meetrec.pipeline.store import Store, ancestry, claim_folder
+from meetrec.pipeline.step import Job, ancestry
+from meetrec.pipeline.store import Store, claim_folder
 
 _log = logging.getLogger(__name__)
 
@@ -60,26 +65,47 @@ def signals_as_interrupts() -> Iterator[None]:
         yield
 
 
+def _cpu_estimates(store: Store, jobs: list[Job]) -> dict[str, float]:
+    sizes = Sizes(store)
+    return {job.name: cost.cpu_seconds for job in jobs if (cost := estimate(sizes.of(job)))}
+
+
 @contextmanager
-def running(section: dict[str, Any], folder: Path, store: Store) -> Iterator[Executor]:
-    """An executor for work on `store`. However the block ends, none of that work goes on."""
+def running(
+    config: dict[str, Any], store: Store, command: str, said: Iterable[logging.LogRecord] = ()
+) -> Iterator[Executor]:
+    """An executor for work on `store`. However the block ends, none of that work goes on.
+
+    The run keeps a log, which starts with what was `said` before, and a journal.
+    """
+    folder, _ = folder_and_store(config)
+    pace = partial(_cpu_estimates, store), cores_of(executor_options(config["executor"]))
     try:
-        with signals_as_interrupts(), closing(make_executor(section, folder)) as executor:
+        with (
+            signals_as_interrupts(),
+            closing(make_executor(config["executor"], folder)) as executor,
+        ):
             claim_folder(folder, "experiment")
-            yield executor
+            claim_folder(store.root, "store")
+            with keeping_journal(folder, store.root, command, *pace, said) as store.journal:
+                yield executor
     finally:
         store.settle()
 
 
 def run_experiment(config: dict[str, Any], command: str) -> list[dict[str, Any]]:
-    """Return the rows of results.json."""
-    plan, (folder, store) = plan_experiment(config), folder_and_store(config)
-    store.missing(plan.targets)  # looks at every input file
-    with running(config["executor"], folder, store) as executor:
-        done = store.run(plan.targets, executor)
-    jobs = ancestry(plan.targets)
-    _log.info("%d steps ran, and %d were cached", len(done), len(jobs) - len(done))
-    rows = write_results(folder, plan, store, config, command)
-    for note in plan.notes:
-        _log.info(note)
+    """Return the rows of results.json: none, if the run stops at a model."""
+    with overhearing() as said:
+        extent, (folder, store) = plan_extent(config), folder_and_store(config)
+    plan, jobs, rows = extent.plan, ancestry(extent.targets), []
+    with running(config, store, command, said) as executor:
+        done = store.run(extent.targets, executor, extent.forced)
+        _log.info("%d steps ran, and %d were cached", len(done), len(jobs) - len(done))
+        if plan.passes:
+            rows = write_results(folder, plan, store, config, command)
+            store.journal.recorded = not extent.last_models
+        for name, job in extent.last_models.items():
+            _log.info("stopped at the model %s, which is in %s", name, store.path(job))
+        for note in plan.notes:
+            _log.info(note)
     return rows

@@ -131,7 +131,7 @@ def configured(component: Component, section: Any, key: str, beside: Sequence[st
 def as_plugin(chosen: Chosen) -> Plugin:
     """With paths as text, since it is hashed and stored."""
     paths = {name: value for name, value in chosen.options.items() if isinstance(value, Path)}
-    stamps = repr([Source(path).fingerprint for _, path in sorted(paths.items())])
+    stamps = repr([Source(path).description for _, path in sorted(paths.items())])
     files = hashlib.sha256(stamps.encode()).hexdigest()[:16] if paths else None
     options = {**chosen.options, **{name: str(path) for name, path in paths.items()}}
     return Plugin(chosen.component.target, options, chosen.component.code, files)

@@ -13,8 +13,8 @@ from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.report import set_reports, training_histories
 from meetrec.pipeline.run_folders import REFERENCES, place_of, record_run
 from meetrec.pipeline.runs import ABOUT
-from meetrec.pipeline.step import Job, Source, substitute
-from meetrec.pipeline.store import Store, ancestry
+from meetrec.pipeline.step import Job, Source, ancestry, substitute
+from meetrec.pipeline.store import Store
 from meetrec.report.page import report_page
 from meetrec.report.tables import Row, results_page
 

@@ -2,40 +2,47 @@
 
 import hashlib
 import inspect
-import json
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.files import write_lines
+from meetrec.formats.files import write_json, write_lines
 from meetrec.pipeline.executor import Executor, Measured
+from meetrec.pipeline.identity.contents import stamp
+from meetrec.pipeline.identity.description import Reference, identifying, name_of
 from meetrec.progress import progress
 
 OWN_FOLDER_MARK = "meetrec.json"  # in experiment folders and stores, which are never input
+WATCHED = "watched.json"
 
 
 @dataclass(frozen=True)
-class Source:
-    """A user's file or folder, known by the path, size and modification time of each file."""
+class Source(Reference):
+    """A user's file or folder. A store knows it by its content, wherever it lies."""
 
     path: Path
     skip: tuple[str, ...] = ()  # names in it that the step does not depend on
+    by_place: bool = False  # by paths, sizes and times instead: for a result that names its files
 
     @cached_property
-    def fingerprint(self) -> str:
+    def files(self) -> list[Path]:
         if not self.path.exists():
             raise MeetrecError(f"{self.path}: no such file or folder")
+        # A dangling link is left for the reader to report.
+        return [file for file in self._files() if file.exists()]
+
+    @cached_property
+    def description(self) -> dict[str, str]:
+        """By place."""
         digest = hashlib.sha256()
-        for file in self._files():
-            if file.exists():  # a dangling link is left for the reader to report
-                status = file.stat()
-                digest.update(repr((str(file), status.st_size, status.st_mtime_ns)).encode())
-        return digest.hexdigest()
+        for file in self.files:
+            digest.update(repr((str(file), *(stamp(file) or ()))).encode())
+        return {"path": str(self.path), "files": digest.hexdigest()}
 
     def _files(self) -> Iterator[Path]:
         if not self.path.is_dir():
@@ -80,6 +87,10 @@ class Context:
         self.peak_mb = max(self.peak_mb, result.peak_mb)
         return result.value
 
+    def watch(self, files: Iterable[Path]) -> None:
+        """A step that is `by_content` runs again if one of these changes, as for its arguments."""
+        write_json(self.out / WATCHED, {str(file): stamp(file) for file in sorted(files)})
+
     def say(self, message: str) -> None:
         logging.getLogger(__name__).warning("%s: %s", self.label, message)
 
@@ -95,6 +106,7 @@ class Step:
     function: Callable[..., None]
     version: int
     parallel: bool
+    by_content: bool = False
 
     @property
     def name(self) -> str:
@@ -106,12 +118,16 @@ class Step:
         return Job(self, arguments, label)
 
 
-def step(version: int, parallel: bool = False) -> Callable[[Callable[..., None]], Step]:
+def step(
+    version: int, parallel: bool = False, by_content: bool = False
+) -> Callable[[Callable[..., None]], Step]:
     """Make `function(context, **arguments)` a step. Raise `version` when its result would change.
 
     A `parallel` step runs in the main process and hands out work; any other runs on a worker.
+    Later steps depend on the result of one that is `by_content`, and not on how it came about: if
+    it runs again to the same files, they stay cached. It should be quick, since they wait for it.
     """
-    return lambda function: Step(function, version, parallel)
+    return lambda function: Step(function, version, parallel, by_content)
 
 
 def substitute(value: Any, replace: Callable[[Any], Any]) -> Any:
@@ -123,21 +139,9 @@ def substitute(value: Any, replace: Callable[[Any], Any]) -> Any:
     return replace(value)
 
 
-def _describe(value: Any) -> Any:
-    if isinstance(value, Job):
-        return {"step": value.name}
-    if isinstance(value, Source):
-        return {"path": str(value.path), "files": value.fingerprint}
-    if is_dataclass(value):
-        # Defaults are left out, so that a new option does not make stored results stale.
-        changed = (f for f in fields(value) if getattr(value, f.name) != f.default)
-        return substitute({f.name: getattr(value, f.name) for f in changed}, _describe)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
 @dataclass(frozen=True, eq=False)
-class Job:
-    """A step with its arguments. Its name is a hash of both, and of all that it depends on."""
+class Job(Reference):
+    """A step with its arguments."""
 
     step: Step
     arguments: dict[str, Any] = field(repr=False)
@@ -145,17 +149,34 @@ class Job:
 
     @cached_property
     def description(self) -> dict[str, Any]:
-        given = {name: value for name, value in self.arguments.items() if value is not None}
-        arguments = substitute(given, _describe)
+        def refer(value: Job | Source) -> dict[str, Any]:
+            return {"step": value.name} if isinstance(value, Job) else value.description
+
+        arguments = identifying(self.arguments, refer)
         return {"step": self.step.name, "version": self.step.version, "arguments": arguments}
 
     @cached_property
     def name(self) -> str:
-        digest = hashlib.sha256(json.dumps(self.description, sort_keys=True).encode())
-        return f"{self.step.name}-{digest.hexdigest()[:16]}"
+        """Jobs of one name are the same job. A store names their result by its own rules."""
+        return name_of(self.description)
 
     @cached_property
     def inputs(self) -> list["Job"]:
         found: list[Any] = []
         substitute(self.arguments, found.append)
         return [value for value in found if isinstance(value, Job)]
+
+
+def ancestry(targets: Iterable[Job]) -> list[Job]:
+    """`targets` and all that they depend on, once each, every job after its inputs."""
+    ordered: dict[str, Job] = {}
+
+    def visit(job: Job) -> None:
+        if job.name not in ordered:
+            for earlier in job.inputs:
+                visit(earlier)
+            ordered[job.name] = job
+
+    for target in targets:
+        visit(target)
+    return list(ordered.values())

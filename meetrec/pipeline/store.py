@@ -1,6 +1,5 @@
 """The folder of finished steps. A result appears whole or not at all, and runs may share it."""
 
-import json
 import logging
 import shutil
 import threading
@@ -19,13 +18,20 @@ from filelock import FileLock, Timeout
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import read_json, write_json
 from meetrec.neural.options import Hardware
+from meetrec.pipeline.catalog import Catalog
 from meetrec.pipeline.executor import Executor
-from meetrec.pipeline.step import OWN_FOLDER_MARK, Context, Job, Source, substitute
+from meetrec.pipeline.lab.journal import Journal, cleaning_lock
+from meetrec.pipeline.lab.reasons import why
+from meetrec.pipeline.schedule import Schedule, work_for
+from meetrec.pipeline.step import OWN_FOLDER_MARK, Context, Job, Source, ancestry, substitute
+from meetrec.progress import reporting_to
 
 FORMAT = 1
 _LOW_DISK_MB = 50
 _TEMPORARY = "." + "[0-9a-f]" * 32 + "*"  # as formats.files names them
 _log = logging.getLogger(__name__)
+
+Failures = dict[str, tuple[Job, Exception]]
 
 
 def claim_folder(folder: Path, kind: str) -> None:
@@ -50,49 +56,91 @@ def _remove(folders: Iterable[Path]) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-class Store:
+class Store(Catalog):
     def __init__(self, root: Path) -> None:
-        self.root = root.absolute()
+        super().__init__(root)
+        self.journal = Journal()
         self._attempts = set[str]()  # patterns of the folders of steps that have not ended well
-
-    def path(self, job: Job) -> Path:
-        return self.root / job.name
-
-    def record(self, job: Job) -> dict[str, Any]:
-        """What a finished job was, and what it cost."""
-        return read_json(self.path(job) / "step.json")
 
     def missing(self, targets: Iterable[Job]) -> list[Job]:
         """The jobs that must run to give `targets`, each after its inputs."""
-        return [job for job in ancestry(targets) if not self.path(job).is_dir()]
+        return work_for(self, targets).jobs
 
-    def run(self, targets: Iterable[Job], executor: Executor) -> list[Job]:
-        """Run what is missing, independent jobs side by side. Returns the jobs that ran here."""
-        jobs = self.missing(targets)
-        for job in jobs:
+    def run(
+        self, targets: Iterable[Job], executor: Executor, force: Iterable[Job] = ()
+    ) -> list[Job]:
+        """Run what is missing, independent jobs side by side. Returns the jobs that ran here.
+
+        When one fails, those that do not need it still run. The jobs in `force` run again, and so
+        does all that follows them.
+        """
+        self.forget_names()
+        targets, failures, ran = list(targets), Failures(), list[Job]()
+        jobs, to_force = ancestry(targets), {job.name for job in force}
+        for job in self.missing(targets):
             for hardware in (v for v in job.arguments.values() if isinstance(v, Hardware)):
-                with _naming(job):
+                try:
                     executor.check(hardware)
+                except MeetrecError as error:
+                    raise MeetrecError(f"{job.label}: {error}") from None
         claim_folder(self.root, "store")
-        waiting = list(jobs)
+        finished = set[str]()
+        while True:  # a step that is `by_content` decides what runs after it
+            self.force_named(jobs, to_force)
+            with cleaning_lock(self.root):
+                self.journal.needs(self, jobs, targets)
+            for job in jobs:
+                self.keep_in_step(job)
+            whole = work_for(self, targets)
+            self.journal.plans(whole.jobs)
+            if not (wave := whole.next_wave(self, jobs, failures.keys(), finished)).jobs:
+                break
+            ran += self._run_wave(wave, executor, failures, len(ran), len(whole.jobs))
+            finished |= {job.name for job in wave.jobs if job.name not in failures}
+            self.forget_names()
+        _raise(failures, left_undone=len(whole.jobs) - len(failures))
+        return ran
+
+    def force_named(self, jobs: list[Job], names: set[str]) -> None:
+        """Force those of `names` that can be named by now, and take them out of the set."""
+        for job in jobs:
+            if job.name in names and self.name(job):
+                names.remove(job.name)
+                if self.fault(job) is None:
+                    self.force(job)
+
+    def _run_wave(
+        self, wave: Schedule, executor: Executor, failures: Failures, before: int, left: int
+    ) -> list[Job]:
+        waiting, unfinished = list(wave.jobs), {job.name for job in wave.jobs}
+        reasons = {job.name: why(self, job, wave.faults[job.name]) for job in waiting}
         running: dict[Future[bool], Job] = {}
-        ran = set[str]()
-        unfinished = {job.name for job in jobs}
-        while unfinished:
-            ready = [j for j in waiting if unfinished.isdisjoint(i.name for i in j.inputs)]
+        ran: list[Job] = []
+        while True:
+            ready = [job for job in waiting if unfinished.isdisjoint(wave.after[job.name])]
             for job in ready[: executor.steps_at_once - len(running)]:
                 waiting.remove(job)
+                self.journal.update(job, state="running", since=time.time())
                 running[self._start(job, executor)] = job
+            if not running:
+                return ran
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job = running.pop(future)
-                with _naming(job):
-                    if future.result():
-                        ran.add(job.name)
+                try:
+                    ran += [job] * future.result()
+                except Exception as error:
+                    failures[job.name] = job, error
+                    self.journal.update(job, state="failed", error=_one_line(error))
+                    if running:
+                        _log.warning(
+                            "%s failed: %s; other steps go on", job.label, _one_line(error)
+                        )
+                    continue
                 unfinished.remove(job.name)
                 cpu = self.record(job)["cpu_seconds"]
-                done = len(jobs) - len(unfinished)
-                _log.info("[%d/%d] %s (%.1f CPU s)", done, len(jobs), job.label, cpu)
-        return [job for job in jobs if job.name in ran]
+                self.journal.update(job, state="done", cpu=cpu)
+                counts = before + len(wave.jobs) - len(unfinished), before + left
+                _log.info("[%d/%d] %s (%.1f CPU s): %s", *counts, job.label, cpu, reasons[job.name])
 
     def settle(self) -> None:
         """Once the executor has closed, remove what its unfinished steps wrote."""
@@ -106,9 +154,13 @@ class Store:
         def work() -> None:
             try:
                 with self._locked(job):
-                    if needed := not self.path(job).is_dir():
+                    if (fault := self.fault(job)) is not None:
+                        if self.path(job).is_dir():
+                            if fault:
+                                _log.warning("%s: %s, so it is done again", job.label, fault)
+                            self.set_aside(job)
                         self._compute(job, executor)
-                future.set_result(needed)
+                future.set_result(fault is not None)
             except BaseException as error:
                 future.set_exception(error)
 
@@ -117,7 +169,7 @@ class Store:
 
     @contextmanager
     def _locked(self, job: Job) -> Iterator[None]:
-        lock = FileLock(self.root / ".locks" / job.name)
+        lock = FileLock(self.root / ".locks" / str(self.name(job)))
         try:
             lock.acquire(blocking=False)
         except Timeout:
@@ -128,20 +180,33 @@ class Store:
         finally:
             lock.release()
 
+    def _scratch(self, job: Job) -> Path:
+        """With the checkpoints of a run that was stopped, also of one in a store of version 1."""
+        scratch, old = (
+            self.root / f".{n}.scratch" for n in (self.name(job), self.version_1.name(job))
+        )
+        if old.is_dir() and not scratch.exists():
+            old.rename(scratch)
+        scratch.mkdir(exist_ok=True)
+        return scratch
+
     def _compute(self, job: Job, executor: Executor) -> None:
-        _remove(self.root.glob(f".{job.name}.*.partial"))
+        name = str(self.name(job))
+        _remove(self.root.glob(f".{name}.*.partial"))
         # Beside the finished folders, so that relative paths to them survive the renaming.
-        out = self.root / f".{job.name}.{uuid.uuid4().hex[:8]}.partial"
-        context = Context(job.label, out, self.path(job), self.root / f".{job.name}.scratch")
+        out = self.root / f".{name}.{uuid.uuid4().hex[:8]}.partial"
         arguments = substitute(job.arguments, self._resolve)
         self._attempts.add(own := f"{out.stem}*.partial")
         started, cpu_before = time.monotonic(), time.thread_time()
         try:
-            context.scratch.mkdir(exist_ok=True)
+            context = Context(job.label, out, self.root / name, self._scratch(job))
             if job.step.parallel:
                 out.mkdir()
                 context.executor = executor
-                job.step.function(context, **arguments)
+                with reporting_to(
+                    lambda at: self.journal.update(job, at=at, cpu=context.cpu_seconds)
+                ):
+                    job.step.function(context, **arguments)
                 for leftover in list(out.rglob(_TEMPORARY)):  # of a task that was killed
                     leftover.unlink()
             else:
@@ -152,9 +217,7 @@ class Store:
                 "wall_seconds": time.monotonic() - started,
                 "peak_mb": context.peak_mb,
             }
-            record = {"format": FORMAT, "label": job.label, **job.description, **cost}
-            (out / "step.json").write_text(json.dumps(record, indent=1))
-            out.rename(self.path(job))
+            self.enter(job, out, cost)
         except Exception as error:
             # Libraries report a full disk in many ways, and few of them say so.
             if (free := shutil.disk_usage(self.root).free / 1e6) < _LOW_DISK_MB:
@@ -168,7 +231,7 @@ class Store:
 
     def _resolve(self, value: Any) -> Any:
         if isinstance(value, Job):
-            return self.path(value)
+            return self.input_path(value)
         return value.path if isinstance(value, Source) else value
 
 
@@ -178,27 +241,14 @@ def _one_line(error: Exception) -> str:
     return str(error) or type(error).__name__
 
 
-@contextmanager
-def _naming(job: Job) -> Iterator[None]:
-    try:
-        yield
-    except (MeetrecError, OSError) as error:
-        raise MeetrecError(f"{job.label}: {_one_line(error)}") from None
-    except Exception as error:
-        error.add_note(f"in the step: {job.label}")
-        raise
-
-
-def ancestry(targets: Iterable[Job]) -> list[Job]:
-    """`targets` and all that they depend on, once each, every job after its inputs."""
-    ordered: dict[str, Job] = {}
-
-    def visit(job: Job) -> None:
-        if job.name not in ordered:
-            for earlier in job.inputs:
-                visit(earlier)
-            ordered[job.name] = job
-
-    for target in targets:
-        visit(target)
-    return list(ordered.values())
+def _raise(failures: Failures, left_undone: int) -> None:
+    lines = [f"{job.label}: {_one_line(error)}" for job, error in failures.values()]
+    if len(lines) > 1:
+        head = f"{len(lines)} steps failed, and {left_undone} that need them did not run:"
+        lines = [head, *(f"  {line}" for line in lines)]
+    for job, error in failures.values():
+        if not isinstance(error, MeetrecError | OSError):  # a bug, whose traceback is wanted
+            error.add_note("\n".join([f"in the step: {job.label}", *lines[1:]]))
+            raise error
+    if lines:
+        raise MeetrecError("\n".join(lines))

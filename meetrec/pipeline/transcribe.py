@@ -83,14 +83,14 @@ def transcribe(
         _log.warning("each headset has one speaker, so --speakers is not used")
     elif speakers:
         config["frontend"]["diarize"]["num_speakers"] = speakers
-    sources = [Source(file.resolve()) for file in files]
+    sources = [Source(file.resolve(), by_place=True) for file in files]
     recording = describe_recording("audio", audio=sources, name=name, condition=condition)
     playback = encode_playback("audio for the page", corpus=recording, condition=condition)
     final = plan_transcription(config, recording)
     executor = LocalExecutor(workers or min(len(os.sched_getaffinity(0)), _MOST_WORKERS))
     try:
         with signals_as_interrupts(), closing(executor):
-            store.run([final.words, playback], executor)
+            store.run([final.words, final.lattices.job, final.test.segments, playback], executor)
     finally:
         store.settle()
     utterances = utterances_of(store.path(final.test.segments))

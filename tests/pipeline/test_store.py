@@ -1,4 +1,5 @@
 import operator
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -97,3 +98,45 @@ def test_records_name_only_meetrecs_own_dataclasses(tmp_path):
     save_arrays(tmp_path / "new", "thing", 99, {}, record=None)
     with pytest.raises(MeetrecError, match="needs a newer meetrec"):
         load_record(tmp_path / "new", "thing")
+
+
+def test_independent_steps_finish_and_every_failure_is_listed(executor, tmp_path):
+    bad = [steps.refuse(f"bad {n}", cause=f"cause {n}") for n in (1, 2)]
+    slow = steps.slow_and_counted("slow", log=str(tmp_path / "log"))
+    (tmp_path / "text").write_text("a")
+    first = steps.first_letter("letter", source=Source(tmp_path / "text"))
+    good, after = steps.copy_text("good", source=first), steps.copy_text("after", source=bad[0])
+    with pytest.raises(MeetrecError, match="2 steps failed, and 1 that need them") as raised:
+        Store(tmp_path / "store").run([after, bad[1], slow, good], executor)
+    assert "bad 1: cause 1" in str(raised.value) and "bad 2: cause 2" in str(raised.value)
+    assert not Store(tmp_path / "store").missing([slow, good])
+
+
+def test_what_follows_an_unchanged_result_stays_cached(executor, tmp_path):
+    def run(text):
+        (tmp_path / "text").write_text(text)
+        last = steps.copy_text(
+            "copy", source=steps.first_letter("letter", source=Source(tmp_path / "text"))
+        )
+        store = Store(tmp_path / "store")
+        return [job.label for job in store.run([last], executor)], (
+            store.path(last) / "text"
+        ).read_text()
+
+    assert run("ab") == (["letter", "copy"], "a")
+    assert run("acc") == (["letter"], "a")
+    assert run("bccc") == (["letter", "copy"], "b")
+
+
+def test_an_edited_result_is_done_again_and_the_edit_is_kept(executor, tmp_path):
+    (tmp_path / "text").write_text("a")
+    store, job = (
+        Store(tmp_path / "store"),
+        steps.copy_text("copy", source=Source(tmp_path / "text")),
+    )
+    store.run([job], executor)
+    copy = Store(shutil.copytree(store.root, tmp_path / "copy", copy_function=shutil.copyfile))
+    assert not copy.missing([job])
+    (copy.path(job) / "text").write_text("b")
+    assert copy.run([job], executor) and (copy.path(job) / "text").read_text() == "a"
+    assert [file.read_text() for file in copy.root.glob(".*.damaged/text")] == ["b"]

@@ -1,21 +1,25 @@
-"""How much work a step is: the hours of speech that it goes through, and how many times.
+"""How much work a job is: its hours of speech, its iterations, and the sizes of model and LM."""
 
-Steps are given by their descriptions, which planned jobs and stored results both have.
-"""
-
-import typing
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, is_dataclass
+from functools import cache
 from typing import Any
 
-from meetrec.data_prep.manifests import read_manifest
-from meetrec.pipeline.step import Step
+from meetrec.pipeline.catalog import Catalog
+from meetrec.pipeline.estimates.corpus_sizes import WORDS_AN_HOUR, CorpusSizes
+from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.step import Job, Source, substitute
+from meetrec.pipeline.steps.training_options import TrainOptions
 
-Description = dict[str, Any]
-# The arguments through which a step gets its speech; others bring models and the like.
+# The arguments through which a step gets its speech, its model, and its text or LM.
 _SPEECH = ("segments", "features", "data", "parts", "reference", "lattices", "scores", "networks")
-_MINI_LIBRISPEECH_HOURS = {"train": 5.3, "dev": 1.0, "eval": 1.0}
+_MODEL = ("model", "parent", "data")
+_TEXT = ("lm", "new", "phone_graph", "text", "texts", "sources", "parts", "path", "folder")
+_READS_TEXT = ("normalize_text", "topic_text", "read_lm")
+_FRAMES_AN_HOUR = 360_000
+_SHORT_UTTERANCE_HOURS = 4 / 3600
+_BYTES_A_WORD, _BYTES_AN_NGRAM, _COMPRESSION = 5.5, 25, 3
+_NGRAMS_A_WORD = 0.5  # for each order above the first, as in 1 to 15 million words of English
+TERMS = ("fixed", "hours", "gaussian_hours", "gaussians", "ngrams")
 
 
 @dataclass(frozen=True)
@@ -23,78 +27,121 @@ class Size:
     kind: str  # steps of one kind share their rates
     hours: float | None  # None for a step that hears no speech
     rounds: int  # iterations or epochs
+    gaussians: int
+    ngrams: float  # or words of text
 
-    @property
-    def disk_units(self) -> float:
-        return 1.0 if self.hours is None or self.kind.startswith("train_") else self.hours
-
-    @property
-    def cpu_units(self) -> float:
-        return (1.0 if self.hours is None else self.hours) * self.rounds
-
-
-def _rounds(step: Step, arguments: dict[str, Any]) -> int:
-    """A description leaves out the options that are at their defaults."""
-    for name, options in typing.get_type_hints(step.function).items():
-        for key in ("iterations", "epochs"):
-            if isinstance(default := getattr(options, key, None), int):
-                return max(1, arguments.get(name, {}).get(key, default))
-    return 1
+    def terms(self, repeated: bool) -> dict[str, float]:
+        """What a cost is linear in. Time is `repeated` in each round, and disk is not."""
+        rounds, hours = self.rounds if repeated else 1, self.hours or 0.0
+        gaussians = self.gaussians / 10_000
+        values = (
+            1,
+            hours * rounds,
+            hours * gaussians * rounds,
+            gaussians * rounds,
+            self.ngrams / 1e6,
+        )
+        return dict(zip(TERMS, values, strict=True))
 
 
-def _kind(description: Description) -> str:
-    name, arguments = description["step"], description["arguments"]
-    if name == "decode" and "step" not in arguments["graph"]:
-        return "decode in lattices"
-    if name == "train_ml" and "parent" not in arguments:
-        return "train_ml from a flat start"
-    if name == "train_network":
-        return f"train_network {arguments['architecture']['kind']}"
-    return name
+def _rounds(job: Job) -> int:
+    options = [each for each in job.arguments.values() if is_dataclass(each)]
+    counts = (getattr(each, key, None) for each in options for key in ("iterations", "epochs"))
+    return max(1, next((count for count in counts if isinstance(count, int)), 1))
+
+
+def _jobs_in(job: Job, keys: tuple[str, ...]) -> list[list[Job]]:
+    """For each of these arguments that it has, the jobs in it."""
+    found: list[list[Any]] = [[] for _ in keys]
+    for key, own in zip(keys, found, strict=True):
+        value = job.arguments.get(key)
+        inner = [value[k] for k in keys if k in value][:1] if isinstance(value, dict) else value
+        substitute(inner, own.append)
+    return [jobs for own in found if (jobs := [each for each in own if isinstance(each, Job)])]
+
+
+def _plain_bytes(source: Source) -> float:
+    packed = (".gz", ".xz", ".bz2")
+    return sum(f.stat().st_size * (_COMPRESSION if f.suffix in packed else 1) for f in source.files)
 
 
 class Sizes:
-    """`folder_of` gives the result of a step by its name, or None if it is not at hand."""
+    def __init__(self, catalog: Catalog, from_annotations: bool = False) -> None:
+        self._corpora = CorpusSizes(catalog, from_annotations)
+        self._hours = cache(self._count_hours)
+        self._gaussians = cache(self._count_gaussians)
+        self._ngrams = cache(self._count_ngrams)
 
-    def __init__(
-        self, descriptions: Mapping[str, Description], folder_of: Callable[[str], Path | None]
-    ) -> None:
-        self._descriptions, self._folder_of = descriptions, folder_of
-        self._known: dict[tuple[str, str], float] = {}
+    def of(self, job: Job) -> Size:
+        hours, given = self._hours(job), job.arguments
+        if "subset" in given and not job.step.name.endswith("_segments"):  # on whole recordings
+            hours = self._corpora.of(
+                given["corpus"], given["subset"], given["condition"]
+            ).recorded_hours
+        if job.step.name == "prepare_corpus":
+            hours = sum(
+                self._corpora.of(job, each).speech_hours for each in ("train", "dev", "eval")
+            )
+        if isinstance(options := given.get("options"), TrainOptions):
+            hours = self._trained_hours(job, options)
+        read = [sum(map(self._ngrams, jobs)) for jobs in _jobs_in(job, _TEXT)]
+        ngrams = max([*read, self._ngrams(job)])
+        return Size(self._kind(job), hours, _rounds(job), self._gaussians(job), ngrams)
 
-    def of(self, step: Step, description: Description) -> Size:
-        arguments = description["arguments"]
-        return Size(_kind(description), self._hours(arguments), _rounds(step, arguments))
+    def _kind(self, job: Job) -> str:
+        name, given = job.step.name, job.arguments
+        if name == "decode" and not isinstance(given["graph"], Job):
+            return "decode in lattices"
+        if name == "train_ml" and not given.get("parent"):
+            return "train_ml from a flat start"
+        if name == "train_network":
+            return f"train_network {given['architecture'].kind}"
+        if name == "build_graph" and given["phone_graph"].arguments["width"] == 1:
+            return "build_graph of monophones"
+        if name.endswith("_segments") and not given.get("audio"):
+            own = self._corpora.of(given["corpus"], given["subset"], given["condition"])
+            return name + " from compressed audio" * own.is_compressed
+        return name
 
-    def _hours(self, value: Any) -> float | None:
-        if isinstance(value, list):
-            return sum(self._hours(part) or 0 for part in value) or None
-        if not isinstance(value, dict):
-            return None
-        if "step" in value:
-            return self._hours(self._descriptions[value["step"]]["arguments"])
-        if "hours" in value:  # a sample
-            return min(value["hours"], self._hours(value["segments"]) or 0)
-        if "corpus" in value and (subsets := value.get("subsets") or value.get("subset")):
-            names = [subsets] if isinstance(subsets, str) else subsets
-            return sum(self._set_hours(value["corpus"]["step"], name) for name in names)
-        return next((h for key in _SPEECH if (h := self._hours(value.get(key)))), None)
+    def _count_hours(self, job: Job) -> float | None:
+        given = job.arguments
+        if job.step.name == "read_transcripts":
+            return self._corpora.of_transcripts(given["name"], given["root"].path).speech_hours
+        if isinstance(corpus := given.get("corpus"), Job):
+            implied = "dev" if job.step.name == "dev_text" else "train"
+            subsets = given.get("subsets") or [given.get("subset", implied)]
+            sizes = (self._corpora.of(corpus, each, given.get("condition")) for each in subsets)
+            return sum(each.speech_hours for each in sizes)
+        sums = (sum(self._hours(each) or 0 for each in jobs) for jobs in _jobs_in(job, _SPEECH))
+        hours = next(filter(None, sums), None)
+        return min(hours, given["hours"]) if hours and "hours" in given else hours
 
-    def _set_hours(self, corpus: str, subset: str) -> float:
-        if (corpus, subset) not in self._known:
-            self._known[corpus, subset] = self._count(corpus, subset)
-        return self._known[corpus, subset]
+    def _trained_hours(self, job: Job, options: TrainOptions) -> float:
+        hours = self._hours(job) or 0.0
+        return min(hours, options.shortest * _SHORT_UTTERANCE_HOURS) if options.shortest else hours
 
-    def _count(self, corpus: str, subset: str) -> float:
-        if folder := self._folder_of(corpus):
-            conditions = (folder / subset).glob("*/supervisions.jsonl.gz")
-            seconds = (sum(entry["duration"] for entry in read_manifest(f)) for f in conditions)
-            return max(seconds, default=0) / 3600
-        source = self._descriptions[self._descriptions[corpus]["arguments"]["root"]["step"]]
-        arguments = source["arguments"]
-        if source["step"] == "render_meetings":  # at most: a speaker's share of one is limited
-            return self._set_hours(arguments["corpus"]["step"], subset)
-        if source["step"] == "synthesize_speakers":
-            part, options = "train" if subset == "train" else "test", arguments["options"]
-            return options[f"{part}_voices"] * options[f"{part}_seconds"] / 3600
-        return _MINI_LIBRISPEECH_HOURS[subset]
+    def _count_gaussians(self, job: Job) -> int:
+        if (
+            isinstance(options := job.arguments.get("options"), TrainOptions)
+            and not options.shared_by
+        ):
+            return options.size(round(self._trained_hours(job, options) * _FRAMES_AN_HOUR))[1]
+        if job.step.name == "open_model":
+            return len(load_model(job.arguments["folder"].path).mixtures.weights)
+        return next((self._gaussians(jobs[0]) for jobs in _jobs_in(job, _MODEL)), 0)
+
+    def _count_ngrams(self, job: Job) -> float:
+        """Of the LM that it gives or holds; for a text, its words."""
+        name, given = job.step.name, job.arguments
+        if name in _READS_TEXT:
+            size = _plain_bytes(given.get("path") or given["folder"])
+            return size / (_BYTES_AN_NGRAM if name == "read_lm" else _BYTES_A_WORD)
+        if name in ("transcript_text", "dev_text", "train_lm", "train_unigram"):
+            count = (self._hours(job) or 0) * WORDS_AN_HOUR
+        else:
+            count = next((sum(map(self._ngrams, jobs)) for jobs in _jobs_in(job, _TEXT)), 0)
+        if name == "train_unigram":
+            return 10 * count**0.5  # Heaps' law
+        if "order" in given:
+            count *= _NGRAMS_A_WORD * max(given["order"] - 1, 0.1)
+        return min(count, given.get("size") or count) if name == "prune_lm" else count

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from meetrec.adapt.options import AdaptOptions
 from meetrec.checks import check_count
@@ -48,6 +48,7 @@ _PLAIN = {  # a folder may be named by a number
 class ScoringConfig:
     glm: str | None = None
     overlap_limit: int | None = 4
+    style: Literal["kaldi"] | None = None
 
     def __post_init__(self) -> None:
         if self.overlap_limit is not None:

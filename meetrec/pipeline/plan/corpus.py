@@ -12,7 +12,7 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import build, choose, existing
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
-from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus
+from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus, select_part
 from meetrec.pipeline.steps.sets import exclude_recordings, read_transcripts
 
 _log = logging.getLogger(__name__)
@@ -35,6 +35,14 @@ class CorpusConfig:
     screen: bool = False  # look for its tests in its own training set too, as in other corpora
 
 
+def part_of(corpus: Job, subset: str, condition: str) -> dict[str, Any]:
+    """The arguments of a step that reads one set in one condition, and depends on no other."""
+    where = {"subset": subset, "condition": condition}
+    if corpus.step is prepare_corpus:
+        corpus = select_part(f"{subset} {condition} of {corpus.label}", corpus=corpus, **where)
+    return {"corpus": corpus, **where}
+
+
 class CorpusPlan:
     def __init__(self, section: Any, key: str) -> None:
         """`key` is where the section stands in the configuration."""
@@ -53,7 +61,7 @@ class CorpusPlan:
         if corpus.root is not None:
             if not (root := existing(corpus.root, f"{self._key}.root")).is_dir():
                 raise MeetrecError(f"{self._key}.root: {corpus.root} is not a folder")
-            return Source(root, skip=("lang",))
+            return Source(root, skip=("lang",), by_place=True)
         if corpus.synthetic is not None:
             return simulation.synthesize_speakers("synthetic speakers", options=corpus.synthetic)
         if corpus.url:
@@ -123,6 +131,10 @@ class CorpusPlan:
 
     def training_corpus(self, meetings: bool) -> Job:
         return self._meetings("train") if meetings else self._prepared
+
+    @property
+    def test_corpus(self) -> Job:
+        return self._meetings("dev", "eval")
 
     def text_set(self, label: str) -> Job:
         corpora.transcript_reader(self._corpus.name)  # checks that there is one

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import build, choose, existing
-from meetrec.pipeline.plan.corpus import CorpusPlan
+from meetrec.pipeline.plan.corpus import CorpusPlan, part_of
 from meetrec.pipeline.plan.frontend import FrontendPlan
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
@@ -153,8 +153,7 @@ class DataPlan(CorpusPlan):
         corpus = self._corpus_of(section)
         if section.text_only:
             return corpus.text_set(label)
-        where = {"corpus": corpus.training_corpus(section.meetings), "subset": "train"}
-        where["condition"] = section.condition
+        where = part_of(corpus.training_corpus(section.meetings), "train", section.condition)
         heard_by = "array" if section.enhanced else "single" if section.condition == "sdm" else ""
         audio = self._frontend.audio(where, heard_by)
         return reference_segments(label, **where, audio=audio)
@@ -174,10 +173,11 @@ class DataPlan(CorpusPlan):
     def _headset_corpus(self) -> Job:
         """For a crosstalk model to learn from: the first corpus of the close-talk set."""
         given = self._given("close")
-        return (self._corpus_of(given[0]) if given else self).training_corpus(meetings=True)
+        corpus = (self._corpus_of(given[0]) if given else self).training_corpus(meetings=True)
+        return part_of(corpus, "train", "ihm")["corpus"]
 
     def test_set(self, subset: str, condition: str, segmentation: str) -> TestSet:
-        where = {"corpus": self._meetings("dev", "eval"), "subset": subset, "condition": condition}
+        where = part_of(self.test_corpus, subset, condition)
         microphones = self.conditions[condition].microphones
         if segmentation == "ref":
             segments = self._frontend.given_segments(where, microphones)
@@ -190,4 +190,5 @@ class DataPlan(CorpusPlan):
             "overlap_limit": self._scoring["overlap_limit"],
             "glm": glm and Source(existing(glm, "scoring.glm")),
         }
+        reference |= {"style": style} if (style := self._scoring.get("style")) else {}
         return TestSet(subset, condition, segmentation, segments, reference)

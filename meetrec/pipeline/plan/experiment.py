@@ -23,10 +23,15 @@ class Plan:
     passes: list[PlannedPass]
     models: dict[str, Job]
     notes: list[str]
+    trained: list[tuple[str, str, Job]]  # each model's key, its name for its training set, its job
 
     @property
     def targets(self) -> list[Job]:
-        ends = [job for p in self.passes for job in (p.score or p.words, p.weights, p.change)]
+        """All that an experiment's folder and report show."""
+        ends: list[Job | None] = []
+        for each in self.passes:
+            ends += [each.score, each.words, each.lattices.job, each.weights, each.change]
+            ends += [each.test.segments, (each.test.reference or {}).get("corpus")]
         return [*filter(None, ends), *self.models.values()]
 
 
@@ -47,4 +52,5 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
         plan = PassPlan(config, models, condition, segmentation)
         names = product(_choices(config, "sets", _SETS), filter(plan.runs, config["passes"]))
         passes += [plan.compared(name, subset) for subset, name in names]
-    return Plan(passes, models.packages, data.simulated)
+    trained = [(key, model.name, model.job) for (key, _), model in models.planned.items()]
+    return Plan(passes, models.packages, data.simulated, trained)

@@ -99,9 +99,7 @@ class LmPlan:
     def _heldout(self) -> Job:
         if given := self._config.heldout:
             return lm_text.normalize_text("held-out text", path=_source(given, "lm.heldout"))
-        dev = self._data.test_set("dev", next(iter(self._data.conditions)), "ref")
-        assert dev.reference
-        return lm_text.dev_text("dev transcripts", corpus=dev.reference["corpus"])
+        return lm_text.dev_text("dev transcripts", corpus=self._data.test_corpus)
 
     def _sources(self, name: str, options: kinds.FromText) -> list[Job]:
         transcripts = [

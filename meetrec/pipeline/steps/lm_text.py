@@ -41,7 +41,7 @@ def transcript_text(context: Context, segments: Path) -> None:
     _save(context, text, "the training transcripts")
 
 
-@step(version=1)
+@step(version=1, by_content=True)
 def dev_text(context: Context, corpus: Path) -> None:
     """All conditions have the same words, so LMs are shared between them."""
     condition = min((path.name for path in corpus.glob("dev/*/")), default="ihm")

@@ -19,11 +19,15 @@ from meetrec.pipeline.steps.frontend import audio_folder
 _SLOW_TO_DECODE = (".ogg", ".opus", ".mp3", ".m4a", ".mp4", ".sph")
 
 
+def is_slow_to_decode(audio: str) -> bool:
+    return audio.lower().endswith(_SLOW_TO_DECODE)
+
+
 def _unpack(shard: Shard) -> None:
     """Decode compressed audio once, since every kind of feature will read it again."""
     utterances = list(shard.utterances)
     for index, utterance in enumerate(utterances):
-        if utterance.audio.lower().endswith(_SLOW_TO_DECODE):
+        if is_slow_to_decode(utterance.audio):
             path = shard.file("") / f"{index}.wav"
             rate = min(audio_info(utterance.audio).rate, 16000)
             write_audio(path, utterance.read(rate).clip(-1, 1), rate)  # lossy codecs overshoot

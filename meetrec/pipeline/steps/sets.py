@@ -27,7 +27,7 @@ def write_part(
     context.list_in("left_out.txt", left_out, f"kept {after:,.1f} of {before:,.1f} minutes")
 
 
-@step(version=1)
+@step(version=1, by_content=True)
 def read_transcripts(context: Context, name: str, root: Path) -> None:
     """A set with no audio, for language models."""
     utterances = [
@@ -50,7 +50,7 @@ def _test_recordings(corpus: Path) -> dict[str, list[tuple[str, str]]]:
     return spoken
 
 
-@step(version=1)
+@step(version=1, by_content=True)
 def exclude_tests(context: Context, segments: Path, tests: Path) -> None:
     """Leave out the recordings that have the name or the words of one in dev or eval of `tests`."""
     whole, held_out, spoken = utterances_of(segments), _test_recordings(tests), defaultdict(list)

@@ -16,7 +16,8 @@ from meetrec.pipeline.experiment import folder_and_store, running
 from meetrec.pipeline.options import choose
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.results import result_rows
-from meetrec.pipeline.store import Store, ancestry
+from meetrec.pipeline.step import ancestry
+from meetrec.pipeline.store import Store
 from meetrec.pipeline.tuning.optimizers import Trial, descend, explore, frontier, rank
 from meetrec.pipeline.tuning.space import graph_space, search_space, split_overrides
 from meetrec.report.plots import speed_curve
@@ -58,7 +59,7 @@ class _Trials:
             self.refused[shlex.join(overrides)] = str(error)
             return None
         passes = [each for each in plan.passes if each.name == self.goal.target]
-        targets = [job for each in passes for job in (each.score, each.change) if job]
+        targets = [job for each in passes for job in (each.score, each.weights, each.change) if job]
         if (key := tuple(job.name for job in targets)) not in self.done:
             self.store.run(targets, self.executor)
             costs = {job.name: self.store.record(job)["cpu_seconds"] for job in ancestry(targets)}
@@ -105,7 +106,7 @@ def tune(overrides: Sequence[str], config_dir: Path | None, goal: Goal, command:
     default_space = graph_space if goal.over == "graph" else search_space
     space = space or default_space(config["passes"], goal.target)
     folder, store = folder_and_store(config)
-    with running(config["executor"], folder, store) as executor:
+    with running(config, store, command) as executor:
         trials = _Trials(fixed, config_dir, goal, store, executor)
         start = trials.evaluate({})
         assert start

@@ -1,0 +1,1 @@
+"""Looking after experiments: what runs, why, and what takes up the disk."""
