@@ -1,6 +1,7 @@
 """Where work runs: map a function over shards, and add up the statistics that it returns."""
 
 import logging
+import operator
 import os
 import resource
 import sys
@@ -25,6 +26,7 @@ from meetrec.neural.options import Hardware
 from meetrec.pipeline.workers import Workers, retried
 
 Result = TypeVar("Result")
+_GROUPS_PER_WORKER = 4  # at least, so that workers finish at about the same time
 # For a run's log file alone: what has already reached the terminal in another way.
 WORKERS_LOG = logging.Logger("meetrec workers")
 WORKERS_LOG.addHandler(logging.NullHandler())
@@ -94,6 +96,10 @@ def tree_sum(items: Iterable[Result], add: Callable[[Result, Result], Result]) -
     return total
 
 
+def _sum_group(function: Callable[..., Any], calls: Sequence[tuple]) -> Any:
+    return tree_sum((function(*call) for call in calls), operator.add)
+
+
 class Executor(ABC):
     """Runs module-level functions. One may run again after a failure, so it writes atomically."""
 
@@ -144,6 +150,14 @@ class LocalExecutor(Executor):
                 yield _logged(queued.popleft().result())
         while queued:
             yield _logged(queued.popleft().result())
+
+    def sum(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Measured:
+        """A worker adds up several shards: sending a large model's statistics costs more than
+        gathering them. Groups of 2^k leave the order of `tree_sum` as it is.
+        """
+        size = 1 << max((len(calls) // (_GROUPS_PER_WORKER * self._count)).bit_length() - 1, 0)
+        groups = [(function, calls[first : first + size]) for first in range(0, len(calls), size)]
+        return super().sum(_sum_group, groups)
 
     def check(self, hardware: Hardware) -> None:
         if hardware.nodes > 1:

@@ -140,3 +140,10 @@ def test_an_edited_result_is_done_again_and_the_edit_is_kept(executor, tmp_path)
     (copy.path(job) / "text").write_text("b")
     assert copy.run([job], executor) and (copy.path(job) / "text").read_text() == "a"
     assert [file.read_text() for file in copy.root.glob(".*.damaged/text")] == ["b"]
+
+
+@pytest.mark.parametrize("count", [7, 16, 45, 100])
+def test_adding_up_on_the_workers_rounds_as_adding_in_pairs_does(executor, count):
+    calls = [(seed + 8, None, False) for seed in range(count)]
+    expected = tree_sum((steps._noise(*call) for call in calls), operator.add)
+    assert executor.sum(steps._noise, calls).value == expected
