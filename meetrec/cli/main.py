@@ -15,6 +15,7 @@ from meetrec.errors import MeetrecError
 
 COMMANDS = {
     "transcribe": "transcribe a meeting, with speakers and word times",
+    "decode": "recognise audio files, a Kaldi folder or Lhotse manifests with one model",
     "run": "run a recipe: train, decode and score",
     "compare": "set runs side by side, with the overrides that differ and paired significance",
     "list": "list the recipes, models, systems and other choices, with a line on each",

@@ -24,6 +24,7 @@ from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.workers import Workers, retried
+from meetrec.placement import check_device
 
 Result = TypeVar("Result")
 _GROUPS_PER_WORKER = 4  # at least, so that workers finish at about the same time
@@ -162,6 +163,7 @@ class LocalExecutor(Executor):
     def check(self, hardware: Hardware) -> None:
         if hardware.nodes > 1:
             raise MeetrecError(f"nodes={hardware.nodes} needs a cluster, such as executor=slurm")
+        check_device(hardware.device, hardware.processes)
 
     def together(
         self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware

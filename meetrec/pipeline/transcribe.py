@@ -4,7 +4,6 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -17,9 +16,8 @@ from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import choose_condition
 from meetrec.lexicon.normalize import normalize_for_scoring
 from meetrec.pipeline.data import Utterance, utterances_of
-from meetrec.pipeline.executor import LocalExecutor
-from meetrec.pipeline.experiment import signals_as_interrupts
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
+from meetrec.pipeline.local_run import run_locally
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.plan.transcription import plan_transcription, transcription_config
 from meetrec.pipeline.step import Source
@@ -32,7 +30,6 @@ from meetrec.pretrained.whisper import WrittenWord
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
 
 CONDITIONS = ("ihm", "sdm", "mdm")
-_MOST_WORKERS = 2  # by default, as each takes 1.2 GB with whisper-small
 _LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 
@@ -87,12 +84,7 @@ def transcribe(
     recording = describe_recording("audio", audio=sources, name=name, condition=condition)
     playback = encode_playback("audio for the page", corpus=recording, condition=condition)
     final = plan_transcription(config, recording)
-    executor = LocalExecutor(workers or min(len(os.sched_getaffinity(0)), _MOST_WORKERS))
-    try:
-        with signals_as_interrupts(), closing(executor):
-            store.run([final.words, final.lattices.job, final.test.segments, playback], executor)
-    finally:
-        store.settle()
+    run_locally(store, [final.words, final.lattices.job, final.test.segments, playback], workers)
     utterances = utterances_of(store.path(final.test.segments))
     segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
     turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]

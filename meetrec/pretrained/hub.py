@@ -4,6 +4,7 @@ A model is a folder if it is a Path, and else a name, as `NAME` or `NAME@REVISIO
 """
 
 import importlib.util
+import math
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -67,6 +68,13 @@ def pinned(model: str) -> str:
     """`NAME@COMMIT`. A branch or tag is the commit that the cache has for it, if it has one."""
     name, _, revision = model.partition("@")
     return model if _COMMIT.fullmatch(revision) else f"{name}@{_snapshot(model).name}"
+
+
+def cached_since(model: str) -> float:
+    """Since when the cache has given this `NAME@COMMIT` for the bare name, or else infinity."""
+    folder = _snapshot(model.partition("@")[0])
+    is_main = folder.name == model.partition("@")[2]
+    return (folder / "config.json").lstat().st_mtime if is_main else math.inf
 
 
 def _kind(config: dict[str, Any]) -> Literal["whisper", "ctc", "other"]:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from folder_words import assert_repeats
 
 from meetrec.errors import MeetrecError
 from meetrec.hmm.kaldi_model import write_kaldi_model
@@ -46,8 +47,9 @@ def test_codebooks_stay_shared(experiment):
     assert len(np.unique(shared.means, axis=0)) < len(shared.means) / 1.5
 
 
-def test_a_stored_model_warps_new_speakers_by_itself(experiment, an4_run):
+def test_a_stored_model_warps_new_speakers_by_itself(experiment, an4_run, shared_data):
     rows, models = experiment
+    assert_repeats(models.parent, "sri", "final", shared_data)
     assert load_model(models / "sri").features.warp_model
     again = an4_run("system=single", "sets=[dev]", f"am={models / 'sri'}")
     assert again["dev", "final"]["errors"] == rows["final"]["errors"]

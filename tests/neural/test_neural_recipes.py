@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from folder_words import assert_repeats
 
 from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation
 from meetrec.errors import MeetrecError
@@ -49,7 +50,7 @@ def test_bad_options_are_refused_before_any_work(tmp_path, override, message):
         planned(tmp_path, "recipe=an4", "am=tdnnf", override)
 
 
-def test_networks_recognise_real_speech(an4_run, shared_store):
+def test_networks_recognise_real_speech(an4_run, shared_store, shared_data):
     rows = an4_run(
         "system=single",
         "sets=[dev]",
@@ -66,6 +67,7 @@ def test_networks_recognise_real_speech(an4_run, shared_store):
         "models.tdnnf.network.schedule={epochs: 3, batch: 12}",
     )
     assert len(rows) == 4 and max(row["wer"] for row in rows.values()) < 30
+    assert_repeats(an4_run.folder, "tandem_hats", "final", shared_data)
     old, new = (
         load_model(an4_run.folder / "models" / n) for n in ("tandem_hats", "tandem_adapted")
     )

@@ -84,6 +84,12 @@ def test_a_gpu_that_cannot_be_used_is_never_passed_over_in_silence(place, monkey
     assert if_useful(Hardware("cuda"), lambda: True) == Hardware("cuda")
 
 
+def test_a_run_on_a_gpu_that_is_not_there_ends_before_any_work(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("meetrec.placement.driver_gpus", lambda: 0)
+    status, _, error = cli("run", "recipe=demo", "device=cuda", f"exp_dir={tmp_path}")
+    assert status == 1 and "this machine has 0 GPUs" in error and "CPU s" not in error
+
+
 def test_the_device_reaches_every_step_that_decodes():
     overrides = ["recipe=demo", "condition=ihm", "device=cuda", "features=ssl", "am=tdnnf"]
     overrides += ["passes.a={pretrained:openai/whisper-tiny}", "passes.b={model:ctc_finetune}"]

@@ -1,6 +1,7 @@
 """Which revision of a hub model counts, which files are fetched, and the forms of weights."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,8 +13,12 @@ import torch
 from safetensors.torch import load_file
 
 from meetrec.errors import MeetrecError
+from meetrec.formats.files import write_json
 from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.identity.description import name_of
+from meetrec.pipeline.identity.version_1 import Version1Names
 from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.steps.ctc import build_ctc_graph
 from meetrec.pipeline.store import ancestry
 from meetrec.pretrained.ctc import CtcScorer
 from meetrec.pretrained.hub import model_files, model_kind, pinned
@@ -69,6 +74,20 @@ def test_a_step_counts_the_commit_that_is_loaded(hub):
     assert whisper_step("lab/model").name == whisper_step("lab/model@v2").name != first.name
     assert whisper_step(f"lab/model@{OLD}").name == first.name
     assert model_files(first.arguments["model"]).name == OLD
+
+
+def test_a_result_of_the_first_release_counts_only_for_the_revision_of_its_time(hub, tmp_path):
+    def old_name(model):
+        job = build_ctc_graph("graph", model=pinned(model), lm=None)
+        return Version1Names(tmp_path, SimpleNamespace(times_forced=lambda job: 0)).name(job)
+
+    pinned("lab/model")
+    name = name_of({"step": "build_ctc_graph", "version": 1, "arguments": {"model": "lab/model"}})
+    write_json(record := tmp_path / name / "step.json", {})
+    assert old_name("lab/model") == name and old_name("lab/model@v2") is None
+    (hub.cache / "refs/main").write_text(NEW)
+    os.utime(hub.cache / "snapshots" / NEW / "config.json", (0, record.stat().st_mtime + 60))
+    assert old_name("lab/model") is None
 
 
 @pytest.mark.parametrize(

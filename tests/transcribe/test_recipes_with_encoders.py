@@ -1,6 +1,7 @@
 """`features=ssl` and `am=ctc_finetune`, from a corpus to words, with an untrained encoder."""
 
 import pytest
+from folder_words import assert_repeats
 
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import extract
@@ -28,14 +29,18 @@ def test_both_run_and_the_klt_travels_with_the_model(shared_data, untrained_ctc,
         "features=ssl",
         f"features.encoder={{model:{untrained_ctc},layers:[1],dimension:2}}",
         "passes.ctc={model:ctc_finetune_pieces,lm:null}",
+        "passes.ctc_ngram={model:ctc_finetune_pieces,weights:{lm_weight:1,word_penalty:-9}}",
         f"models.ctc_finetune.pretrained={untrained_ctc}",
         "models.ctc_finetune.finetune.epochs=1",
     ]
     rows = run_experiment(load_config(hydra_overrides(common + overrides)), "test")
     wer = {row["pass"]: row["wer"] for row in rows if row["set"] == "eval"}
-    assert wer.keys() == {"final", "ctc"} and wer["final"] < 80
+    assert wer.keys() == {"final", "ctc", "ctc_ngram"} and wer["final"] < 80
     assert read_ctm(tmp_path / "exp/hyp/eval/ihm/ref/final.ctm")
     assert model_kind(tmp_path / "exp/models/ctc_finetune_pieces") == "ctc"
+    assert_repeats(tmp_path / "exp", "mono", "final", shared_data)
+    assert (tmp_path / "exp/models/ctc_finetune_pieces/graph").is_dir()
+    assert_repeats(tmp_path / "exp", "ctc_finetune_pieces", "ctc_ngram", shared_data)
 
     model = load_model(folder := tmp_path / "exp/models/mono")
     assert model.mixtures.means.shape[1] == 3 * (13 + 2)

@@ -11,7 +11,7 @@ from typing import Any
 from meetrec.neural.options import Hardware
 
 PINNED_DEFAULTS = Path(__file__).with_name("pinned_defaults.json")
-_PLACEMENT = ("device", "threads", "processes", "nodes")
+_PLACEMENT = ("device", "threads", "processes", "nodes", "loaders")
 
 
 class Reference:

@@ -13,6 +13,7 @@ from meetrec.formats.text import read_lines
 from meetrec.pipeline.identity.description import describe, identifying, name_of
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.corpus import prepare_corpus, recordings_of, select_part
+from meetrec.pretrained.hub import cached_since
 
 _HASHED_HARDWARE = ("train_network", "adapt_networks", "finetune_ctc")
 
@@ -62,7 +63,14 @@ class Version1Names:
         arguments = identifying(job.arguments, refer)
         if job.step.name in _HASHED_HARDWARE:
             arguments["hardware"] = describe(job.arguments["hardware"], refer)
-        return name_of({"step": job.step.name, "version": version, "arguments": arguments})
+        description = {"step": job.step.name, "version": version, "arguments": arguments}
+        if not isinstance(model := arguments.get("model"), str):
+            return name_of(description)
+        # A hub model was named with no revision, and was the one that the cache then held.
+        arguments["model"] = model.partition("@")[0]
+        record = self._root / name_of(description) / "step.json"
+        is_same = record.is_file() and cached_since(model) <= record.stat().st_mtime
+        return record.parent.name if is_same else None
 
     def _corpus(self, job: Job, *parts: str) -> str | None:
         """Its old name, if today's reader finds in these parts what version 1 found."""

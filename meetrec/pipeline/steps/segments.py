@@ -1,5 +1,6 @@
 """The utterances to train on or to recognise: from the references, or from the front end."""
 
+import json
 import math
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -9,6 +10,7 @@ from meetrec.data_prep.manifests import channel_sources
 from meetrec.formats.audio import audio_info, write_audio
 from meetrec.formats.files import read_json
 from meetrec.formats.rttm import read_rttm
+from meetrec.formats.text import read_lines
 from meetrec.formats.uem import read_uem
 from meetrec.pipeline.data import Shard, Utterance, write_set
 from meetrec.pipeline.options import as_list
@@ -107,4 +109,11 @@ def automatic_segments(
                 who = turn.recording, turn.speaker, turn.speaker
                 utterance = Utterance(name, *who, start, end, str(path), index, start, "", headset)
                 utterances.append(_heard(utterance, audio))
+    context.map(_unpack, write_set(context.out, utterances))
+
+
+@step(version=1, parallel=True)
+def listed_segments(context: Context, listing: Path) -> None:
+    """Each line is a list in JSON, which starts with the fields of an Utterance."""
+    utterances = [Utterance(**json.loads(line)[0]) for _, line in read_lines(listing)]
     context.map(_unpack, write_set(context.out, utterances))
