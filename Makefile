@@ -2,11 +2,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Another file, or /dev/null, to keep a build of torch that VENV already has.
+CONSTRAINTS ?= constraints.txt
 
 # The real test data, if it lies beside the checkout. Tests that need it skip without it.
 export MEETREC_TEST_DATA ?= $(wildcard ../shared/data)
 
-.PHONY: install demo test bench lint clean
+.PHONY: install demo test test-gpu bench lint clean
 
 install: $(VENV)/.demo
 
@@ -16,6 +18,10 @@ demo: install
 # One thread each: BLAS and torch spin while they wait for a core that another test holds.
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Compares CUDA with the CPU on every path that uses a GPU, and prints their throughput.
+test-gpu: $(VENV)/.test
+	MEETREC_TEST_GPU=1 $(BIN)/pytest tests/gpu
 
 bench: $(VENV)/.test
 	test -x $(BIN)/lmplz || command -v lmplz || local/bench/build_lmplz.sh $(BIN)
@@ -31,7 +37,7 @@ $(VENV)/.demo: EXTRAS = demo
 $(VENV)/.test: EXTRAS = cluster,demo,pretrained,test
 $(VENV)/.demo $(VENV)/.test: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --constraint constraints.txt --editable ".[$(EXTRAS)]"
+	$(BIN)/pip install --constraint $(CONSTRAINTS) --editable ".[$(EXTRAS)]"
 	touch $@
 
 clean:
