@@ -1,0 +1,1 @@
+"""A Conformer and a diariser for meetrec."""

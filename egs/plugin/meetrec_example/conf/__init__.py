@@ -1,0 +1,1 @@
+"""Config groups, which join those of meetrec."""

@@ -1,0 +1,3 @@
+# The default front end, with the example's diariser.
+defaults: [default]
+diarize: {method: ward}
