@@ -19,7 +19,9 @@ dry_run: false # only list the steps, with estimates of their cost
 force: null # models or passes to compute again, with all that follows them
 until: null # a model or pass to stop at
 sets: [dev, eval]
-segmentation: ref # ref, auto, or [ref, auto]
+tune_on: dev # or null, to tune no weights
+unlabelled: [] # audio, Kaldi folders or Lhotse manifests to decode too, with no transcripts
+segmentation: ref # ref, auto, another diariser's RTTM, or a list of these
 am: sat # the system's main acoustic model: a name under `models`, or a model folder
 device: auto # where networks train and decode: cpu, cuda, or auto
 

@@ -49,6 +49,7 @@ class Choice(NamedTuple):
 _SEGMENTATIONS = [
     Choice("ref", "The reference's segments and speakers."),
     Choice("auto", "Those that the front end finds."),
+    Choice("FILE.rttm", "Those of another diariser, in an RTTM file or a folder of them."),
 ]
 
 

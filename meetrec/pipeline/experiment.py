@@ -16,6 +16,7 @@ from meetrec.pipeline.estimates.sizes import Sizes
 from meetrec.pipeline.executor import Executor, LocalExecutor, overhearing
 from meetrec.pipeline.lab.extent import plan_extent
 from meetrec.pipeline.lab.journal import keeping_journal
+from meetrec.pipeline.missing_sets import fitted_to_corpus
 from meetrec.pipeline.options import build
 from meetrec.pipeline.results import write_results
 from meetrec.pipeline.step import Job, ancestry
@@ -97,15 +98,22 @@ def run_experiment(config: dict[str, Any], command: str) -> list[dict[str, Any]]
     """Return the rows of results.json: none, if the run stops at a model."""
     with overhearing() as said:
         extent, (folder, store) = plan_extent(config), folder_and_store(config)
-    plan, jobs, rows = extent.plan, ancestry(extent.targets), []
     with running(config, store, command, said) as executor:
-        done = store.run(extent.targets, executor, extent.forced)
+        done = list[Job]()
+        if (corpus := extent.plan.own_corpus) in ancestry(extent.targets):
+            done = [] if store.fault(corpus) is None else store.run([corpus], executor)
+            if (fitted := fitted_to_corpus(config, store.path(corpus))) != config:
+                config, extent = fitted, plan_extent(fitted)
+        plan, jobs, rows = extent.plan, ancestry(extent.targets), []
+        done += store.run(extent.targets, executor, extent.forced)
         _log.info("%d steps ran, and %d were cached", len(done), len(jobs) - len(done))
-        if plan.passes:
+        if plan.passes or plan.unlabelled:
             rows = write_results(folder, plan, store, config, command)
             store.journal.recorded = not extent.last_models
         for name, job in extent.last_models.items():
             _log.info("stopped at the model %s, which is in %s", name, store.path(job))
+        if plan.unlabelled:
+            _log.info("the words of the unlabelled data are in %s", folder / "hyp/unlabelled")
         for note in plan.notes:
             _log.info(note)
     return rows

@@ -80,6 +80,10 @@ def _links(plan: Plan, rows: Sequence[Row], store: Store) -> dict[str, Path]:
         links[f"lattices/{place}"] = store.path(each.lattices.job)
         scored = {"score": each.score, "weights": each.weights, "change": each.change}
         links |= {f"scores/{place}/{name}": store.path(job) for name, job in scored.items() if job}
+    for each in plan.unlabelled:
+        place = f"{each.test.subset}/{each.test.condition}/{each.name}"
+        links |= {f"hyp/{place}.{x}": store.path(each.words) / f"hyp.{x}" for x in ("ctm", "stm")}
+        links[f"lattices/{place}"] = store.path(each.lattices.job)
     return {name: target for name, target in links.items() if target.exists()}
 
 
@@ -109,7 +113,9 @@ def write_results(
     jobs = ancestry(plan.targets)
     costs = {job.name: store.record(job)["cpu_seconds"] for job in jobs}
     rows, options = result_rows(plan.passes, store, costs), resolved_options(jobs)
-    summary = results_page(rows, command, plan.notes, sum(costs.values()), options)
+    summary = results_page(
+        rows, command, plan.notes, sum(costs.values()), options, tuned=bool(config["tune_on"])
+    )
     details = set_reports(plan.passes, store), training_histories(jobs, store)
     pages = {
         "RESULTS.md": "\n".join(summary),

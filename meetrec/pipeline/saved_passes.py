@@ -132,13 +132,13 @@ def saved_passes(
     last = passes[-1]
     if not last.adaptation and (adapted or supervised or not saved):
         last = replace(last, adaptation=AdaptOptions(), supervision=(QUICK_PASS.name,))
-        passes = (replace(QUICK_PASS, weights=_search_weights(last)), *passes[:-1], last)
+        passes = (replace(QUICK_PASS, weights=search_weights(last)), *passes[:-1], last)
     if supervised and last.adapts(BEFORE_SEARCH):
         return (replace(last, supervision=(GIVEN,), lattices=None),)
     return passes
 
 
-def _search_weights(one: SavedPass) -> Weights:
+def search_weights(one: SavedPass) -> Weights:
     return one.rescore[0].weights if one.rescore else one.weights
 
 
@@ -147,4 +147,4 @@ def _without_lms(one: SavedPass, folder: Path) -> SavedPass:
         return one
     names = ", ".join(each.name for each in one.rescore)
     warn_once(f"{folder}: with another LM, there is no rescoring by {names}")
-    return replace(one, rescore=(), weights=_search_weights(one))
+    return replace(one, rescore=(), weights=search_weights(one))

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from meetrec.components.code import code_digest
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
 from meetrec.pipeline.executor import Executor, Measured
@@ -153,7 +154,9 @@ class Job(Reference):
             return {"step": value.name} if isinstance(value, Job) else value.description
 
         arguments = identifying(self.arguments, refer)
-        return {"step": self.step.name, "version": self.step.version, "arguments": arguments}
+        description = {"step": self.step.name, "version": self.step.version, "arguments": arguments}
+        code = code_digest(self.step.function)  # of a step from outside meetrec
+        return description | {"code": code} if code else description
 
     @cached_property
     def name(self) -> str:

@@ -119,11 +119,13 @@ def results_page(
     notes: Sequence[str],
     cpu_seconds: float,
     options: Sequence[Mapping[str, Any]] = (),
+    tuned: bool = True,
 ) -> Iterator[str]:
     yield from ("# Results", "", *(f"    {line}" for line in command.splitlines()), "")
     yield from markdown_table(*results_table(rows))
     yield ""
-    yield "WER is in percent; weights are tuned on dev. RTF is CPU seconds per second of audio."
+    weights = "; weights are tuned on dev" * tuned
+    yield f"WER is in percent{weights}. RTF is CPU seconds per second of audio."
     yield f"The whole experiment, training included, took {cpu_seconds:,.0f} CPU seconds."
     yield f"This page was written by meetrec {__version__}."
     yield from notes

@@ -9,10 +9,7 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.experiment import running
-from meetrec.pipeline.plan.data import DataPlan
-from meetrec.pipeline.plan.experiment import plan_experiment
-from meetrec.pipeline.plan.language import LanguagePlan
-from meetrec.pipeline.plan.models import ModelPlan
+from meetrec.pipeline.plan.experiment import plan_experiment, plan_models
 from meetrec.pipeline.steps.selection import clear_pieces
 from meetrec.pipeline.store import Store
 
@@ -23,8 +20,7 @@ def make_sets(an4_run, shared_store, tmp_path):
 
     def make(names, *overrides):
         config = load_config(hydra_overrides(["recipe=an4", *an4_run.corpus_and_store, *overrides]))
-        data, store = DataPlan(config), Store(shared_store)
-        ModelPlan(config, data, LanguagePlan(config, data))
+        data, store = plan_models(config).data, Store(shared_store)
         jobs = [data.training_set(name) for name in names]
         with running({"workers": 1}, tmp_path / "exp", store) as executor:
             store.run(jobs, executor)

@@ -63,4 +63,4 @@ def plan_extent(config: dict[str, Any]) -> Extent:
     passes = [replace(each, comparison=None, change=None) for each in passes]
     used = {each.lattices.model.name for each in passes if each.lattices.model} | {*last_models}
     packages = {name: job for name, job in plan.models.items() if name in used or job.name in jobs}
-    return Extent(replace(plan, passes=passes, models=packages), forced, last_models)
+    return Extent(replace(plan, passes=passes, models=packages, unlabelled=[]), forced, last_models)

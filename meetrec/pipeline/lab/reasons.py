@@ -48,6 +48,8 @@ def _changes(old: Record, new: Record) -> list[str]:
     found = []
     if old["version"] != new["version"]:
         found.append(f"the step's version is {new['version']}, not {old['version']}")
+    if old.get("code") != new.get("code"):
+        found.append("the step's code has changed")
     if old.get("forced", 0) < new.get("forced", 0):
         found.append("it is forced")
     described = (each[part] for part in ("arguments", "resolved") for each in (old, new))

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from meetrec.adapt.options import AdaptOptions
 from meetrec.checks import check_count
-from meetrec.data_prep.corpora import READERS
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.lexicon.phone_sets import PHONE_SETS
@@ -16,14 +15,13 @@ from meetrec.pipeline.options import (
     as_section,
     build,
     choose,
-    configured,
     convert,
     existing,
     keywords,
     merged,
 )
 from meetrec.pipeline.plan import lm_options
-from meetrec.pipeline.plan.corpus import CorpusConfig
+from meetrec.pipeline.plan.corpus import read_corpus
 from meetrec.pipeline.plan.data import Condition, DataConfig
 from meetrec.pipeline.plan.decoding import PHONE_LOOP
 from meetrec.pipeline.plan.language import LexiconConfig
@@ -40,6 +38,9 @@ _PLAIN = {  # a folder may be named by a number
     "store": int | str | None,
     "dry_run": bool,
     "am": str,
+    "tune_on": Literal["dev"] | None,
+    "unlabelled": tuple[str, ...],
+    "segmentation": tuple[str, ...],
     "recipe_name": int | str,
 }
 
@@ -75,8 +76,7 @@ class _Checker:
             _refer(f"{key}, a name under data", data or None, self.config["data"])
 
     def corpus(self, key: str, section: Any) -> None:
-        corpus = build(CorpusConfig, section, key)
-        configured(READERS.find(corpus.name, f"{key}.name"), corpus.options, f"{key}.options")
+        corpus, _ = read_corpus(section, key)
         if corpus.synthetic:
             from meetrec.data_prep.simulation.voices import synthesize_corpus
 

@@ -67,7 +67,7 @@ def _members(request: PassRequest, config: CombinationConfig) -> dict[str, Any]:
 def _networks(request: PassRequest, config: CombinationConfig) -> Job:
     start = Voting(config.weights or (1.0,) * len(config.combine), **config.given)
     voting: Voting | Job = start
-    if not config.weights and request.test.reference is not None:
+    if not config.weights and request.is_tuned:
         dev, tuned = request.on_dev(), _TUNED[config.method]
         voting = tune_combination(
             f"votes of {dev.label}",
@@ -87,7 +87,7 @@ def _networks(request: PassRequest, config: CombinationConfig) -> Job:
 def _estimator(request: PassRequest, config: CombinationConfig) -> dict[str, Job]:
     if config.confidence == "posterior":
         return {}
-    if request.test.reference is None:
+    if not request.is_tuned:
         raise MeetrecError(f"passes.{request.name}: a neural confidence needs dev's references")
     dev, lm = request.on_dev(), request.models.language.lm("graph")
     estimator = train_confidence(

@@ -6,10 +6,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from meetrec.components.kinds import Plugin
 from meetrec.data_prep import corpora, finding
 from meetrec.data_prep.simulation.meetings import RenderOptions
 from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import build, choose, existing
+from meetrec.pipeline.options import (
+    as_plugin,
+    as_section,
+    build,
+    configured,
+    existing,
+    pick,
+)
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus, select_part
@@ -35,6 +43,14 @@ class CorpusConfig:
     screen: bool = False  # look for its tests in its own training set too, as in other corpora
 
 
+def read_corpus(section: Any, key: str) -> tuple[CorpusConfig, Plugin | None]:
+    """Its keys, and its reader if that is not built in."""
+    reader = pick(corpora.READERS, section := as_section(section, key), key)
+    corpus = build(CorpusConfig, section | {"name": reader.name}, key)
+    chosen = configured(reader, corpus.options, f"{key}.options")
+    return corpus, None if reader.is_built_in else as_plugin(chosen)
+
+
 def part_of(corpus: Job, subset: str, condition: str) -> dict[str, Any]:
     """The arguments of a step that reads one set in one condition, and depends on no other."""
     where = {"subset": subset, "condition": condition}
@@ -46,9 +62,7 @@ def part_of(corpus: Job, subset: str, condition: str) -> dict[str, Any]:
 class CorpusPlan:
     def __init__(self, section: Any, key: str) -> None:
         """`key` is where the section stands in the configuration."""
-        self._corpus, self._key = build(CorpusConfig, section, key), key
-        for option in self._corpus.options:
-            choose(f"{key}.options", option, corpora.default_options(self._corpus.name))
+        (self._corpus, self._reader), self._key = read_corpus(section, key), key
 
     @property
     def is_given(self) -> bool:
@@ -80,7 +94,9 @@ class CorpusPlan:
     @cached_property
     def _prepared(self) -> Job:
         name, options = self._corpus.name, self._corpus.options
-        return prepare_corpus(f"corpus {name}", name=name, root=self._root, options=options)
+        return prepare_corpus(
+            f"corpus {name}", name=name, root=self._root, options=options, reader=self._reader
+        )
 
     def _meetings(self, *subsets: str) -> Job:
         """The corpus itself, unless its meetings are rendered."""
@@ -131,6 +147,12 @@ class CorpusPlan:
 
     def training_corpus(self, meetings: bool) -> Job:
         return self._meetings("train") if meetings else self._prepared
+
+    @property
+    def own_corpus(self) -> Job | None:
+        """The user's folder as prepared, which may lack a set; None if meetrec makes the sets."""
+        is_own = self._corpus.root is not None and self._corpus.meetings is None
+        return self._prepared if is_own else None
 
     @property
     def test_corpus(self) -> Job:

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import build, choose, existing
+from meetrec.pipeline.options import as_list, build, choose, existing
 from meetrec.pipeline.plan.corpus import CorpusPlan, part_of
-from meetrec.pipeline.plan.frontend import FrontendPlan
+from meetrec.pipeline.plan.frontend import FrontendPlan, read_segmentations
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.captions import CorruptOptions, RepairOptions, corrupt_transcripts
 from meetrec.pipeline.steps.segments import reference_segments
 from meetrec.pipeline.steps.selection import OverlapOptions, SelectOptions
 from meetrec.pipeline.steps.sets import SampleOptions, exclude_tests, join_sets, sample_set
+from meetrec.pipeline.steps.unlabelled import unlabelled_segments
 
 _CHANGES = ("rooms", "sample", "corrupt", "repair", "remove_overlap", "select")
+UNLABELLED = "unlabelled"  # the set of the top-level key of that name
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,18 @@ class TestSet:
 class DataPlan(CorpusPlan):
     """The recipe's own corpus, which has the test sets, and any others to train on."""
 
-    by_model: Callable[[str, DataConfig], Job]  # plans a set that needs a model; ModelPlan sets it
-
-    def __init__(self, config: dict[str, Any]) -> None:
+    def __init__(
+        self, config: dict[str, Any], by_model: Callable[[str, DataConfig], Job] | None = None
+    ) -> None:
+        """`by_model` plans a set that a model must listen to."""
         super().__init__(config["corpus"], "corpus")
+        self._by_model, self.is_tuned = by_model, config["tune_on"] is not None
+        self.segmentations = read_segmentations(config["segmentation"])
+        self._scores_dev = "dev" in as_list(config["sets"])
+        self._unlabelled = [
+            Source(existing(each, "unlabelled"), by_place=True)
+            for each in as_list(config["unlabelled"])
+        ]
         self._others = {n: CorpusPlan(s, f"corpora.{n}") for n, s in config["corpora"].items()}
         self._sets = {n: build(DataConfig, s, f"data.{n}") for n, s in config["data"].items()}
         self._frontend = build(FrontendPlan, config["frontend"], "frontend")
@@ -129,7 +139,8 @@ class DataPlan(CorpusPlan):
 
     def _plan(self, name: str, section: DataConfig, label: str) -> Job:
         if section.repair or section.remove_overlap or section.select:
-            return self.by_model(name, section)
+            assert self._by_model, "this plan has no models"
+            return self._by_model(name, section)
         if section.copy_of:
             original = self.training_set(section.copy_of)
             if section.sample:
@@ -177,10 +188,18 @@ class DataPlan(CorpusPlan):
         return part_of(corpus, "train", "ihm")["corpus"]
 
     def test_set(self, subset: str, condition: str, segmentation: str) -> TestSet:
+        if subset == UNLABELLED:
+            segments = unlabelled_segments(UNLABELLED, data=self._unlabelled)
+            return TestSet(subset, condition, segmentation, segments, None)
+        rttms = self.segmentations.get(segmentation)
+        if rttms and subset == "dev" and not self._scores_dev:  # they need not cover it
+            segmentation = "ref"
         where = part_of(self.test_corpus, subset, condition)
         microphones = self.conditions[condition].microphones
         if segmentation == "ref":
             segments = self._frontend.given_segments(where, microphones)
+        elif rttms:
+            segments = self._frontend.outside_segments(where, microphones, segmentation, rttms)
         else:
             segments = self._frontend.found_segments(where, microphones, self._headset_corpus())
         glm = self._scoring["glm"] or self._glm

@@ -1,16 +1,41 @@
 """The jobs from a test set's microphones to its utterances."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from meetrec.data_prep import finding
 from meetrec.errors import MeetrecError
 from meetrec.frontend.diarize import DiarizeOptions
 from meetrec.frontend.enhance import EnhanceOptions
 from meetrec.frontend.headsets import HeadsetOptions
 from meetrec.frontend.separate import SeparateOptions
-from meetrec.pipeline.step import Job
+from meetrec.pipeline.options import as_list, existing, unknown
+from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import frontend
+from meetrec.pipeline.steps.outside_turns import read_turns
 from meetrec.pipeline.steps.segments import automatic_segments, reference_segments
+
+
+def read_segmentations(value: Any) -> dict[str, list[Source]]:
+    """By their names in the results: `ref`, `auto`, or another diariser's with its RTTM files."""
+    found: dict[str, list[Source]] = {}
+    for each in dict.fromkeys(as_list(value)):
+        if each in ("ref", "auto"):
+            found[each] = []
+            continue
+        if "/" not in each and "." not in each and not Path(each).exists():
+            raise unknown("segmentation", each, ("ref", "auto", "FILE.rttm"))
+        path = existing(each, "segmentation")
+        files = finding.ending_in(finding.files_below(path), ".rttm") if path.is_dir() else [path]
+        name = f"{Path(each).stem or path.stem}.rttm"
+        if not files or name in found:
+            fault = f"is the second that is called {name}" if files else "holds no RTTM file"
+            raise MeetrecError(f"segmentation: {each} {fault}")
+        found[name] = [Source(file) for file in files]
+    if not found:
+        raise MeetrecError("segmentation must name at least one of ref, auto or an RTTM file")
+    return found
 
 
 @dataclass(frozen=True)
@@ -53,6 +78,17 @@ class FrontendPlan:
             turns = frontend.segment_wearers(f"turns of {label}", **where, **options)
         else:
             turns = frontend.diarize_meetings(f"turns of {label}", **where, options=self.diarize)
+        return self._segments(label, where, microphones, turns)
+
+    def outside_segments(
+        self, where: dict[str, Any], microphones: str, name: str, rttms: list[Source]
+    ) -> Job:
+        label = "{subset} {condition} {}".format(name, **where)
+        longest = (self.headsets if microphones == "headsets" else self.diarize).max_length
+        turns = read_turns(f"turns of {label}", **where, rttms=rttms, max_length=longest)
+        return self._segments(label, where, microphones, turns)
+
+    def _segments(self, label: str, where: dict[str, Any], microphones: str, turns: Job) -> Job:
         audio = self.audio(where, microphones, turns)
         whole = self.whole_meetings or None
         return automatic_segments(label, **where, turns=turns, audio=audio, whole=whole)

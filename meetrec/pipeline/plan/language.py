@@ -49,27 +49,31 @@ class LanguagePlan:
         known = known_words(f"G2P in {name} phones", base=base, phone_set_name=name)
         return {"base": base, "known": known}
 
-    def training_lexicon(self, phone_set: str | None, segments: Job) -> Job:
+    def whole_lexicon(self, phone_set: str | None, segments: Job) -> Job:
+        """The base lexicon, with any words of this set that are guessed."""
         base = self.base_lexicon(phone_set)
         if self._lexicon.guess_training_words:
             text = transcript_text(f"transcripts of {segments.label}", segments=segments)
             label = f"lexicon of {segments.label}"
             base = extend_lexicon(label, words=[text], **self._pronouncing(phone_set))
+        return base
+
+    def training_lexicon(self, phone_set: str | None, segments: Job) -> Job:
+        base = self.whole_lexicon(phone_set, segments)
         return training_lexicon(f"words of {segments.label}", base=base, segments=segments)
 
     def lexicon_of_lm(self, phone_set: str | None, name: str) -> Job:
         """Without pronunciation probabilities, which depend on an acoustic model."""
         lm, label = self.lms.ngram(name, "lm"), f"lexicon of LM {name}"
         if self.lms.options[name].lexicon == "base":
-            if lm.words and (lm.units or lm.words.arguments["multiwords"]):
+            if lm.words and not lm.words.are_plain:
                 raise MeetrecError(f"lm.models.{name}: multiwords and units need `lexicon: own`")
             return self.base_lexicon(phone_set)
         if lm.words and lm.units:
-            texts = lm.words.arguments["sources"]
             return lexicon_of_units(
                 label,
-                words=lm.words,
-                texts=texts,
+                words=lm.words.job,
+                texts=lm.words.texts,
                 options=_FEW_VARIANTS,
                 **self._pronouncing(phone_set),
             )

@@ -17,17 +17,31 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Words:
+    """The vocabulary by which text is spelt for an LM."""
+
+    job: Job
+    texts: list[Job]
+    has_multiwords: bool
+    has_units: bool
+
+    @property
+    def are_plain(self) -> bool:
+        return not (self.has_multiwords or self.has_units)
+
+
+@dataclass(frozen=True)
 class PlannedLm:
     job: Job
     is_ngram: bool  # one back-off model over words, as a graph needs
     vocabularies: tuple[Job, ...]  # the jobs that hold its words
-    words: Job | None = None  # the `choose_words` by which text is spelt for it
+    words: Words | None = None
     is_interpolation: bool = False
 
     @property
     def units(self) -> str | None:
         """Which units it is over, if any."""
-        return self.words.name if self.words and self.words.arguments["units"] else None
+        return self.words.job.name if self.words and self.words.has_units else None
 
 
 def _source(value: Any, key: str, folder: bool = False) -> Source:
@@ -128,16 +142,17 @@ class LmPlan:
             multiwords=options.multiwords,
             units=options.units,
         )
+        spelling = Words(words, texts, bool(options.multiwords), bool(options.units))
         shape = {"words": words, "order": options.order, "cutoffs": options.cutoffs}
         if isinstance(options, kinds.Classes):
             job = steps.estimate_classes(label, texts=texts, classes=options.classes, **shape)
-            return PlannedLm(job, False, (words,), words)
+            return PlannedLm(job, False, (words,), spelling)
         if len(texts) == 1:
             job = steps.estimate_ngram(label, text=texts[0], **shape)
         else:
             parts = [steps.estimate_ngram(f"{label} of {t.label}", text=t, **shape) for t in texts]
             job = steps.mix_lms(label, parts=parts, weights=(), heldout=self._heldout, words=words)
-        return PlannedLm(job, True, (words,), words)
+        return PlannedLm(job, True, (words,), spelling)
 
     def _mix(self, name: str, options: kinds.Mix) -> PlannedLm:
         key = f"lm.models.{name}.of"
@@ -145,8 +160,8 @@ class LmPlan:
         merges = all(part.is_ngram for part in parts)
         if not merges and (len(parts) > 2 or any(part.is_interpolation for part in parts)):
             raise MeetrecError(f"{key}: mix word n-grams first, and then those with one class LM")
-        spelt = [p for p in parts if p.units or (p.words and p.words.arguments["multiwords"])]
-        if spelt and len({part.words and part.words.name for part in parts}) > 1:
+        spelt = [p for p in parts if p.words and not p.words.are_plain]
+        if spelt and len({part.words and part.words.job.name for part in parts}) > 1:
             raise MeetrecError(f"{key}: these models differ in their multiwords or units")
         words = spelt[0].words if spelt else None
         job = steps.mix_lms(
@@ -154,7 +169,7 @@ class LmPlan:
             parts=[part.job for part in parts],
             weights=options.weights,
             heldout=self._heldout,
-            words=words,
+            words=words.job if words else None,
         )
         vocabularies = {each.name: each for part in parts for each in part.vocabularies}
         return PlannedLm(job, merges, tuple(vocabularies.values()), words, not merges)

@@ -1,7 +1,6 @@
 """The jobs that train the models named under `models`."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.hmm.streams import StreamScorer
+from meetrec.lattice.lattice import Weights
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import (
@@ -27,8 +27,8 @@ from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.features import features_of
 from meetrec.pipeline.plan.kinds import TRAINERS
 from meetrec.pipeline.plan.language import LanguagePlan
-from meetrec.pipeline.plan.selection import plan_by_model
 from meetrec.pipeline.records import outside_code
+from meetrec.pipeline.saved_passes import saved_passes, search_weights
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.alignment import align_set
 from meetrec.pipeline.steps.denominators import DenominatorOptions, make_denominators, train_unigram
@@ -61,10 +61,12 @@ class PlannedModel:
     is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
     has_streams: bool = False
     trained_on: Denominators | None = None  # if `job` is a training on lattices
+    weights: Weights | None = None  # that a stored model was tuned to
 
     def with_job(self, job: Job, **changes: Any) -> "PlannedModel":
         """The model that `job` makes of this one. Unless `hmm` changes, the two share graphs."""
-        return replace(self, job=job, **{"has_streams": False, "trained_on": None} | changes)
+        own = {"has_streams": False, "trained_on": None, "weights": None}  # to the old job
+        return replace(self, job=job, **own | changes)
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,6 @@ def read_model(sections: dict[str, Any], name: str, data: str) -> tuple[ModelCon
 class ModelPlan:
     def __init__(self, config: dict[str, Any], data: DataPlan, language: LanguagePlan) -> None:
         self.data, self.language = data, language
-        data.by_model = partial(plan_by_model, self)
         self._sections, self._default_features = config["models"], config["features"]
         self._feature_sets = config["feature_sets"]
         self.inference = build(Hardware, config["inference"], "inference")
@@ -189,7 +190,11 @@ class ModelPlan:
         planned = PlannedModel(
             folder.name, job, job, job, None, model.hmm.tree.width, model.features
         )
-        return replace(planned, has_streams=isinstance(model.scorer, StreamScorer))
+        return replace(
+            planned,
+            has_streams=isinstance(model.scorer, StreamScorer),
+            weights=search_weights(saved_passes(folder)[-1]),
+        )
 
     def features_for(self, model: PlannedModel | Training, segments: Job) -> Job:
         warped_like = self.data.training_set(model.warp_data)

@@ -8,6 +8,7 @@ from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import as_list, build, choose, configured, merged, option_names, pick
+from meetrec.pipeline.plan.data import UNLABELLED
 from meetrec.pipeline.plan.folders import offer_folder
 from meetrec.pipeline.plan.kinds import PASSES
 from meetrec.pipeline.plan.models import ModelPlan
@@ -85,7 +86,8 @@ class PassPlan:
             self._open.add(name)
             self._planned[name, subset] = self._plan(name, subset)
             self._open.remove(name)
-            offer_folder(self.models, self._planned[name, subset])
+            if subset != UNLABELLED:
+                offer_folder(self.models, self._planned[name, subset])
         return self._planned[name, subset]
 
     def compared(self, name: str, subset: str) -> PlannedPass:
@@ -143,7 +145,8 @@ class PassPlan:
     def _weights(self, dev: PassRequest, lattices: Lattices, given: Weights | None) -> Job:
         """The pass's own, or else tuned on dev, or else those that its lattices bring."""
         label, reference = f"weights of {dev.label}", dev.test.reference
-        if given or reference is None or (lattices.weights and not lattices.grid):
-            return given_weights(label, weights=given or lattices.weights or Weights())
+        if given or not dev.is_tuned or (lattices.weights and not lattices.grid):
+            stored = lattices.model.weights if lattices.model else None
+            return given_weights(label, weights=given or lattices.weights or stored or Weights())
         options = lattices.grid or self._tuning
         return tune_weights(label, lattices=lattices.job, reference=reference, options=options)

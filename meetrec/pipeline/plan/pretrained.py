@@ -86,7 +86,7 @@ def plan_ctc(
         return Lattices(ctc.best_units(label, scores=scores, model=model), weights=Weights())
     language = request.models.language
     lm, words = language.lm(config.lm), language.lms.planned(config.lm, "lm").words
-    if words and (words.arguments["units"] or words.arguments["multiwords"]):
+    if words and not words.are_plain:
         raise MeetrecError(f"passes.{request.name}.lm: a CTC pass needs an LM of plain words")
     graph = ctc.build_ctc_graph(f"CTC graph for {lm.label}", model=model, lm=lm)
     options = build(SearchOptions, merged(_CTC_SEARCH, config.search), "search")

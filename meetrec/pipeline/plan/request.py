@@ -100,9 +100,13 @@ class PassRequest:
         """Another pass, on the same set."""
         return self.plan(name, self.test.subset)
 
+    @property
+    def is_tuned(self) -> bool:
+        return self.models.data.is_tuned
+
     def on_dev(self) -> "PassRequest":
-        """The same pass on the set that tunes it: itself, if there are no references."""
-        if self.test.reference is None:
+        """The same pass on the set that tunes it: itself, if nothing is tuned."""
+        if not self.is_tuned:
             return self
         test = self.models.data.test_set("dev", self.test.condition, self.test.segmentation)
         return replace(self, test=test)

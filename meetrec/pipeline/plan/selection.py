@@ -1,17 +1,13 @@
 """The jobs that give a training set which a model has repaired, cut or chosen from."""
 
-from typing import TYPE_CHECKING
-
 from meetrec.pipeline.plan.data import DataConfig
+from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.captions import repair_transcripts
 from meetrec.pipeline.steps.selection import remove_overlap, select_confident
 
-if TYPE_CHECKING:
-    from meetrec.pipeline.plan.models import ModelPlan
 
-
-def plan_by_model(models: "ModelPlan", name: str, section: DataConfig) -> Job:
+def plan_by_model(models: ModelPlan, name: str, section: DataConfig) -> Job:
     """`by` is trained on the set that it listens to, unless it is NAME@DATA or a folder."""
     assert section.copy_of
     label, heard = f"train {name}", section.align_on or section.copy_of
@@ -21,8 +17,8 @@ def plan_by_model(models: "ModelPlan", name: str, section: DataConfig) -> Job:
         "features": models.training_features(heard, model),
     }
     if section.repair:
-        lexicon = models.training_lexicon(model.phone_set, heard)
-        base = lexicon.arguments["base"]  # it also has the disfluencies that captions leave out
+        # It also has the disfluencies that captions leave out.
+        base = models.language.whole_lexicon(model.phone_set, models.data.training_set(heard))
         return repair_transcripts(
             label, **given, model=model.job, lexicon=base, options=section.repair
         )

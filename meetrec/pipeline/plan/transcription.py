@@ -31,7 +31,7 @@ _TEXT_SHARE = 0.2  # of the LM: an agenda is never the whole of what is said
 
 class _RecordingPlan(DataPlan):
     def __init__(self, config: dict[str, Any], recording: Job) -> None:
-        super().__init__(config | {"corpus": {"name": "stm"}})
+        super().__init__(config | {"corpus": {"name": "stm"}, "tune_on": None})
         self._recording = recording
 
     @cached_property

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from meetrec.components.kinds import Plugin
 from meetrec.data_prep import corpora
 from meetrec.data_prep.manifests import read_manifest
 from meetrec.errors import MeetrecError
@@ -24,7 +25,10 @@ def download_corpus(context: Context, url: str, verify: bool) -> None:
 
 
 @step(version=2, by_content=True)
-def prepare_corpus(context: Context, name: str, root: Path, options: dict[str, Any]) -> None:
+def prepare_corpus(
+    context: Context, name: str, root: Path, options: dict[str, Any], reader: Plugin | None = None
+) -> None:
+    """A `reader` from outside meetrec is an argument so that its code counts."""
     corpora.prepare(name, root, context.out, **options)
     # A corpus may convert some audio into the folder that is about to be renamed.
     for path in context.out.glob("*/*/recordings.jsonl.gz"):
