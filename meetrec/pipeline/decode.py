@@ -10,7 +10,7 @@ from meetrec.data_prep.report import Report
 from meetrec.data_prep.untranscribed import Speech, read_speech
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing, write_lines
-from meetrec.pipeline.data import Utterance, shards_of, utterances_of
+from meetrec.pipeline.data import shards_of, utterances_of
 from meetrec.pipeline.folder_decoder import uses_network
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses, timed_words
 from meetrec.pipeline.lattices import LATTICES, archives_of, load_weights
@@ -19,6 +19,7 @@ from meetrec.pipeline.nbest_lists import alternatives
 from meetrec.pipeline.plan.transcription import kept_file, plan_given_segments, transcription_config
 from meetrec.pipeline.step import Source
 from meetrec.pipeline.steps.segments import listed_segments
+from meetrec.pipeline.steps.unlabelled import as_utterances
 from meetrec.pipeline.store import Store
 from meetrec.placement import check_device
 from meetrec.progress import progress
@@ -30,13 +31,8 @@ _log = logging.getLogger(__name__)
 def _rows(found: Sequence[Speech]) -> Iterator[str]:
     """With each file's size and time, so that changed audio is decoded again."""
     for speech in found:
-        path, channel = speech.microphone.path, speech.microphone.channel
-        status, alone = path.stat(), len(speech.utterances) == 1
-        for each in speech.utterances:
-            # As in a recipe: someone who is in two meetings has another microphone in each.
-            cluster = each.speaker if alone else f"{speech.recording}/{each.speaker}"
-            who, times = (speech.recording, each.speaker, cluster), (each.start, each.end)
-            utterance = Utterance(each.id, *who, *times, str(path), channel, each.start)  # type: ignore[arg-type]
+        status = speech.microphone.path.stat()
+        for utterance in as_utterances(speech):
             yield json.dumps([vars(utterance), status.st_size, status.st_mtime_ns])
 
 

@@ -49,7 +49,7 @@ def results_table(rows: Sequence[Row]) -> Table:
         lines.setdefault(key, {})[row["set"]] = row
     header = ["Condition", "Segments", "Pass", *(f"{s} WER" for s in sets), "RTF", "RTF so far"]
     with_nce = any(row.get("nce") is not None for row in rows)
-    header += [f"{sets[-1]} NCE"] * with_nce
+    header += [f"{sets[-1]} NCE"] if with_nce else []
     body = [
         [
             *key,
