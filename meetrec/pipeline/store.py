@@ -60,6 +60,7 @@ class Store(Catalog):
     def __init__(self, root: Path) -> None:
         super().__init__(root)
         self.journal = Journal()
+        self._untold: list[str] = []  # failures, to be said at once unless the run ends with them
         self._attempts = set[str]()  # patterns of the folders of steps that have not ended well
 
     def missing(self, targets: Iterable[Job]) -> list[Job]:
@@ -75,6 +76,7 @@ class Store(Catalog):
         does all that follows them.
         """
         self.forget_names()
+        self._untold.clear()
         targets, failures, ran = list(targets), Failures(), list[Job]()
         jobs, to_force = ancestry(targets), {job.name for job in force}
         for job in self.missing(targets):
@@ -106,7 +108,7 @@ class Store(Catalog):
         for job in jobs:
             if job.name in names and self.name(job):
                 names.remove(job.name)
-                if self.fault(job) is None:
+                if self.fault(job) != "":  # or else it is new, and so is all that follows it
                     self.force(job)
 
     def _run_wave(
@@ -124,6 +126,10 @@ class Store(Catalog):
                 running[self._start(job, executor)] = job
             if not running:
                 return ran
+            while self._untold:
+                _log.warning(
+                    "%s\nThat step failed; those that do not need it go on.", self._untold.pop(0)
+                )
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job = running.pop(future)
                 try:
@@ -131,10 +137,7 @@ class Store(Catalog):
                 except Exception as error:
                     failures[job.name] = job, error
                     self.journal.update(job, state="failed", error=_one_line(error))
-                    if running:
-                        _log.warning(
-                            "%s failed: %s; other steps go on", job.label, _one_line(error)
-                        )
+                    self._untold.append(f"{job.label}: {_one_line(error)}")
                     continue
                 unfinished.remove(job.name)
                 cpu = self.record(job)["cpu_seconds"]

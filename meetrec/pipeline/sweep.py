@@ -23,7 +23,7 @@ from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.comparison import compare_runs
 from meetrec.pipeline.config import PACKAGE, as_plain, load_config
 from meetrec.pipeline.experiment import executor_options, run_experiment, signals_as_interrupts
-from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.lab.extent import plan_extent
 from meetrec.pipeline.runs import read_run
 from meetrec.report.runs import runs_table
 
@@ -91,11 +91,16 @@ def _submitted_jobs(logs: Path) -> Iterator[None]:
         raise
 
 
+def _gives_results(config: dict[str, Any]) -> bool:
+    """A run that stops at a model does not."""
+    return not config["until"] or bool(plan_extent(config).plan.passes)
+
+
 def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]]:
     """Point N goes to exp_dir/N. Returns what sets each apart, with its rows of results."""
     points, configs = _points(overrides), sweep_configs(overrides)
     for config in configs:
-        plan_experiment(config)
+        plan_extent(config)
         executor_options(config["executor"])
     folders = [Path(config["exp_dir"]) for config in configs]
     top = folders[0].parent
@@ -122,11 +127,13 @@ def run_sweep(overrides: Sequence[str]) -> list[tuple[str, list[dict[str, Any]]]
         rest = f"the other points finished: see meetrec compare {shlex.quote(str(top))}"
         raise MeetrecError("\n".join(failures + [rest] * (len(failures) < len(points))))
     return [
-        (label, read_json(f / "results.json")) for label, f in zip(labels, folders, strict=True)
+        (label, read_json(folder / "results.json") if _gives_results(config) else [])
+        for label, folder, config in zip(labels, folders, configs, strict=True)
     ]
 
 
 def sweep_table(configs: Sequence[dict[str, Any]]) -> list[str]:
     """The latest run of each point, against that of the first."""
-    folders = [Path(config["exp_dir"]) for config in configs]
+    if not (folders := [Path(each["exp_dir"]) for each in configs if _gives_results(each)]):
+        return []
     return runs_table(compare_runs([read_run(folder) for folder in folders]), folders)

@@ -1,5 +1,6 @@
 """`dry_run=true`: an experiment's steps, why each would run, and what they will cost."""
 
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,7 +39,12 @@ def _trial_store(real: Path) -> Iterator[Store]:
             for entry in real.glob(pattern):
                 (link := temporary / entry.relative_to(real)).parent.mkdir(exist_ok=True)
                 link.symlink_to(entry)
-        yield Store(Path(temporary))
+        steps_log = logging.getLogger(Store.__module__)  # would say that steps have run
+        steps_log.disabled = True
+        try:
+            yield Store(Path(temporary))
+        finally:
+            steps_log.disabled = False
 
 
 def _read_corpora(store: Store, jobs: list[Job], to_force: set[str]) -> Iterator[str]:

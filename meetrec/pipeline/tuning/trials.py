@@ -101,6 +101,8 @@ def tune(overrides: Sequence[str], config_dir: Path | None, goal: Goal, command:
     """Return a summary, as lines."""
     fixed, space = split_overrides(overrides)
     config = load_config(hydra_overrides(fixed, config_dir))
+    if given := [key for key in ("force", "until") if config[key]]:
+        raise MeetrecError(f"{given[0]} is for `meetrec run`; a search stops at its --pass")
     plan_experiment(config)
     choose("--pass", goal.target, config["passes"])
     default_space = graph_space if goal.over == "graph" else search_space
