@@ -21,6 +21,11 @@ def _absent(reason):
 
 
 @pytest.fixture(scope="session")
+def absent():
+    return _absent
+
+
+@pytest.fixture(scope="session")
 def shared_data():
     """The folder of real test data."""
     folder = os.environ.get("MEETREC_TEST_DATA")
