@@ -29,7 +29,7 @@ class Utterance:
     start: float  # seconds in the recording
     end: float
     audio: str
-    channel: int
+    channel: int | None  # None is the mix of all
     offset: float  # where it starts in `audio`
     text: str = ""
     headset: int | None = None

@@ -128,7 +128,9 @@ def _open_folder(folder: Path, placement: Placement) -> Decode:
         found = best_words(archive, decoder.weights)
         for each in utterances:
             timed = timed_words(each, found[each.id], "")
-            words = tuple(Word(w.word, w.start, w.start + w.duration, w.confidence) for w in timed)
+            words = tuple(
+                Word(w.word, w.start, w.start + w.duration, w.confidence or 0.0) for w in timed
+            )
             rest = archive.words, archive.frame_seconds, decoder.weights
             results.append(Recognition(words, archive.lattices[each.id], *rest))
         return results
@@ -168,6 +170,13 @@ def _open_whisper(files: Path, placement: Placement) -> Decode:
     return lambda utterances: list(map(decode_one, utterances))
 
 
+_OPENERS: dict[str, Callable[[Path, Placement], Decode]] = {
+    "folder": _open_folder,
+    "ctc": _open_ctc,
+    "whisper": _open_whisper,
+}
+
+
 class Recognizer:
     """`model` is a recipe's model folder, or Whisper or a CTC model by its hub name or folder.
 
@@ -178,12 +187,13 @@ class Recognizer:
         check_device(device)
         folder = Path(model).expanduser().resolve()
         if has_passes(folder):
-            opener, has_network = _open_folder, uses_network(folder)
+            kind, has_network = "folder", uses_network(folder)
         else:
             folder = pretrained_files(model if isinstance(model, str) else str(folder), "the model")
             if (kind := model_kind(folder)) == "other":
                 raise MeetrecError(f"{model} is neither Whisper nor a CTC model")
-            opener, has_network = _open_whisper if kind == "whisper" else _open_ctc, True
+            has_network = True
+        opener = _OPENERS[kind]
         if device == "cuda" and not has_network:
             warn_once("the device is cuda, but a model with no network decodes on the CPU")
         if device != "cpu" and has_network and driver_gpus():

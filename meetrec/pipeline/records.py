@@ -43,7 +43,7 @@ def _find_class(name: str) -> type:
         raise TypeError(f"{name} cannot be stored")
     module, _, short = name.rpartition(".")
     kind = getattr(importlib.import_module(f"meetrec.{module}"), short)
-    if not is_dataclass(kind) or ":" in _class_name(kind):
+    if not (isinstance(kind, type) and is_dataclass(kind)) or ":" in _class_name(kind):
         raise TypeError(f"{name} cannot be stored")
     return kind
 
@@ -81,7 +81,8 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 def outside_code(value: Any) -> set[str]:
     """The digests of all the user's code that a record runs."""
     if is_dataclass(value):
-        own = value.code if isinstance(value, Plugin) else code.code_digest(type(value))
+        kind: Any = type(value)
+        own = value.code if isinstance(value, Plugin) else code.code_digest(kind)
         return {
             *filter(None, [own]),
             *outside_code([getattr(value, f.name) for f in fields(value)]),

@@ -45,7 +45,8 @@ class SavedPass:
     rescore: tuple[SavedRescorer, ...] = ()
 
     def __post_init__(self) -> None:
-        if not all(each.weights.lm_weight > 0 for each in (self, *self.rescore)):
+        weights = self.weights, *(each.weights for each in self.rescore)
+        if not all(each.lm_weight > 0 for each in weights):
             raise MeetrecError("lm_weight must be above 0")
 
     def adapts(self, stage: tuple[str, ...]) -> AdaptOptions | None:

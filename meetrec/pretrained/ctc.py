@@ -141,7 +141,7 @@ def in_blocks(
             start = max(first - _MARGIN, 0)
             blocks.append(samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _REACH])
             places.append((number, first - start))
-    outputs = {}
+    outputs: dict[int, np.ndarray] = {}
     for group in length_groups([len(block) for block in blocks], most):
         outputs.update(zip(group, network([blocks[index] for index in group]), strict=True))
     for index, (number, margin) in enumerate(places):

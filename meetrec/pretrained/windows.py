@@ -20,7 +20,7 @@ class Piece(NamedTuple):
     """A stretch of one channel, in seconds of its file."""
 
     audio: str
-    channel: int
+    channel: int | None  # None is the mix of all
     start: float
     end: float
 
@@ -35,7 +35,7 @@ Reader = Callable[[Piece], np.ndarray]
 def merge_pieces(pieces: Iterable[Piece], gap: float) -> list[Piece]:
     """Join those of one channel that overlap, or lie at most `gap` seconds apart."""
     merged: list[Piece] = []
-    for piece in sorted(pieces):
+    for piece in sorted(pieces, key=lambda p: (p.audio, p.channel is None, p)):
         if merged and merged[-1][:2] == piece[:2] and piece.start <= merged[-1].end + gap:
             merged[-1] = merged[-1]._replace(end=max(piece.end, merged[-1].end))
         else:

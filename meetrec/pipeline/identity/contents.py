@@ -33,7 +33,7 @@ def _sha256(file: Path, unzip: bool = False) -> str:
 
 def file_digests(files: Iterable[Path], store: Path) -> dict[Path, str]:
     """The store remembers them, so a file is read again only if its size or time has changed."""
-    folders, found = defaultdict(list), {}
+    folders, found = defaultdict(list), dict[Path, str]()
     for file in files:
         folders[file.parent].append(file)
     for folder, own in progress(folders.items(), "checksums of the input files"):

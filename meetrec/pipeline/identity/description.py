@@ -60,7 +60,7 @@ def describe(value: Any, refer: Refer, whole: bool = False) -> Any:
     if is_dataclass(value):
         own = {f: describe(getattr(value, f.name), refer, whole) for f in fields(value)}
         return {f.name: v for f, v in own.items() if whole or not _is_pinned(type(value), f, v)}
-    if hasattr(value, "tobytes") and getattr(value, "ndim", 0):  # a stored model's array
+    if hasattr(value, "tobytes") and getattr(value, "shape", None):  # a stored model's array
         return hashlib.sha256(value.tobytes()).hexdigest()[:16]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

@@ -1,13 +1,21 @@
 """The jobs that give denominator lattices, which all criteria share."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.plan.models import Denominators, PlannedModel, Training
 from meetrec.pipeline.step import Step
 from meetrec.pipeline.steps.denominators import DenominatorOptions
-from meetrec.pipeline.steps.discriminative import LatticeTraining
+
+
+class LatticeChoice(Protocol):
+    """The options of a trainer that say where its lattices come from."""
+
+    @property
+    def lattices(self) -> DenominatorOptions | None: ...
+    @property
+    def lattices_of(self) -> str | None: ...
 
 
 def plan_denominators(
@@ -25,7 +33,7 @@ def plan_denominators(
     return plan.lattices(model, data, training.config.align_on, options)
 
 
-def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining) -> Denominators:
+def _borrowed(training: Training, parent: PlannedModel, options: LatticeChoice) -> Denominators:
     """Every iteration scores the lattices anew, so only their states and frames must fit."""
     maker = training.plan.model(str(options.lattices_of), training.data)
     framings = {
@@ -40,7 +48,7 @@ def _borrowed(training: Training, parent: PlannedModel, options: LatticeTraining
 
 
 def plan_on_lattices(
-    trainer: Step, training: Training, parent: PlannedModel, options: LatticeTraining, **more: Any
+    trainer: Step, training: Training, parent: PlannedModel, options: LatticeChoice, **more: Any
 ) -> PlannedModel:
     """The model that `trainer` makes of `parent` and its lattices. The two share graphs."""
     if options.lattices_of:

@@ -31,7 +31,7 @@ _MAIN_PASS = "final"
 
 
 def _files(search: Search) -> list[str | None]:
-    return [job and job.name for job in (search.model, search.lexicon, search.lm)]
+    return [job.name if job else None for job in (search.model, search.lexicon, search.lm)]
 
 
 def _add_pass(planned: PlannedPass, chain: dict[str, dict[str, Any]], graphs: list[Job]) -> None:

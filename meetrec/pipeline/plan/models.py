@@ -65,8 +65,8 @@ class PlannedModel:
 
     def with_job(self, job: Job, **changes: Any) -> "PlannedModel":
         """The model that `job` makes of this one. Unless `hmm` changes, the two share graphs."""
-        own = {"has_streams": False, "trained_on": None, "weights": None}  # to the old job
-        return replace(self, job=job, **own | changes)
+        bare = replace(self, job=job, has_streams=False, trained_on=None, weights=None)
+        return replace(bare, **changes)
 
 
 @dataclass(frozen=True)

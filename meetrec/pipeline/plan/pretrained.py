@@ -62,8 +62,8 @@ def find_model(name: str, key: str) -> tuple[str | Source, str]:
 def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConfig) -> Lattices:
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
-    given = {"segments": segments, "model": model, "options": WhisperOptions(config.beam)}
-    given["hardware"] = request.models.inference
+    given: dict[str, Any] = {"segments": segments, "model": model}
+    given |= {"options": WhisperOptions(config.beam), "hardware": request.models.inference}
     first = hear_windows(f"pass {label}", **given, text=text)
     # With no prompt, which Whisper tends to recite where there is little to hear.
     second = hear_windows(f"gaps in {label}", **given, text=None, after=first)

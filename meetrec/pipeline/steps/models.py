@@ -31,7 +31,8 @@ def _link_files(source: Path, target: Path, *patterns: str) -> None:
 
 def _keep_rescorer(out: Path, fields: dict[str, Any]) -> SavedRescorer:
     own = {name: value for name, value in fields.items() if name != "files"}
-    rescorer = SavedRescorer(**own | {"weights": load_weights(own["weights"])})
+    own["weights"] = load_weights(own["weights"])
+    rescorer = SavedRescorer(**own)
     if "files" in fields and not (folder := rescorer.folder(out)).exists():
         if rescorer.kind == "neural":  # the user's own files, which may be rewritten
             folder.mkdir(parents=True)
@@ -67,7 +68,7 @@ def package_model(
     saved = []
     for each in passes:
         rescore = tuple(_keep_rescorer(context.out, own) for own in each.get("rescore", ()))
-        read = {"weights": load_weights(each["weights"]), "rescore": rescore}
+        read: dict[str, Any] = {"weights": load_weights(each["weights"]), "rescore": rescore}
         saved.append(SavedPass(**each | read))
     save_passes(context.out, saved, origin)
 

@@ -15,14 +15,11 @@ def as_utterances(speech: Speech) -> list[Utterance]:
     for each in speech.utterances:
         # As in a corpus: someone who is in two meetings has another microphone in each.
         alone = len(speech.utterances) == 1
-        who = (
-            speech.recording,
-            each.speaker,
-            each.speaker if alone else f"{speech.recording}/{each.speaker}",
-        )
+        cluster = each.speaker if alone else f"{speech.recording}/{each.speaker}"
+        who = speech.recording, each.speaker, cluster
         utterances.append(
             Utterance(each.id, *who, each.start, each.end, str(path), channel, each.start)
-        )  # type: ignore[arg-type]
+        )
     return utterances
 
 

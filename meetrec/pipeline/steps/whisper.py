@@ -38,7 +38,7 @@ _SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
 _MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
-Channel = tuple[str, int]
+Channel = tuple[str, int | None]
 _open_model = opened_once(Whisper)
 
 
