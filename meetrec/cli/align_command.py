@@ -28,22 +28,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from meetrec.formats.outputs import user_outputs
+
+    for out in args.out:
+        if out.suffix.lower() not in (".ctm", ".textgrid"):
+            raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid")
+    with user_outputs(set(args.out), [args.audio, args.transcript], also_read=[args.lexicon]):
+        _align(args)
+
+
+def _align(args: argparse.Namespace) -> None:
     from meetrec.captions.flexible import DISFLUENCIES, FlexibleOptions
     from meetrec.captions.recording import align_recording, every_word, recording_features
     from meetrec.captions.transcript import pronounce, read_transcript
     from meetrec.formats.audio import open_channels
     from meetrec.formats.ctm import CtmWord, write_ctm
-    from meetrec.formats.files import check_not_an_input
     from meetrec.formats.names import meeting_id
     from meetrec.formats.textgrid import write_textgrid
     from meetrec.lexicon.lexicon import read_lexicon
     from meetrec.pipeline.model_folder import load_model
     from meetrec.pipeline.steps.lexicon import load_lexicon, model_vocabulary
 
-    for out in args.out:
-        if out.suffix.lower() not in (".ctm", ".textgrid"):
-            raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid")
-    check_not_an_input(args.out, [args.audio, args.transcript, args.lexicon])
     name = meeting_id([args.audio], args.name)
     model, words = load_model(args.model), read_transcript(args.transcript)
     source = args.audio if args.channel is None else (args.audio, args.channel)

@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> None:
         return
     if args.rttm or args.name:
         raise MeetrecError("--rttm and --name are for --method gss")
+    from meetrec.formats.outputs import user_outputs
     from meetrec.frontend.enhance import EnhanceOptions, enhance
 
     options = EnhanceOptions(
@@ -54,11 +55,14 @@ def run(args: argparse.Namespace) -> None:
         other_room=tuple(args.other_room),
         max_offset=args.max_offset,
     )
-    report = enhance(args.audio, args.out, options)
+    delays = args.out.parent / f"{args.out.stem}.delays"
+    with user_outputs({args.out, delays}, args.audio, also_read=args.other_room, audio=True):
+        report = enhance(args.audio, args.out, options)
     _logger.info("%s: %.1f s, channels used: %d", args.out, report.duration, len(report.channels))
 
 
 def _separate(args: argparse.Namespace) -> None:
+    from meetrec.formats.outputs import user_outputs
     from meetrec.formats.rttm import read_rttm, write_rttm
     from meetrec.frontend.diarize import diarize
     from meetrec.frontend.separate import SeparateOptions, separate
@@ -80,6 +84,9 @@ def _separate(args: argparse.Namespace) -> None:
             raise MeetrecError(f"{args.rttm}: no turns of {name}; --name picks among: {found}")
     else:
         turns = diarize(args.audio, name)
-        write_rttm(folder / "speakers.rttm", turns)
-    for speaker, file in separate(args.audio, turns, folder, options).items():
+    with user_outputs([folder], args.audio, also_read=[args.rttm]):
+        if not args.rttm:
+            write_rttm(folder / "speakers.rttm", turns)
+        files = separate(args.audio, turns, folder, options)
+    for speaker, file in files.items():
         _logger.info("%s: %s", speaker, file)

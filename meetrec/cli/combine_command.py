@@ -37,10 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.combine.rover import RoverOptions, rover
     from meetrec.formats.ctm import read_ctm, write_ctm
-    from meetrec.formats.files import check_not_an_input
+    from meetrec.formats.outputs import user_outputs
 
     if len(args.ctm) < 2:
         raise MeetrecError("combining needs at least two CTM files")
-    check_not_an_input([args.out], args.ctm)
     options = RoverOptions(args.alpha, args.null_confidence, args.confidence)
-    write_ctm(args.out, rover([read_ctm(path) for path in args.ctm], args.weights, options))
+    with user_outputs([args.out], args.ctm):
+        write_ctm(args.out, rover([read_ctm(path) for path in args.ctm], args.weights, options))

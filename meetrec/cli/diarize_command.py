@@ -19,13 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from meetrec.formats.outputs import user_outputs
     from meetrec.formats.rttm import write_rttm
     from meetrec.frontend.diarize import DiarizeOptions, diarize
 
     own = ("method", "num_speakers", "threshold", "delays", "overlap")
     options = DiarizeOptions(**turn_options(args, *own))
     name = recording_id(args)
-    turns = diarize(args.audio, name, options)
-    write_rttm(args.out, turns)
+    with user_outputs([args.out], args.audio):
+        turns = diarize(args.audio, name, options)
+        write_rttm(args.out, turns)
     speakers = len({turn.speaker for turn in turns})
     logging.getLogger(__name__).info("%s: speakers %d, turns %d", name, speakers, len(turns))

@@ -22,6 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from meetrec.formats.outputs import user_outputs
+
+    with user_outputs([args.out], [args.folder]):
+        _export(args)
+
+
+def _export(args: argparse.Namespace) -> None:
     if args.kind == "data":
         from meetrec.data_prep.kaldi import export_kaldi_data
 

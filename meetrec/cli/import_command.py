@@ -22,6 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from meetrec.formats.outputs import user_outputs
+
+    given = vars(args)
+    settings = map(given.get, ("mfcc_config", "lexicon", "lm", "words"))
+    with user_outputs([args.out], given.get("files") or [args.folder], also_read=settings):
+        _import(args)
+
+
+def _import(args: argparse.Namespace) -> None:
     if args.kind == "data":
         from meetrec.data_prep.corpora import prepare
 

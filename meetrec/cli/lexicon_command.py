@@ -9,7 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from meetrec.errors import MeetrecError, error_at
-from meetrec.formats.files import check_not_an_input, write_lines
+from meetrec.formats.files import write_lines
+from meetrec.formats.outputs import user_outputs
 from meetrec.formats.text import read_blocks, read_lines
 from meetrec.lexicon.lexicon import Lexicon, canonical, cmu_lexicon, lexicon_lines, read_lexicon
 from meetrec.lexicon.normalize import normalize, normalize_for_scoring
@@ -58,9 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     given = vars(args)
-    inputs = [*given.get("files", ()), given.get("lexicon"), given.get("g2p")]
-    check_not_an_input([given.get("out"), given.get("report")], inputs)
-    args.action(args)
+    outputs, settings = map(given.get, ("out", "report")), map(given.get, ("lexicon", "g2p"))
+    with user_outputs(outputs, given.get("files") or [args.lexicon], also_read=settings):
+        args.action(args)
 
 
 def _emit(path: Path | None, lines: Iterable[str]) -> None:

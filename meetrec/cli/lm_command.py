@@ -4,12 +4,13 @@ import argparse
 import json
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_lines
+from meetrec.formats.outputs import user_outputs
 from meetrec.formats.text import read_lines
 
 if TYPE_CHECKING:
@@ -72,13 +73,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.lm.io import check_lm_name
 
-    if out := getattr(args, "out", None):
+    given = dict(vars(args))
+    if out := given.pop("out", None):
         check_lm_name(out)
-        given = [value for name, value in vars(args).items() if name != "out"]
-        for path in (v for value in given for v in (value if isinstance(value, list) else [value])):
-            if isinstance(path, Path) and path.resolve() == out.resolve():
-                raise MeetrecError(f"{out}: the output would replace another file of this command")
-    args.action(args)
+    chosen = given.pop("list") if args.action is _multiwords and args.count is not None else None
+    with user_outputs([out, chosen], _files_in(given.values())):
+        args.action(args)
+
+
+def _files_in(values: Iterable[object]) -> Iterator[Path]:
+    """Every file that the arguments name, also in a folder of documents."""
+    for value in values:
+        if isinstance(value, list):
+            yield from _files_in(value)
+        elif isinstance(value, Path):
+            yield from filter(Path.is_file, value.rglob("*")) if value.is_dir() else [value]
 
 
 def _list_of(kind: type) -> Callable[[str], list]:

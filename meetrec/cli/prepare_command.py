@@ -5,6 +5,7 @@ from pathlib import Path
 
 from meetrec.data_prep import corpora
 from meetrec.errors import MeetrecError
+from meetrec.formats.outputs import user_outputs
 
 _CONSTANTS = {"true": True, "false": False, "null": None}
 
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> None:
     elif not args.out:
         raise MeetrecError("give --out, the folder to write to")
     if args.out:
-        print(corpora.prepare(args.name, args.root, args.out, **options).summary())
+        with user_outputs([args.out], [args.root]):
+            print(corpora.prepare(args.name, args.root, args.out, **options).summary())
     else:
         print(f"{args.root} is ready for a recipe's corpus.root, or for this command with --out")

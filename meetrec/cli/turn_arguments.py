@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from meetrec.formats.files import check_not_an_input
 from meetrec.formats.names import meeting_id
 
 
@@ -20,7 +19,6 @@ def add_turn_arguments(parser: argparse.ArgumentParser) -> None:
 
 def turn_options(args: argparse.Namespace, *more: str) -> dict[str, Any]:
     """The options that were given, so that the others keep the library's defaults."""
-    check_not_an_input([args.out], args.audio)
     names = ("merge_gap", "padding", "max_length", *more)
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 

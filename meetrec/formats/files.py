@@ -3,9 +3,12 @@
 import gzip
 import json
 import os
+import re
+import shutil
+import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +16,40 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 
+_DESCRIPTOR = re.compile(r"/dev/(std(in|out|err)|fd/\d+)|/proc/\w+/fd/\d+")
+# Each may take over the renaming of (temporary, path), and then says so: see `user_outputs`.
+placers: list[Callable[[Path, Path], bool]] = []
+
+
+def is_stream(path: Path) -> bool:
+    """A pipe, a device, or a name such as /dev/stdout, wherever the shell has sent that."""
+    special = path.exists() and not path.is_file() and not path.is_dir()
+    return special or bool(_DESCRIPTOR.fullmatch(str(path)))
+
+
+@contextmanager
+def _appending(path: Path) -> Iterator[Path]:
+    """Opening /dev/stdout for writing would empty the file that `>>` appends to."""
+    with tempfile.NamedTemporaryFile(prefix="meetrec-") as temporary:
+        yield Path(temporary.name)
+        with path.open("ab") as file:
+            shutil.copyfileobj(temporary, file)
+
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Give a temporary name with the same suffix, renamed to `path` if the block ends well."""
     path = Path(path)
-    if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # a pipe or a device, such as /dev/stdout, must not be replaced
+    if is_stream(path):  # it must not be replaced
+        with _appending(path) if path.is_file() else nullcontext(path) as target:
+            yield target
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         yield temporary
-        temporary.replace(path)
+        if not any(place(temporary, path) for place in tuple(placers)):
+            temporary.replace(path)
     except OSError as error:
         if error.filename in (None, os.fspath(temporary)):
             error.filename, error.filename2 = os.fspath(path), None

@@ -10,6 +10,7 @@ from meetrec.data_prep.report import Report
 from meetrec.data_prep.untranscribed import Speech, read_speech
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing, write_lines
+from meetrec.formats.outputs import Outputs, user_outputs
 from meetrec.pipeline.data import shards_of, utterances_of
 from meetrec.pipeline.folder_decoder import uses_network
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses, timed_words
@@ -25,6 +26,7 @@ from meetrec.placement import check_device
 from meetrec.progress import progress
 
 _NBEST, _LATTICES = "nbest.tsv", "lattices"
+_OUTPUTS = ("hyp.ctm", "hyp.stm", "text", "report.json", _NBEST, _LATTICES)
 _log = logging.getLogger(__name__)
 
 
@@ -50,11 +52,11 @@ def _copy(source: Path, target: Path) -> None:
         temporary.write_bytes(source.read_bytes())
 
 
-def _remove_earlier(out: Path) -> None:
+def _remove_earlier(out: Path, outputs: Outputs) -> None:
     """What an earlier run was asked for would not go with the new words."""
     folder = out / _LATTICES
     for file in (out / _NBEST, folder / "set.json", *folder.glob(f"shard-*{LATTICES}")):
-        file.unlink(missing_ok=True)
+        outputs.discard(file)
 
 
 def _check_out(out: Path) -> None:
@@ -82,6 +84,7 @@ def decode(
             check_count(name, count)
     check_device(device)
     _check_out(out)
+    guard = user_outputs([out / name for name in _OUTPUTS], data, also_read=[lm])
     store, report = Store(out / "store"), Report("decode")
     config = transcription_config("ihm", [model], [], lm, store.root, always_adapt=False)
     config["inference"]["device"] = device
@@ -105,17 +108,18 @@ def decode(
         texts[each.id] = " ".join(
             w.word for w in timed_words(each, hypotheses[each.id], NIST_CHANNEL)
         )
-    _remove_earlier(out)
-    for name in ("hyp.ctm", "hyp.stm"):
-        _copy(words / name, out / name)
-    write_lines(out / "text", (f"{name} {text}".rstrip() for name, text in texts.items()))
-    report.save(out / "report.json")
-    if nbest:
-        write_lines(out / _NBEST, _nbest_lines(searched, store.path(final.weights), nbest))
-    if lattices:
-        for file in (
-            *(shard.file(LATTICES) for shard in shards_of(searched)),
-            searched / "set.json",
-        ):
-            _copy(file, out / _LATTICES / file.name)
+    with guard as outputs:
+        _remove_earlier(out, outputs)
+        for name in ("hyp.ctm", "hyp.stm"):
+            _copy(words / name, out / name)
+        write_lines(out / "text", (f"{name} {text}".rstrip() for name, text in texts.items()))
+        report.save(out / "report.json")
+        if nbest:
+            write_lines(out / _NBEST, _nbest_lines(searched, store.path(final.weights), nbest))
+        if lattices:
+            for file in (
+                *(shard.file(LATTICES) for shard in shards_of(searched)),
+                searched / "set.json",
+            ):
+                _copy(file, out / _LATTICES / file.name)
     return texts

@@ -10,8 +10,9 @@ from pathlib import Path
 from meetrec.checks import check_choice, check_count
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import open_channels
-from meetrec.formats.files import check_not_an_input, read_json
+from meetrec.formats.files import read_json
 from meetrec.formats.names import meeting_id
+from meetrec.formats.outputs import user_outputs
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import choose_condition
 from meetrec.lexicon.normalize import normalize_for_scoring
@@ -70,7 +71,8 @@ def transcribe(
         raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
     if folder.exists() and not folder.is_dir():
         raise MeetrecError(f"{folder}: --out must be a folder")
-    check_not_an_input([folder / f"{name}{suffix}" for suffix in SUFFIXES], [*files, *texts])
+    names = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
+    outputs = user_outputs(names, files, also_read=[*texts, lm])
 
     store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
     language = [Path(each) for each in texts], Path(lm) if lm else None
@@ -89,7 +91,8 @@ def transcribe(
     segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
     turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
     shown = _shown_names(utterances, files, name)
-    write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK, shown)
+    with outputs:
+        write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK, shown)
     return segments
 
 

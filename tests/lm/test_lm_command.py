@@ -71,7 +71,7 @@ def test_queries_select_documents(lm):
     [
         ("train --out x.arpa absent", "absent: No such file"),
         ("train --out x.arpa empty", "empty: there are no words"),
-        ("train --out near near", "would replace"),
+        ("train --out near near", "would overwrite an input"),
         ("train --out x.arpa.xz near", "gzip"),
         ("ppl --lm near test", "not an ARPA"),
         ("prune --lm m.npz --out x.arpa", "--threshold or --size"),
