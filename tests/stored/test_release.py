@@ -16,12 +16,14 @@ from meetrec.formats.text import read_lines
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import InlineExecutor
 from meetrec.pipeline.experiment import folder_and_store
+from meetrec.pipeline.identity.version_1 import Version1Names
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import ancestry
 from meetrec.pipeline.store import Store
 
 RELEASE = "5c5e219"
+RELEASED_SIZE = ["size={leaves:5000,gaussians:80000,max_leaves:null,max_gaussians:null}"]
 TOP = Path(__file__).parents[2]
 
 # As many kinds of step as a few seconds of speech can go through.
@@ -62,7 +64,7 @@ comparisons: {final: {method: combination, baseline: first}}
 
 @pytest.fixture(scope="module")
 def released(program, absent, tmp_path_factory):
-    """released("run", ...) runs the release's command."""
+    """released("-m", "meetrec", ...) runs Python on the release's code, and gives its output."""
     folder = tmp_path_factory.mktemp("release")
     command = [program("git"), "-C", TOP, "archive", RELEASE, "meetrec", "conf", "data_prep"]
     if (archive := subprocess.run(command, capture_output=True, check=False)).returncode:
@@ -73,10 +75,11 @@ def released(program, absent, tmp_path_factory):
         shutil.copyfile(TOP / "meetrec" / name, folder / "meetrec" / name)
 
     def run(*arguments):
-        command = [sys.executable, "-m", "meetrec", *map(str, arguments)]
+        command = [sys.executable, *map(str, arguments)]
         variables = os.environ | {"PYTHONPATH": str(folder)}
         done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=False)
         assert done.returncode == 0, done.stderr.decode()
+        return done.stdout.decode()
 
     return run
 
@@ -88,7 +91,7 @@ def test_its_experiment_opens_whole_and_reruns_without_training(
     exp = tmp_path / "exp"
     command = ["run", "recipe=an4", f"corpus.root={corpus}", f"exp_dir={exp}", "executor.workers=1"]
     command += ["system=two_pass", *(f"models.{m}.iterations=4" for m in ("tri", "lda", "sat"))]
-    released(*command)
+    released("-m", "meetrec", *command)
     before, models = read_json(exp / "results.json"), sorted(exp.glob("store/train_ml-*"))
     assert read_json(models[0] / "step.json")["format"] == 1 and len(models) == 4
     shown = [
@@ -113,6 +116,43 @@ def test_its_experiment_opens_whole_and_reruns_without_training(
     assert "] model " not in cli(*command, "passes.first.search.beam=9", "until=first")[2]
 
 
+NAME_MODELS = """
+import json, sys
+from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.store import ancestry
+
+for overrides in json.loads(sys.argv[1]):
+    jobs = ancestry(plan_experiment(load_config(hydra_overrides(overrides))).targets)
+    print(json.dumps({job.name: job.label for job in jobs if job.step.name.startswith("train_")}))
+"""
+
+
+def test_the_models_of_its_recipes_would_be_found(released, tmp_path, monkeypatch):
+    for rooms in ("train", "test"):
+        (tmp_path / "corpus" / rooms).mkdir(parents=True)
+    (tmp_path / "corpus/a.glm").touch()
+    root = f"corpus.root={tmp_path / 'corpus'}"
+    meetings = ["recipe=mini_meetings", root, f"corpus.rirs={tmp_path / 'corpus'}"]
+    commands = [
+        ["recipe=demo"],
+        ["recipe=mini_librispeech", root, "system=ablation"],
+        *([*meetings, f"system={name}"] for name in ("rt05s", "rt06s", "rt09", "bn04", "af")),
+        ["recipe=ami", root],
+        ["recipe=bn", root],
+        ["recipe=rt09", root, f"corpora.ami.root={tmp_path / 'corpus'}"],
+    ]
+    stored = released("-c", NAME_MODELS, json.dumps(commands)).splitlines()
+    # As if each corpus had been read, and found to be as it was.
+    monkeypatch.setattr(Version1Names, "_corpus", lambda self, job, *_: self._hashed(job, 1))
+    names = Store(tmp_path / "store").version_1
+    for overrides, line in zip(commands, stored, strict=True):
+        overrides += RELEASED_SIZE * ("recipe=ami" in overrides)
+        jobs = ancestry(plan_experiment(load_config(hydra_overrides(overrides))).targets)
+        found, models = set(map(names.name, jobs)), json.loads(line)
+        assert models and not [models[name] for name in models.keys() - found], overrides
+
+
 def contents(folder):
     """Without what differs between stores: costs, dates, and the paths of audio."""
     found = {}
@@ -135,7 +175,7 @@ def test_a_step_whose_result_has_changed_has_a_new_version(released, lab, tmp_pa
     given = ["recipe=an4", "corpus=stm", f"corpus.root={lab.corpus}", "system=wide"]
     given += ["condition=[ihm,mdm]", "conditions.mdm.data=close", "models.mono.iterations=4"]
     given += [f"exp_dir={tmp_path / 'old'}", "executor.workers=1"]
-    released("run", *given, "--config-dir", tmp_path / "conf")
+    released("-m", "meetrec", "run", *given, "--config-dir", tmp_path / "conf")
     config = load_config(hydra_overrides(given, tmp_path / "conf"))
     jobs, (_, old) = ancestry(plan_experiment(config).targets), folder_and_store(config)
     executor = InlineExecutor()
