@@ -22,15 +22,21 @@ def _cell(text: str) -> str:
     return re.sub(r"([|<>`*\\]|\](?=[(\[]))", r"\\\1", " ".join(text.split()))
 
 
-def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> list[str]:
-    """Aligned, so that it also reads well in a terminal. The first `labels` columns are text."""
+def markdown_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], labels: int, remarks: int = 0
+) -> list[str]:
+    """Aligned, so that it also reads well in a terminal.
+
+    The first `labels` and the last `remarks` columns are text, and the others are numbers.
+    """
+    numbers = range(labels, len(header) - remarks)
     cells = [[_cell(text) for text in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
-    rule = ["-" * (width - 1) + "-:"[n >= labels] for n, width in enumerate(widths)]
+    rule = ["-" * (width - 1) + "-:"[n in numbers] for n, width in enumerate(widths)]
     lines = []
     for row in (cells[0], rule, *cells[1:]):
         padded = (
-            t.rjust(widths[n]) if n >= labels else t.ljust(widths[n]) for n, t in enumerate(row)
+            t.rjust(widths[n]) if n in numbers else t.ljust(widths[n]) for n, t in enumerate(row)
         )
         lines.append(f"| {' | '.join(padded)} |")
     return lines

@@ -124,7 +124,7 @@ def dry_run(config: dict[str, Any]) -> list[str]:
     wall += " of this machine." if executor.kind == "local" else ", once the cluster gives them."
     count = f"{len(missing)} steps would run, and {len(jobs) - len(missing)} are cached."
     return [
-        *markdown_table(_HEADER, rows, labels=3),
+        *markdown_table(_HEADER, rows, labels=3, remarks=1),
         "",
         count,
         *_totals(costs, unknown, wall),

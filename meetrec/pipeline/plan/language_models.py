@@ -64,8 +64,7 @@ class LmPlan:
         reads_text = any(isinstance(each, kinds.FromText) for each in self.options.values())
         if (self._texts or self._documents) and not reads_text:
             raise MeetrecError("lm.text and lm.documents need an LM made from text, as by lm=large")
-        if reads_text and not (self._texts or self._documents):
-            _log.warning("with no lm.text=FILE, LMs learn from the training transcripts alone")
+        self._warn_of_no_text = not (self._texts or self._documents)
 
     def planned(self, name: str, key: str) -> PlannedLm:
         """`key` is where the configuration names it."""
@@ -89,6 +88,9 @@ class LmPlan:
                 job = self._given(name, options)
                 return PlannedLm(job, True, (job,))
             case kinds.FromText():
+                if self._warn_of_no_text:
+                    _log.warning("with no lm.text=FILE, LMs learn from the transcripts alone")
+                    self._warn_of_no_text = False
                 return self._from_text(name, options)
             case kinds.Mix():
                 return self._mix(name, options)

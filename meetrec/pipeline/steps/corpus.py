@@ -76,7 +76,10 @@ def manifest_folder(corpus: Path, subset: str, condition: str) -> Path:
     folder = corpus / subset / condition
     if not folder.is_dir():
         found = ", ".join(sorted(f"{p.parent.name} {p.name}" for p in corpus.glob("*/*/")))
-        raise MeetrecError(f"the corpus has no {subset} set for {condition}, only: {found}")
+        raise MeetrecError(
+            f"the corpus has no {subset} set for {condition}, only: {found}. "
+            "Choose among these with condition= and sets="
+        )
     return folder
 
 
