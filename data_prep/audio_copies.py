@@ -13,7 +13,8 @@ from meetrec.data_prep.finding import COPY_ENDING
 from meetrec.data_prep.meeting import Microphone
 from meetrec.data_prep.repair import Channel
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import AudioInfo, Channels
+from meetrec.formats.audio import AudioInfo, Channels, audio_info
+from meetrec.formats.kaldi_pipes import Selection
 
 _LHOTSE_PADS_SECONDS = 0.5  # its loader pads a shorter channel by this much, and no more
 _BLOCK_SECONDS = 60
@@ -41,8 +42,22 @@ def write_copy(out: Path, label: str, rate: int, blocks: Iterable[np.ndarray]) -
         return temporary.replace(folder / f"{digest.hexdigest()[:20]}-{label}{COPY_ENDING}")
 
 
-def _padded(channel: Channel, rate: int, samples: int) -> Iterator[np.ndarray]:
-    audio, step = Channels([(*channel.source, channel.info)], rate), _BLOCK_SECONDS * rate
+def selected_microphone(path: Path, selection: Selection, out: Path) -> Microphone:
+    """A manifest cannot describe a mix of channels, so that is written to a copy in `out`."""
+    if not isinstance(selection, tuple):
+        return Microphone(path, selection)
+    try:
+        info = audio_info(path)
+    except MeetrecError:
+        return Microphone(path)  # the writer reports the fault
+    if info.channels == 1 or max(selection, default=0) >= info.channels:
+        return Microphone(path, max(selection, default=0))  # and a missing channel too
+    blocks = _padded(Channels([(path, selection, info)], info.rate), info.samples)
+    return Microphone(write_copy(out, "mix", info.rate, blocks))
+
+
+def _padded(audio: Channels, samples: int) -> Iterator[np.ndarray]:
+    step = _BLOCK_SECONDS * audio.rate
     for first in range(0, samples, step):
         block = audio[0, first : first + step]
         yield np.pad(block, (0, min(step, samples - first) - len(block)))
@@ -51,7 +66,7 @@ def _padded(channel: Channel, rate: int, samples: int) -> Iterator[np.ndarray]:
 def loadable_by_lhotse(channels: Sequence[Channel], out: Path) -> list[Channel]:
     """The channels of one recording, with a copy in place of each that Lhotse would misread.
 
-    Lhotse loads every channel of every file, and expects one rate and about one length.
+    Lhotse loads all channels of each file's first track, and expects one rate and about one length.
     """
     rate = max(each.info.rate for each in channels)
     samples = round(max(each.info.duration for each in channels) * rate)
@@ -60,9 +75,11 @@ def loadable_by_lhotse(channels: Sequence[Channel], out: Path) -> list[Channel]:
     for number, each in enumerate(channels):
         if (
             used[each.microphone.path] < each.info.channels
+            or each.info.tracks
             or each.info.rate != rate
             or samples - each.info.samples > int(_LHOTSE_PADS_SECONDS * rate)
         ):
-            copy = write_copy(out, str(number), rate, _padded(each, rate, samples))
+            blocks = _padded(Channels([(*each.source, each.info)], rate), samples)
+            copy = write_copy(out, str(number), rate, blocks)
             loadable[number] = Channel(Microphone(copy), 0, AudioInfo(rate, 1, samples))
     return loadable

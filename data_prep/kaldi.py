@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from meetrec.data_prep import finding
+from meetrec.data_prep.audio_copies import selected_microphone
 from meetrec.data_prep.manifests import channel_sources, read_manifest
-from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Microphone, Utterance, choose
+from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Utterance, choose
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import copy_lang, write_corpus
 from meetrec.errors import MeetrecError
@@ -47,14 +48,16 @@ def prepare(
             root, lone, train=train, dev=dev, eval=eval
         ).items()
         for folder in folders
-        for meeting in _read(folder, name, condition, report)
+        for meeting in _read(folder, name, condition, out, report)
     ]
     if (lexicon := root / "local" / "dict" / "lexicon.txt").is_file():
         copy_lang(out, "lexicon.txt", [lexicon], report)
     return write_corpus(meetings, out, report)
 
 
-def _read(folder: Path, subset: str, condition: str, report: Report) -> Iterator[Meeting]:
+def _read(
+    folder: Path, subset: str, condition: str, out: Path, report: Report
+) -> Iterator[Meeting]:
     if not (folder / "wav.scp").exists():
         raise MeetrecError(
             f"{folder}: there is no wav.scp; give a data folder, or one that holds train/, dev/ "
@@ -76,7 +79,7 @@ def _read(folder: Path, subset: str, condition: str, report: Report) -> Iterator
     for recording in recordings:
         files[recording.file].append(recording)
     for name, own in files.items():
-        microphones = [Microphone(recording.path, recording.channel) for recording in own]
+        microphones = [selected_microphone(each.path, each.channel, Path(out)) for each in own]
         meeting = Meeting(name, subset, [], {condition: microphones})
         for recording, microphone in zip(own, microphones, strict=True):
             for utterance in spoken[recording.id]:

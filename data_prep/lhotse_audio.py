@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from meetrec.data_prep.audio_copies import write_copy
+from meetrec.data_prep.audio_copies import selected_microphone, write_copy
 from meetrec.data_prep.meeting import Microphone
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import audio_info, read_audio
-from meetrec.formats.kaldi_pipes import parse_wav_entry
+from meetrec.formats.kaldi_pipes import Selection, parse_wav_entry
 
 _APPLIED = ("Resample", "Speed", "Volume")  # these need no other package, and no other recording
 _WIDEBAND_RATE = 16000
@@ -29,17 +29,22 @@ def check_transforms(entry: Any) -> None:
         check_transforms(inner)
 
 
+class ChannelSource(NamedTuple):
+    path: Path
+    channel: Selection
+
+
 @dataclass(frozen=True)
 class RecordingAudio:
     """`sources` is by Lhotse's channel id. `rate` is the one after the transforms."""
 
-    sources: dict[int, Microphone]
+    sources: dict[int, ChannelSource]
     transforms: list[Any]
     rate: int
 
     def microphone(self, channel: int, out: Path) -> Microphone:
         """The channel's own file, or a copy in `out` that has been through the transforms."""
-        source = self.sources[channel]
+        source = selected_microphone(*self.sources[channel], out)
         if not self.transforms:
             return source
         try:
@@ -85,7 +90,7 @@ class AudioFinder:
         self._report.note("relative audio paths were not found: give the option audio_root")
         return self._bases.get(folder, folder) / path
 
-    def _microphones(self, source: Any, name: str, folder: Path) -> list[Microphone]:
+    def _microphones(self, source: Any, name: str, folder: Path) -> list[ChannelSource]:
         if source.type not in ("file", "command"):
             raise MeetrecError(f"the audio of {name} is of type {source.type}; {_ADVICE}")
         file, picked = source.source, None
@@ -96,12 +101,12 @@ class AudioFinder:
                 raise MeetrecError(f"the audio of {name} is a command: {error}") from None
         path = self._path(file, folder)
         if len(source.channels) == 1:
-            return [Microphone(path, picked)]
-        return [Microphone(path, index) for index in range(len(source.channels))]
+            return [ChannelSource(path, picked)]
+        return [ChannelSource(path, index) for index in range(len(source.channels))]
 
     def audio(self, recording: Any, folder: Path) -> RecordingAudio:
         """`folder` is that of the manifest."""
-        sources: dict[int, Microphone] = {}
+        sources: dict[int, ChannelSource] = {}
         for source in recording.sources:
             microphones = self._microphones(source, recording.id, folder)
             sources.update(zip(map(int, source.channels), microphones, strict=True))

@@ -10,7 +10,7 @@ from meetrec.data_prep.report import Report
 def _headset(recording: Supervised, channels: tuple[int, ...], out: Path) -> Microphone:
     """Both sides of one stereo file are one headset, of which the writer takes the louder."""
     own = [recording.audio.sources[channel] for channel in channels]
-    binaural = [Microphone(own[0].path, side) for side in (0, 1)]
+    binaural = [(own[0].path, side) for side in (0, 1)]
     in_file = sum(each.path == own[0].path for each in recording.audio.sources.values())
     if own == binaural and in_file == 2 and not recording.audio.transforms:
         return Microphone(own[0].path)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from meetrec.data_prep import finding
+from meetrec.data_prep.audio_copies import selected_microphone
 from meetrec.data_prep.lhotse import joined_recordings
 from meetrec.data_prep.lhotse_audio import AudioFinder
 from meetrec.data_prep.lhotse_entries import manifest_kind, read_part
@@ -41,9 +42,11 @@ def _audio_files(files: Sequence[Path]) -> Iterator[Speech]:
         yield Speech(name, Microphone(file), [Utterance(name, 0, END_OF_FILE, "", name)])
 
 
-def _kaldi_folder(folder: Path, report: Report) -> Iterator[Speech]:
+def _kaldi_folder(folder: Path, copies: Path, report: Report) -> Iterator[Speech]:
     recordings, utterances = read_kaldi_data(folder, with_text=False)
-    found = {r.id: Speech(r.file, Microphone(r.path, r.channel), []) for r in recordings}
+    found = {
+        r.id: Speech(r.file, selected_microphone(r.path, r.channel, copies), []) for r in recordings
+    }
     for each in utterances:
         if each.recording not in found:
             report.leave_out("not in segments or wav.scp", each.id)
@@ -112,7 +115,7 @@ def read_speech(data: Sequence[Path], copies: Path, report: Report) -> list[Spee
         if not path.exists():
             raise MeetrecError(f"{path}: no such file or folder")
         if (folder := path.parent if path.name == "wav.scp" else path).joinpath("wav.scp").exists():
-            found += _kaldi_folder(folder, report)
+            found += _kaldi_folder(folder, copies, report)
             continue
         for file in _folder_contents(path, copies) if path.is_dir() else [path]:
             if not MANIFEST_SUFFIX.search(file.name):

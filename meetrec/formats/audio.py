@@ -2,9 +2,12 @@
 
 import logging
 import math
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +15,14 @@ import soundfile
 import soxr
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio_decoders import open_sound, read_frames, shorten_header
+from meetrec.formats.audio_decoders import (
+    FileState,
+    file_state,
+    open_sound,
+    read_frames,
+    shorten_header,
+)
+from meetrec.formats.audio_limits import check_channel_count
 from meetrec.formats.files import replacing
 
 Source = str | Path | tuple[str | Path, int]
@@ -21,8 +31,13 @@ Source = str | Path | tuple[str | Path, int]
 LENGTH_TOLERANCE_SECONDS = 60.0
 """Channels of one meeting may differ in length by this, or by a tenth if that is more."""
 
-MAX_CHANNELS = 256
+SEPARATE_MEETINGS = "Give separate meetings one at a time, or to `transcribe` with --each"
 
+Pick = int | tuple[int, ...] | None
+"""Of a file's channels: one, the mix of some, or the mix of all."""
+
+_INVERTED_BELOW = -0.3  # correlation
+_POLARITY_PROBES, _POLARITY_SECONDS = 60, 0.25
 _RESAMPLER_MARGIN_SECONDS = 0.05
 _OUTPUT_FORMATS = {".flac": "FLAC", ".sph": "NIST", ".aiff": "AIFF", ".w64": "W64"}
 _logger = logging.getLogger(__name__)
@@ -35,6 +50,13 @@ class AudioInfo:
     rate: int
     channels: int
     samples: int
+    tracks: tuple[int, ...] = ()  # the number of channels of each, where there are several
+
+    @property
+    def track_channels(self) -> list[range]:
+        """The channels of each audio track."""
+        bounds = accumulate(self.tracks or [self.channels], initial=0)
+        return [range(*span) for span in pairwise(bounds)]
 
     @property
     def duration(self) -> float:
@@ -49,7 +71,7 @@ def audio_info(path: str | Path) -> AudioInfo:
     if header := shorten_header(path):
         return AudioInfo(*header)
     with open_sound(path) as sound:
-        return AudioInfo(sound.samplerate, sound.channels, sound.frames)
+        return AudioInfo(sound.samplerate, sound.channels, sound.frames, sound.tracks)
 
 
 def _check_channel(path: str | Path, channel: int, channels: int) -> None:
@@ -79,7 +101,7 @@ def read_audio(
     start: float = 0.0,
     end: float | None = None,
 ) -> np.ndarray:
-    """[samples] of one channel, or of the mean of all, between two times in seconds.
+    """[samples] of one channel, or of the mix of all, between two times in seconds.
 
     Times are clamped to the file. An `end` of None or -1 is the end of the file.
     """
@@ -93,14 +115,42 @@ def read_audio(
         step = 120 * rate  # bounds the memory that unwanted channels take
         for begin in range(first, last, step):
             block = _read_span(path, sound, rate, begin, min(begin + step, last))
-            samples[begin - first :][:step] = _pick(block, channel)
+            samples[begin - first :][:step] = _pick(path, block, channel)
     return samples
 
 
-def _pick(block: np.ndarray, channel: int | None) -> np.ndarray:
-    if channel is None and block.shape[1] > 1:
-        return block.mean(axis=1)
-    return block[:, channel or 0]
+def _pick(path: str | Path, block: np.ndarray, pick: Pick) -> np.ndarray:
+    """A mix is the mean, once each channel that would cancel the others has its sign reversed."""
+    if not isinstance(pick, tuple | None):
+        return block[:, pick]
+    if len(rows := list(pick or range(block.shape[1]))) == 1:
+        return block[:, rows[0]]
+    signs = polarities(_covariance(file_state(path))[np.ix_(rows, rows)])
+    return (block[:, rows] * signs).mean(axis=1)
+
+
+def polarities(covariance: np.ndarray) -> np.ndarray:
+    """[channels]: -1 for those that are wired against the strongest, and otherwise 1."""
+    scale = np.sqrt(covariance.diagonal())
+    chief = np.argmax(scale >= scale.max() / 2)
+    opposed = covariance[chief] < _INVERTED_BELOW * scale * scale[chief]
+    return np.where(opposed, -1, 1).astype(np.float32)
+
+
+@lru_cache(maxsize=1024)
+def _covariance(state: FileState) -> np.ndarray:
+    """Of a file's channels, from probes all along it, or from the whole if those are silent."""
+    with open_sound(state[0]) as sound:
+        size = round(_POLARITY_SECONDS * sound.samplerate)
+        total = np.zeros((sound.channels, sound.channels))
+        for step in (max(sound.frames // _POLARITY_PROBES, size), size):
+            for first in range(0, sound.frames, step):
+                block = read_frames(state[0], sound, first, min(first + size, sound.frames))
+                centred = block - block.mean(axis=0, dtype=float)
+                total += centred.T @ centred
+            if total.any():
+                break
+    return total
 
 
 @contextmanager
@@ -127,7 +177,9 @@ def audio_writer(path: str | Path, rate: int = 16000) -> Iterator[Callable[[np.n
             ) as sound:
                 yield write
         except soundfile.LibsndfileError as error:
-            raise MeetrecError(f"{path}: cannot be written ({error.error_string})") from None
+            full = shutil.disk_usage(temporary.parent).free < 1 << 20
+            cause = "its disk is full" if full else error.error_string
+            raise MeetrecError(f"{path}: cannot be written ({cause})") from None
     if clipped:
         _logger.warning("%s: %d samples were clipped", path, clipped)
 
@@ -144,11 +196,13 @@ class Channels:
     Shorter files are padded with zeros to the longest; `lengths` has each channel's own length.
     """
 
-    def __init__(self, picks: Sequence[tuple[Path, int | None, AudioInfo]], rate: int) -> None:
+    def __init__(self, picks: Sequence[tuple[Path, Pick, AudioInfo]], rate: int) -> None:
         self.picks = list(picks)
         self.rate = rate
         self.names = [
-            str(path) if channel is None or info.channels == 1 else f"{path}:{channel}"
+            str(path)
+            if isinstance(channel, tuple | None) or info.channels == 1
+            else f"{path}:{channel}"
             for path, channel, info in picks
         ]
         self.lengths = [round(info.duration * rate) for _, _, info in picks]
@@ -170,12 +224,26 @@ class Channels:
                 block = _read_span(path, sound, self.rate, first, last)
             for row, (other, channel, _) in enumerate(picks):
                 if other == path:
-                    samples[row] = _pick(block, channel)
+                    samples[row] = _pick(path, block, channel)
         return samples if np.ndim(rows) else samples[0]
 
 
 def source_path(source: Source) -> Path:
     return Path(source[0] if isinstance(source, tuple | list) else source)
+
+
+def track_sources(files: Sequence[Path], track: int | None) -> list[Source]:
+    """The channels of each file's audio track number `track`, or with None the whole files."""
+    if track is None:
+        return list(files)
+    sources: list[Source] = []
+    for file in files:
+        tracks = audio_info(file).track_channels
+        if not 0 <= track < len(tracks):
+            cause = f"has no audio track {track} (it has {len(tracks)}, counted from 0)"
+            raise MeetrecError(f"{file}: {cause}")
+        sources += [(file, channel) for channel in tracks[track]]
+    return sources
 
 
 def open_channels(sources: Sequence[Source], rate: int = 16000) -> Channels:
@@ -188,18 +256,17 @@ def open_channels(sources: Sequence[Source], rate: int = 16000) -> Channels:
     paths = [source_path(source) for source in sources]
     infos = {path: audio_info(path) for path in dict.fromkeys(paths)}
     has_mono = any(info.channels == 1 for info in infos.values())
-    picks: list[tuple[Path, int | None, AudioInfo]] = []
+    picks: list[tuple[Path, Pick, AudioInfo]] = []
     for source, path in zip(sources, paths, strict=True):
         info = infos[path]
         if isinstance(source, tuple | list):
             _check_channel(path, source[1], info.channels)
             picks.append((path, source[1], info))
-        elif info.channels == 2 and has_mono:
+        elif info.channels == 2 and has_mono and not info.tracks:
             picks.append((path, None, info))
         else:
             picks += [(path, channel, info) for channel in range(info.channels)]
-    if len(picks) > MAX_CHANNELS:
-        raise MeetrecError(f"{len(picks)} channels are too many: the limit is {MAX_CHANNELS}")
+    check_channel_count(len(picks), paths[0])
     _check_lengths({path: info.duration for path, info in infos.items() if info.samples})
     channels = Channels(picks, rate)
     if channels.shape[1] == 0:
@@ -218,5 +285,5 @@ def _check_lengths(durations: dict[Path, float]) -> None:
     if durations[long] - durations[short] > tolerance:
         raise MeetrecError(
             f"{short} lasts {durations[short]:.1f} s, but {long} lasts {durations[long]:.1f} s: "
-            f"channels of one meeting may differ by at most {tolerance:.0f} s"
+            f"channels of one meeting may differ by at most {tolerance:.0f} s. {SEPARATE_MEETINGS}"
         )

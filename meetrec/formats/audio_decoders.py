@@ -3,12 +3,11 @@
 What it cannot read, or cannot seek in exactly, is decoded once to a temporary file.
 """
 
+import errno
 import logging
 import os
 import re
-import shutil
 import struct
-import subprocess
 import tempfile
 import threading
 from collections import OrderedDict
@@ -16,44 +15,61 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 import soundfile
 
 from meetrec.errors import MeetrecError
-
-MAX_RATE = 768_000
-MIN_RATE = 1000
+from meetrec.formats.audio_limits import MAX_RATE, MIN_RATE, check_rate
+from meetrec.formats.file_window import FileWindow
+from meetrec.formats.joined_files import part_starts
 
 _HEAD_BYTES = 1 << 16
-# ffmpeg is told the container, since some that it could guess (playlists) open other files.
-_CONTAINERS = {
-    rb"....(ftyp|moov|mdat|wide)": ("mov", "MP4"),
-    rb"\x1aE\xdf\xa3": ("matroska", "Matroska or WebM"),
-    rb"RIFF....AVI ": ("avi", "AVI"),
-    rb"RIFF....WAVE": ("wav", "this kind of WAV"),
-    rb"0&\xb2u": ("asf", "WMA"),
-    rb"\xff[\xf0\xf1\xf8\xf9]": ("aac", "AAC"),
-    rb"ID3": ("mp3", "this kind of MP3"),
-    rb"ajkg": ("shn", "shorten"),
-    rb"fLaC": ("flac", "this kind of FLAC"),
-    rb"OggS": ("ogg", "this kind of Ogg"),
-}
+_MPEG_AUDIO = re.compile(rb"ID3|\xff[\xe0-\xff]")  # libsndfile trusts the length in its header
 _RAW_SUBTYPES = {"PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"}
+_UNCOUNTED_BYTES = 4096  # more than this after a WAV's last chunk is audio
+_SURELY_SOUND = 4.0  # float samples up to this are never repaired
+_LARGEST_SCALE = 2.0**32  # some float files have the scale of integers
+_SPIKE_RATIO = 100  # of a wild sample to the recording's other peaks
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _KEPT_FILES, _KEPT_BYTES = 128, 16 << 30
-_decoded: OrderedDict[tuple[object, ...], int] = OrderedDict()
-_lock = threading.Lock()
 _logger = logging.getLogger(__name__)
 
 
+class Sound(soundfile.SoundFile):
+    """An open audio file."""
+
+    tracks: tuple[int, ...] = ()  # the number of channels of each, where there are several
+
+
+class _Copy(NamedTuple):
+    """A decoded file: raw float32 samples, or a WAV file if there are no `tracks`."""
+
+    descriptor: int
+    rate: int = 0
+    tracks: tuple[int, ...] = ()
+
+
+FileState = tuple[Path, int, int]
+_Decoder = Callable[[IO[bytes]], _Copy]
+_decoded: OrderedDict[FileState, _Copy] = OrderedDict()
+_lock = threading.Lock()
+
+
+def file_state(path: str | Path) -> FileState:
+    """A key for what has been learnt of a file, which changes when the file does."""
+    status = Path(path).stat()
+    return Path(path).absolute(), status.st_size, status.st_mtime_ns
+
+
 @contextmanager
-def open_sound(path: str | Path, often: bool = False) -> Iterator[soundfile.SoundFile]:
+def open_sound(path: str | Path, often: bool = False) -> Iterator[Sound]:
     """Open a file for reading. `often` says that it will be read piece by piece, many times."""
     try:
         with ExitStack() as stack:
             sound = _open(Path(path), often, stack)
-            if not MIN_RATE <= sound.samplerate <= MAX_RATE:
-                raise MeetrecError(f"{path}: a rate of {sound.samplerate} Hz cannot be right")
+            check_rate(path, sound.samplerate)
             yield sound
     except OSError as error:
         raise MeetrecError(f"{path}: {error.strerror or error}") from None
@@ -98,10 +114,33 @@ def read_frames(path: str | Path, sound: soundfile.SoundFile, first: int, last: 
         sound.read(out=frames[: sound.frames - first])
     if short:
         return np.multiply(frames, 1 / 32768, dtype=np.float32)
-    if not np.isfinite(frames).all():
-        _warn_once(f"{path}: samples that are not finite are read as zero")
-        frames[~np.isfinite(frames)] = 0
+    if frames.size and not max(frames.max(), -frames.min()) <= _SURELY_SOUND:  # true of NaN
+        frames[~(np.abs(frames) <= _largest_true_sample(file_state(path)))] = 0
     return frames
+
+
+@lru_cache(maxsize=1024)
+def _largest_true_sample(state: FileState) -> float:
+    """One pass finds the level of a float file's peaks, and another counts the samples beyond."""
+
+    def magnitudes() -> Iterator[np.ndarray]:
+        with open_sound(state[0]) as sound:
+            for block in sound.blocks(max((1 << 20) // sound.channels, 1), dtype="float32"):
+                yield np.abs(block).ravel()
+
+    peaks = []
+    for block in magnitudes():
+        block[~(block <= _LARGEST_SCALE)] = 0
+        peaks.append(np.maximum.reduceat(block, np.arange(0, len(block), 256)))
+    ranked = np.sort(np.concatenate(peaks))[::-1]
+    usual = float(ranked[min(np.count_nonzero(ranked) // 10, 200)])
+    limit = min(max(_SPIKE_RATIO * usual, _SURELY_SOUND), _LARGEST_SCALE)
+    if count := sum(np.count_nonzero(~(block <= limit)) for block in magnitudes()):
+        message = (
+            "%s: repaired %d samples that were not finite or far beyond full scale, with zeros"
+        )
+        _logger.warning(message, state[0], count)
+    return limit
 
 
 @lru_cache(maxsize=1024)
@@ -109,11 +148,19 @@ def _warn_once(message: str) -> None:
     _logger.warning("%s", message)
 
 
-def _open(path: Path, often: bool, stack: ExitStack) -> soundfile.SoundFile:
-    def decoded(decode: Callable[[Path], None]) -> soundfile.SoundFile:
-        descriptor = _decode_once(path, decode)
-        stack.callback(os.close, descriptor)
-        return stack.enter_context(soundfile.SoundFile(_Tail(descriptor, 0)))
+def _open(path: Path, often: bool, stack: ExitStack) -> Sound:
+    def raw(descriptor: int, start: int, rate: int, channels: int, subtype: str) -> Sound:
+        window = FileWindow(descriptor, start)
+        return stack.enter_context(Sound(window, "r", rate, channels, subtype, "LITTLE", "RAW"))
+
+    def decoded(decode: _Decoder = lambda out: _ffmpeg(path, out)) -> Sound:
+        copy = _decode_once(path, decode)
+        stack.callback(os.close, copy.descriptor)
+        if not copy.tracks:
+            return stack.enter_context(Sound(FileWindow(copy.descriptor)))
+        sound = raw(copy.descriptor, 0, copy.rate, sum(copy.tracks), "FLOAT")
+        sound.tracks = copy.tracks if len(copy.tracks) > 1 else ()
+        return sound
 
     if path.is_fifo() or path.is_char_device():
         raise MeetrecError(f"{path}: audio cannot be read from a pipe; save it to a file first")
@@ -123,23 +170,33 @@ def _open(path: Path, often: bool, stack: ExitStack) -> soundfile.SoundFile:
         raise MeetrecError(f"{path}: the file is empty")
     if _is_shorten(head):
         return decoded(lambda out: _unshorten(path, out))
+    if _MPEG_AUDIO.match(head) or _has_ogg_tracks(head):
+        return decoded()
     try:
         # By descriptor, so that the content decides and not the name.
-        sound = stack.enter_context(soundfile.SoundFile(os.open(path, os.O_RDONLY)))
+        sound = stack.enter_context(Sound(os.open(path, os.O_RDONLY)))
     except soundfile.LibsndfileError:
-        return decoded(lambda out: _ffmpeg(path, head, out))
-    if sound.frames >= 1 << 62:  # a streamed FLAC does not state its length
-        return decoded(lambda out: _ffmpeg(path, head, out))
-    if sound.format == "MP3" and not re.search(b"Xing|Info", head):  # its length is a guess
-        if shutil.which("ffmpeg"):
-            return decoded(lambda out: _ffmpeg(path, b"ID3", out))
-        _warn_once(f"{path}: states no length, so its end may be lost; install ffmpeg")
-    if sound.format == "MP3" or (often and sound.format == "OGG"):
+        if head.startswith(b"NIST_1A"):
+            cause = "a damaged SPHERE header, or a coding that needs sph2pipe"
+            raise MeetrecError(f"{path}: {cause}") from None
+        return decoded()
+    unstated_length = sound.frames >= 1 << 62  # as of a streamed FLAC
+    if unstated_length or sound.subtype.startswith("MPEG") or _is_joined(file_state(path)):
+        return decoded()
+    if often and sound.format == "OGG":
         return decoded(lambda out: _copy(sound, out))
     if sound.subtype in _RAW_SUBTYPES and (start := _unmeasured_data(path, head)):
-        layout = sound.samplerate, sound.channels, sound.subtype, "LITTLE", "RAW"
-        return stack.enter_context(soundfile.SoundFile(_Tail(file.fileno(), start), "r", *layout))
+        return raw(file.fileno(), start, sound.samplerate, sound.channels, sound.subtype)
     return sound
+
+
+def _has_ogg_tracks(head: bytes) -> bool:
+    return head.startswith(b"OggS") and head.count(b"OggS\0\x02") > 1
+
+
+@lru_cache(maxsize=4096)
+def _is_joined(state: FileState) -> bool:
+    return len(part_starts(state[0])) > 1
 
 
 def _unmeasured_data(path: Path, head: bytes) -> int | None:
@@ -154,79 +211,82 @@ def _unmeasured_data(path: Path, head: bytes) -> int | None:
                 return at if present > size + _HEAD_BYTES else None
             if size > present:
                 _warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
+            elif size and _audio_follows(path, at + size + size % 2):
+                _warn_once(f"{path}: its header counts {size:,} bytes; all {present:,} are read")
+                return at
             return at if size == 0 and present and head[at : at + 4] != b"LIST" else None
         at += size + size % 2
     return None
 
 
-class _Tail:
-    """An open file from byte `start` on, with a position that no other reader shares."""
-
-    def __init__(self, descriptor: int, start: int) -> None:
-        self._descriptor, self._start, self._position = descriptor, start, 0
-
-    def read(self, size: int) -> bytes:
-        data = os.pread(self._descriptor, size, self._start + self._position)
-        self._position += len(data)
-        return data
-
-    def tell(self) -> int:
-        return self._position
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        end = os.fstat(self._descriptor).st_size - self._start
-        self._position = max(offset + (0, self._position, end)[whence], 0)
-        return self._position
+def _audio_follows(path: Path, at: int) -> bool:
+    """Whether what starts at this byte of a WAV is neither a chunk, nor a tag, nor padding."""
+    with path.open("rb") as file:
+        left = file.seek(0, os.SEEK_END) - at
+        file.seek(at - 1)
+        rest = file.read(_HEAD_BYTES)
+    if left <= _UNCOUNTED_BYTES or not rest[1:].strip(b"\0"):
+        return False
+    # Some writers leave out the byte that pads an odd size.
+    chunks = (struct.unpack_from("<4sI", rest, start) for start in (0, 1))
+    return not any(
+        name.startswith((b"ID3", b"APET")) or (re.fullmatch(rb"[\w ]{4}", name) and size <= left)
+        for name, size in chunks
+    )
 
 
-def _decode_once(path: Path, decode: Callable[[Path], None]) -> int:
-    """A new descriptor of the copy. That has no name, so it goes when the process ends."""
-    status = path.stat()
-    key = (path.resolve(), status.st_size, status.st_mtime_ns)
+def _decode_once(path: Path, decode: _Decoder) -> _Copy:
+    """With a new descriptor of the copy. That has no name, so it goes when the process ends."""
+    key = file_state(path.resolve())
     with _lock:
         if key not in _decoded:
-            with tempfile.NamedTemporaryFile(prefix="meetrec-", suffix=".w64") as copy:
-                decode(Path(copy.name))
-                _decoded[key] = os.dup(copy.fileno())
+            _decoded[key] = _decode_to_temporary(path, decode)
         _decoded.move_to_end(key)
-        while len(_decoded) > _KEPT_FILES or (
-            len(_decoded) > 1 and sum(os.fstat(d).st_size for d in _decoded.values()) > _KEPT_BYTES
-        ):
-            os.close(_decoded.popitem(last=False)[1])
-        return os.dup(_decoded[key])
+        while len(_decoded) > _KEPT_FILES or (len(_decoded) > 1 and _kept_bytes() > _KEPT_BYTES):
+            os.close(_decoded.popitem(last=False)[1].descriptor)
+        return _decoded[key]._replace(descriptor=os.dup(_decoded[key].descriptor))
 
 
-def _unshorten(path: Path, out: Path) -> None:
+def _kept_bytes() -> int:
+    return sum(os.fstat(copy.descriptor).st_size for copy in _decoded.values())
+
+
+def _decode_to_temporary(path: Path, decode: _Decoder) -> _Copy:
+    try:
+        with tempfile.TemporaryFile(prefix="meetrec-") as out:
+            copy = decode(out)
+            out.flush()
+            return copy._replace(descriptor=os.dup(copy.descriptor))
+    except OSError as error:
+        # Python gives no folder at all if it can write in none.
+        if error.errno not in _NO_SPACE and tempfile.tempdir:
+            raise
+        folder = tempfile.tempdir or os.environ.get("TMPDIR", "/tmp")
+        raise MeetrecError(
+            f"the temporary folder {folder} is full, so {path} cannot be decoded; "
+            "free some space there, or set TMPDIR to another folder"
+        ) from None
+
+
+def _unshorten(path: Path, out: IO[bytes]) -> _Copy:
     import desphere
 
     try:
-        out.write_bytes(desphere.transcode_bytes(path.read_bytes()))
+        out.write(desphere.transcode_bytes(path.read_bytes()))
     except desphere.DesphereError as error:
         raise MeetrecError(f"{path}: the shorten data cannot be decoded ({error})") from None
+    return _Copy(out.fileno())
 
 
-def _copy(sound: soundfile.SoundFile, out: Path) -> None:
-    sound.seekable = lambda: False  # or soundfile seeks after each read, which garbles MP3
-    with soundfile.SoundFile(out, "w", sound.samplerate, sound.channels, "FLOAT") as copy:
-        while len(block := sound.read(1 << 18, "float32")):
-            copy.write(block)
+def _copy(sound: Sound, out: IO[bytes]) -> _Copy:
+    sound.seekable = lambda: False  # or soundfile seeks after each read, which is slow
+    while len(block := sound.read(1 << 18, "float32")):
+        out.write(block.tobytes())
+    return _Copy(out.fileno(), sound.samplerate, (sound.channels,))
 
 
-def _ffmpeg(path: Path, head: bytes, out: Path) -> None:
-    kinds = [kind for magic, kind in _CONTAINERS.items() if re.match(magic, head, re.DOTALL)]
-    if not kinds:
-        if head.startswith(b"NIST_1A"):
-            raise MeetrecError(f"{path}: a damaged SPHERE header, or a coding that needs sph2pipe")
-        raise MeetrecError(f"{path}: not an audio file")
-    container, name = kinds[0]
-    if not (program := shutil.which("ffmpeg")):
-        raise MeetrecError(f"{path}: install ffmpeg to read {name}")
-    source = ["-f", container, "-i", f"file:{path}", "-map", "0:a:0"]
-    target = ["-c:a", "pcm_f32le", "-f", "wav", "-rf64", "auto", f"file:{out}"]
-    command = [program, "-nostdin", "-y", "-v", "error", *source, *target]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
-    complaint = re.sub(r"^\[.*?\] ", "", done.stderr.strip().partition("\n")[0])
-    if done.returncode:
-        raise MeetrecError(f"{path}: holds no audio that can be decoded (ffmpeg: {complaint})")
-    if complaint:
-        _warn_once(f"{path}: may be damaged (ffmpeg: {complaint})")
+def _ffmpeg(path: Path, out: IO[bytes]) -> _Copy:
+    from meetrec.formats.ffmpeg import decode
+
+    layout = decode(path, out.fileno())
+    return _Copy(out.fileno(), layout.rate, layout.tracks)

@@ -8,7 +8,7 @@ from pathlib import Path
 from meetrec.errors import MeetrecError, error_at
 from meetrec.formats.audio_decoders import open_sound
 from meetrec.formats.files import write_lines
-from meetrec.formats.kaldi_pipes import parse_wav_entry, wav_entry
+from meetrec.formats.kaldi_pipes import Selection, parse_wav_entry, wav_entry
 from meetrec.formats.text import parse_number, read_lines
 
 
@@ -18,7 +18,7 @@ class KaldiRecording:
 
     id: str
     path: Path
-    channel: int | None
+    channel: Selection
     file: str
 
 
@@ -96,6 +96,7 @@ def _wav_line(recording: KaldiRecording) -> str:
     path = str(recording.path)
     if "\n" in path:
         raise MeetrecError(f"{path!r}: wav.scp cannot hold a name with a line break")
+    assert not isinstance(recording.channel, tuple), "a manifest's channels are never mixes"
     with open_sound(path) as sound:
         plain = (sound.format, sound.subtype, sound.channels) == ("WAV", "PCM_16", 1)
         if plain and path.lower().endswith(".wav"):

@@ -1,6 +1,6 @@
 """The file and channel behind an entry of Kaldi's wav.scp. Commands are parsed, never run.
 
-Only conversions of format, rate and channel are accepted. Anything that changes the sound or its
+Only conversions of format, rate and channels are accepted. Anything that changes the sound or its
 timing (speed, trim, volume) would make the file differ from what the segments describe.
 """
 
@@ -10,12 +10,18 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 
 from meetrec.errors import MeetrecError
+from meetrec.formats.audio_limits import check_channel_count
 
-Audio = tuple[str, int | None]
-"""(file, channel counted from 0, or None for the whole file)."""
+Selection = int | tuple[int, ...] | None
+"""A channel counted from 0, the channels whose mean is taken, or None for the whole file."""
+
+ALL_CHANNELS: tuple[int, ...] = ()
+Audio = tuple[str, Selection]
 
 _STANDARD_STREAM = ("-", "pipe:", "pipe:0", "pipe:1", "/dev/stdin", "/dev/stdout")
 _SOX_VALUED = "-t|-r|-b|-c|-e|--type|--rate|--bits|--channels|--encoding"
+_SOX_FLAGS = "-[sqRDLG]|-V[0-9]?|-[trbc][a-z0-9]+|--(rate|bits|channels|type)=.+|--no-dither"
+_SOX_EFFECTS = ("remix", "rate", "channels", "dither")
 _FFMPEG_VALUED = "-(i|f|ar|ac|ab|acodec|c:a|v|loglevel|threads|af|map_channel)"
 
 
@@ -62,17 +68,55 @@ def _sph2pipe(arguments: list[str]) -> Audio:
 
 
 def _sox(arguments: list[str]) -> Audio:
-    _, others = _options("sox", arguments, _SOX_VALUED, "-[sqRDL]|-V[0-9]?|-[trbc][a-z0-9]+")
-    if len(others) < 2 or others[1] not in _STANDARD_STREAM:
+    """Options before a file's name describe that file, and effects follow the output's."""
+    files, mono, at = list[str](), False, 0
+    while len(files) < 2 and at < len(arguments):
+        size = 2 if re.fullmatch(_SOX_VALUED, arguments[at]) else 1
+        option, at = arguments[at : at + size], at + size
+        mono |= bool(files and re.fullmatch("(-c|--channels=?)1", "".join(option)))
+        files += _options("sox", option, _SOX_VALUED, _SOX_FLAGS)[1]
+    if len(files) < 2 or files[1] not in _STANDARD_STREAM:
         raise MeetrecError("sox must read one file, and write to standard output")
-    channel, effects = None, others[2:]
-    while effects:
-        effect = effects.pop(0)
-        if effect not in ("remix", "rate", "channels", "dither"):
-            raise MeetrecError(f"the effect {effect} of sox is not supported")
-        value = effects.pop(0) if effects and effect != "dither" else ""
-        channel = _number(value, 1) if effect == "remix" else channel
-    return others[0], channel
+    channel: Selection = None
+    for effect, values in _sox_effects(arguments[at:]):
+        if effect == "remix":
+            channel = _then(channel, _remix(values))
+        elif effect == "channels" and values == ["1"]:
+            channel = _then(channel, ALL_CHANNELS)
+    return files[0], _then(channel, ALL_CHANNELS if mono else None)
+
+
+def _sox_effects(arguments: list[str]) -> list[tuple[str, list[str]]]:
+    effects: list[tuple[str, list[str]]] = []
+    for argument in arguments:
+        if argument in _SOX_EFFECTS:
+            effects.append((argument, []))
+        elif not effects or (argument[:1].isalpha() and effects[-1][1][-1:] != ["-f"]):
+            raise MeetrecError(f"the effect {argument} of sox is not supported")
+        else:
+            effects[-1][1].append(argument)
+    return effects
+
+
+def _remix(values: list[str]) -> Selection:
+    """One output channel, such as `2`, `1,2`, `1-3` or `-`."""
+    outputs = [value for value in values if value != "-a"]
+    if len(outputs) != 1:
+        raise MeetrecError(f"remix {' '.join(values)} of sox must give one channel, with no gains")
+    if outputs[0] in ("-", "1-"):
+        return ALL_CHANNELS
+    rows: list[int] = []
+    for span in outputs[0].split(","):
+        first, dash, last = span.partition("-")
+        low, high = sorted((_number(first or "1", 1), _number(last if dash else first, 1)))
+        rows += range(low, high + 1)
+        check_channel_count(len(rows), "remix")
+    return rows[0] if len(rows) == 1 else tuple(rows)
+
+
+def _then(earlier: Selection, later: Selection) -> Selection:
+    """Once there is one channel, nothing is left to select."""
+    return later if earlier is None else earlier
 
 
 def _ffmpeg(arguments: list[str]) -> Audio:
@@ -85,7 +129,7 @@ def _ffmpeg(arguments: list[str]) -> Audio:
         return values["-i"], _number(pan[1], 0)
     if "-map_channel" in values:
         return values["-i"], _number(values["-map_channel"].rpartition(".")[2], 0)
-    return values["-i"], None
+    return values["-i"], ALL_CHANNELS if values.get("-ac") == "1" else None
 
 
 _PROGRAMS: dict[str, Callable[[list[str]], Audio]] = {
@@ -123,7 +167,8 @@ def parse_wav_entry(entry: str) -> Audio:
         if re.search(r"\.ark:[0-9]+$", entry):
             raise MeetrecError("audio inside an archive is not supported")
         return entry, None
-    file, channel = "", None
+    file = ""
+    channel: Selection = None
     for stage in _stages(re.sub(r"\s2>\s*/dev/null", " ", entry[:-1])):
         program = PurePosixPath(stage[0]).name if stage else ""
         if program not in _PROGRAMS:
@@ -134,7 +179,7 @@ def parse_wav_entry(entry: str) -> Audio:
         source, picked = _PROGRAMS[program](stage[1:])
         if (source in _STANDARD_STREAM) != bool(file):
             raise MeetrecError("a pipe must start from a file, and go on from standard input")
-        file, channel = file or source, picked if channel is None else channel
+        file, channel = file or source, _then(channel, picked)
     return file, channel
 
 

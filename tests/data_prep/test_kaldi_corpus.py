@@ -23,6 +23,10 @@ from meetrec.formats.kaldi_pipes import parse_wav_entry, wav_entry
         ("sox -c 1 -t wavpcm -e signed-integer a.wav -t wavpcm - |", ("a.wav", None)),
         ("sox a.wav -t wav - remix 3 rate 16000 2>/dev/null |", ("a.wav", 2)),
         ("ffmpeg -v 8 -i a.mp3 -ar 16000 -map_channel 0.0.1 -f wav pipe:1 |", ("a.mp3", 1)),
+        ("sox a.wav -t wav - rate -v -s 16k dither -f shibata |", ("a.wav", None)),
+        ("sox a.wav -t wav - remix 1,3-4 |", ("a.wav", (0, 2, 3))),
+        ("sph2pipe -c 2 a.sph | sox - -c 1 -t wav - |", ("a.sph", 1)),
+        ("ffmpeg -i a.mp3 -ac 1 -f wav - |", ("a.mp3", ())),
         (wav_entry("it's | $x.ogg", 4, 8000), ("it's | $x.ogg", 4)),
     ],
 )
@@ -35,6 +39,8 @@ def test_usual_pipes_become_files(entry, expected):
     [
         ("wav-reverberate a.wav - |", "wav-reverberate"),
         ("sox a.wav -t wav - speed 0.9 |", "speed"),
+        ("sox a.wav -t wav - rate -v 16k trim 1 |", "trim"),
+        ("sox a.wav -t wav - remix 1v0.3,2 |", "1v0.3"),
         ("sox -v 2 a.wav -t wav - |", "-v"),
         ("sph2pipe -t 1:2 a.sph |", "-t"),
         ("ffmpeg -ss 3 -i a.wav -f wav - |", "-ss"),
@@ -76,6 +82,22 @@ def test_a_folder_is_read_and_survives_the_way_back(data, tmp_path, prepared):
         rows = found.column("recording_id", "speaker", "start", "duration", "text")
         assert rows == [("call", "zoe", 0, 2, "NO"), ("call", "ann", 1, 3, "YES PLEASE")]
         assert [found.audio(each)[0] for each in found.supervisions] == [0.5, 0.25]
+
+
+@pytest.mark.parametrize(
+    "rest",
+    ["-t wav - remix -", "-c 1 -t wav -", "-t wav - channels 1 rate -v 16k", "-t wav - remix 2,3"],
+)
+def test_channels_are_mixed_as_sox_mixes_them(tmp_path, sound, prepared, program, rest):
+    sound(tmp_path / "a.flac", (0.125, 0.25, 0.75))
+    command = f"{program('sox')} -D {tmp_path / 'a.flac'} {rest}"
+    write_text(tmp_path / "eval/wav.scp", [f"a {command} |"])
+    write_text(tmp_path / "eval/text", ["a yes"])
+    corpora.prepare("kaldi", tmp_path / "eval", tmp_path / "out")
+    found = prepared(tmp_path / "out/eval/ihm")
+    piped = subprocess.run(command, shell=True, check=True, capture_output=True).stdout
+    expected = soundfile.read(io.BytesIO(piped))[0]
+    np.testing.assert_allclose(found.audio(found.supervisions[0]), expected, atol=1e-4)
 
 
 def test_an_exported_pipe_gives_its_channel(data, tmp_path, program):

@@ -197,11 +197,11 @@ def test_long_mp3_has_no_seams_and_keeps_its_end(tmp_path, program):
     assert audio_info(tmp_path / "piped.mp3").duration == pytest.approx(20, abs=0.2)
 
 
-def test_missing_ffmpeg_is_named(tmp_path, monkeypatch):
-    (tmp_path / "a.m4a").write_bytes(b"\0\0\0\x18ftypM4A " + bytes(100))
+def test_no_program_is_needed_to_decode(tmp_path, monkeypatch, program):
+    plain = saved(tmp_path / "a.wav", tones())
+    subprocess.run([program("ffmpeg"), "-v", "error", "-i", plain, tmp_path / "a.m4a"], check=True)
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(MeetrecError, match="install ffmpeg"):
-        audio_info(tmp_path / "a.m4a")
+    assert audio_info(tmp_path / "a.m4a").duration == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.raw", "a.mp3"])
@@ -219,6 +219,23 @@ def test_samples_that_are_not_finite_become_zero(tmp_path, caplog):
     path = saved(tmp_path / "a.wav", np.array([0.5, np.nan, np.inf]), subtype="FLOAT")
     assert read_audio(path).tolist() == [0.5, 0, 0]
     assert "not finite" in caplog.text
+
+
+@pytest.mark.parametrize(("scale", "wild"), [(1, 1e30), (1, -5000), (32768, 1e30), (20, 1e6)])
+def test_wild_samples_are_counted_and_a_large_scale_is_kept(tmp_path, caplog, scale, wild):
+    sound = tones() * scale
+    sound[[5000, 9000]] = wild
+    read = read_audio(saved(tmp_path / "a.wav", sound, subtype="FLOAT"))
+    sound[[5000, 9000]] = 0
+    np.testing.assert_array_equal(read, sound)
+    assert "repaired 2 samples" in caplog.text
+
+
+def test_a_mix_does_not_cancel(tmp_path):
+    path = saved(tmp_path / "a.wav", np.stack([tones(), -tones()], axis=1))
+    np.testing.assert_allclose(read_audio(path), tones(), atol=1e-4)
+    among_mono = open_channels([path, saved(tmp_path / "b.wav", tones())])
+    np.testing.assert_allclose(among_mono[0, :], tones(), atol=1e-4)
 
 
 def test_one_file_or_many_make_the_same_array(tmp_path):
