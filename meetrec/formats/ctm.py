@@ -5,16 +5,18 @@ of their own. `sorted_slots` turns such a list into a structure.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from meetrec.errors import MeetrecError, error_at
-from meetrec.formats.files import write_lines
-from meetrec.formats.nist import as_field, as_time, read_fields
-from meetrec.formats.text import parse_number
+from meetrec.formats.nist import as_field, as_time, read_fields, write_entries
+from meetrec.formats.text import LineWarnings, is_number, parse_number
 
 ALT_BEGIN, ALT, ALT_END = MARKS = ("<ALT_BEGIN>", "<ALT>", "<ALT_END>")
+_MAX_ALTERNATIVES = 1000  # of one place, once nested ones are multiplied out
+_TAGS = re.compile(r"(?<=[^\\]);.*")
 _LAYOUT = "RECORDING CHANNEL START DURATION WORD [CONFIDENCE]"
 
 
@@ -38,7 +40,12 @@ class CtmWord:
 Slot = list[list[CtmWord]]
 
 
-def _parse_word(fields: list[str], path: str | Path, line: int) -> CtmWord:
+def without_tags(word: str) -> str:
+    """For NIST's programs, what follows a semicolon in a word is a tag, and is not compared."""
+    return _TAGS.sub("", word) if ";" in word else word
+
+
+def _parse_word(fields: list[str], path: str | Path, line: int, warnings: LineWarnings) -> CtmWord:
     recording, channel, _, _, word = fields[:5]
     if word.upper() in MARKS:
         return CtmWord(recording, channel, 0.0, 0.0, word.upper())
@@ -47,28 +54,57 @@ def _parse_word(fields: list[str], path: str | Path, line: int) -> CtmWord:
     start = parse_number(fields[2], "the start time", path, line)
     duration = parse_number(fields[3], "the duration", path, line)
     if duration < 0:
-        raise error_at(path, line, f"the duration is negative: {fields[3]}")
+        warnings.add(line, "the duration is negative")
     confidence = None
-    if len(fields) > 5 and fields[5].upper() not in ("NA", "<NA>") and fields[5][:2] != ";;":
+    if len(fields) > 5 and is_number(fields[5]):
         confidence = parse_number(fields[5], "the confidence after the word", path, line)
+    elif len(fields) > 5 and fields[5].upper() not in ("NA", "<NA>") and fields[5][:2] != ";;":
+        warnings.add(line, "what follows the word is not a confidence, and is passed over")
     return CtmWord(recording, channel, start, duration, word, confidence)
+
+
+def _flattened(entries: list[CtmWord], path: str | Path, line: int) -> list[CtmWord]:
+    """From an <ALT_BEGIN> to its <ALT_END>, with nested alternatives multiplied out."""
+    stack: list[tuple[Slot, Slot]] = [([], [[]])]  # the finished runs, and those being read
+    for entry in entries:
+        if entry.word == ALT_BEGIN:
+            stack.append(([], [[]]))
+        elif entry.word == ALT:
+            stack[-1][0].extend(stack[-1][1])
+            stack[-1][1][:] = [[]]
+        elif entry.word == ALT_END:
+            finished, runs = stack.pop()
+            before = stack[-1][1]
+            if len(before) * len(finished + runs) > _MAX_ALTERNATIVES and len(stack) > 1:
+                raise error_at(path, line, f"more than {_MAX_ALTERNATIVES} nested alternatives")
+            before[:] = [start + run for start in before for run in finished + runs]
+        else:
+            for run in stack[-1][1]:
+                run.append(entry)
+    between = replace(entries[0], word=ALT)
+    inner = [word for run in stack[0][1] for word in (between, *run)]
+    return [entries[0], *inner[1:], entries[-1]]
 
 
 def read_ctm(path: str | Path) -> list[CtmWord]:
     """The words in file order. Fields after the confidence are not read."""
-    words = []
-    opened = 0  # the line of the <ALT_BEGIN> that is still open
-    for line, fields in read_fields(path, 5, _LAYOUT):
-        word = _parse_word(fields, path, line)
-        if word.word in MARKS:
-            if (word.word == ALT_BEGIN) == bool(opened):
-                cause = f"inside the one of line {opened}" if opened else f"without {ALT_BEGIN}"
-                raise error_at(path, line, f"{word.word} {cause}")
-            opened = {ALT_BEGIN: line, ALT: opened, ALT_END: 0}[word.word]
-        if not math.isnan(word.start):
-            words.append(word)
+    words: list[CtmWord] = []
+    opened: list[tuple[int, int]] = []  # the line and the index of each open <ALT_BEGIN>
+    with LineWarnings(path) as warnings:
+        for line, fields in read_fields(path, 5, _LAYOUT, times_at=2):
+            word = _parse_word(fields, path, line, warnings)
+            if word.word in (ALT, ALT_END) and not opened:
+                warnings.add(line, f"{word.word} without {ALT_BEGIN} is passed over")
+            elif not math.isnan(word.start):
+                words.append(word)
+                if word.word == ALT_BEGIN:
+                    opened.append((line, len(words) - 1))
+                elif word.word == ALT_END:
+                    first_line, first = opened.pop()
+                    if not opened:
+                        words[first:] = _flattened(words[first:], path, first_line)
     if opened:
-        raise error_at(path, opened, f"{ALT_BEGIN} without {ALT_END}")
+        raise error_at(path, opened[0][0], f"{ALT_BEGIN} without {ALT_END}")
     return words
 
 
@@ -128,4 +164,4 @@ def _lines(slot: Slot) -> Iterator[str]:
 
 def write_ctm(path: str | Path, words: Iterable[CtmWord]) -> None:
     """Write the words by recording, channel and time."""
-    write_lines(path, (line for slot in sorted_slots(words) for line in _lines(slot)))
+    write_entries(path, (line for slot in sorted_slots(words) for line in _lines(slot)))

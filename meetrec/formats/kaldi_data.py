@@ -9,7 +9,8 @@ from meetrec.errors import MeetrecError, error_at
 from meetrec.formats.audio_decoders import open_sound
 from meetrec.formats.files import write_lines
 from meetrec.formats.kaldi_pipes import Selection, parse_wav_entry, wav_entry
-from meetrec.formats.text import parse_number, read_lines
+from meetrec.formats.kaldi_text import read_table
+from meetrec.formats.text import parse_number
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,8 @@ class KaldiUtterance:
     text: str | None
 
 
-def _table(path: Path, layout: str = "") -> dict[str, tuple[int, str]]:
-    """Key -> (line number, the rest of the line). A `layout` names the fields there must be."""
-    table: dict[str, tuple[int, str]] = {}
-    for number, line in read_lines(path):
-        key, rest = (*line.split(maxsplit=1), "")[:2]
-        if layout and len(line.split()) != len(layout.split()):
-            raise error_at(path, number, f"expected {layout}")
-        first, earlier = table.setdefault(key, (number, rest))
-        if earlier.split() != rest.split():
-            raise error_at(path, number, f"{key[:80]} is given otherwise on line {first}")
-    return table
-
-
 def _optional(path: Path, layout: str) -> dict[str, tuple[int, str]]:
-    return _table(path, layout) if path.exists() else {}
+    return read_table(path, layout) if path.exists() else {}
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -64,7 +52,7 @@ def read_kaldi_data(
     folder = Path(folder).absolute()
     files = _optional(folder / "reco2file_and_channel", "RECORDING FILE CHANNEL")
     recordings = []
-    for name, (line, entry) in sorted(_table(folder / "wav.scp").items()):
+    for name, (line, entry) in sorted(read_table(folder / "wav.scp").items()):
         if not entry:
             raise error_at(folder / "wav.scp", line, "expected RECORDING FILE")
         try:
@@ -78,12 +66,12 @@ def read_kaldi_data(
     spans = {recording.id: (recording.id, 0.0, -1.0) for recording in recordings}
     if (segments := folder / "segments").exists():
         spans = {}
-        for name, (line, rest) in _table(segments, "UTTERANCE RECORDING START END").items():
+        for name, (line, rest) in read_table(segments, "UTTERANCE RECORDING START END").items():
             recording, start, end = rest.split()
             first = parse_number(start, "the start time", segments, line)
             spans[name] = (recording, first, parse_number(end, "the end time", segments, line))
     speakers = {k: v for k, (_, v) in _optional(folder / "utt2spk", "UTTERANCE SPEAKER").items()}
-    texts = {k: text for k, (_, text) in _table(folder / "text").items()} if with_text else {}
+    texts = {k: text for k, (_, text) in read_table(folder / "text").items()} if with_text else {}
     unplaced: tuple[str | None, float, float] = (None, 0.0, -1.0)
     utterances = [
         KaldiUtterance(name, *spans.get(name, unplaced), speakers.get(name), texts.get(name))

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from meetrec.formats.files import write_lines
-from meetrec.formats.nist import as_field, as_time, read_fields
-from meetrec.formats.text import parse_number
+from meetrec.formats.nist import as_field, as_time, read_fields, write_entries
+from meetrec.formats.text import LineWarnings, parse_number
 
 IGNORE_TEXT = "IGNORE_TIME_SEGMENT_IN_SCORING"
+_IGNORE_TEXTS = (IGNORE_TEXT, IGNORE_TEXT.replace("_", ""))  # sclite knows both
+_LAYOUT = "RECORDING CHANNEL SPEAKER START END [<LABEL>] TEXT"
+_LABEL = re.compile(r"<(\S*)>(?: |$)|<([^<>]*)> ?")
 _FIRST_ALTERNATIVE = re.compile(r"\{([^{}/]*+)/[^{}]*+\}")
 
 
@@ -28,7 +30,8 @@ class StmSegment:
     @property
     def ignored(self) -> bool:
         """Whether this marks a stretch that is left out of scoring."""
-        return IGNORE_TEXT in self.text.upper()
+        text = self.text.upper()
+        return any(mark in text for mark in _IGNORE_TEXTS)
 
 
 def first_alternatives(text: str) -> str:
@@ -39,14 +42,18 @@ def first_alternatives(text: str) -> str:
 def read_stm(path: str | Path) -> list[StmSegment]:
     """The segments in file order. Times are as written, so an end of -1 stays -1."""
     segments = []
-    for line, fields in read_fields(path, 5, "RECORDING CHANNEL SPEAKER START END [<LABEL>] TEXT"):
-        recording, channel, speaker = fields[:3]
-        start = parse_number(fields[3], "the start time", path, line)
-        end = parse_number(fields[4], "the end time", path, line)
-        words, label = fields[5:], ""
-        if words and words[0].startswith("<") and words[0].endswith(">"):
-            label = words.pop(0)[1:-1]
-        segments.append(StmSegment(recording, channel, speaker, start, end, " ".join(words), label))
+    with LineWarnings(path) as warnings:
+        for line, fields in read_fields(path, 5, _LAYOUT, times_at=3):
+            recording, channel, speaker = fields[:3]
+            start = parse_number(fields[3], "the start time", path, line)
+            end = parse_number(fields[4], "the end time", path, line)
+            text, label = " ".join(fields[5:]), ""
+            if found := _LABEL.match(text):
+                text, label = text[found.end() :], found[1] or found[2] or ""
+            elif text.startswith("<"):
+                warnings.add(line, "the first word starts with <, so it is taken as the label")
+                label, _, text = text[1:].partition(" ")
+            segments.append(StmSegment(recording, channel, speaker, start, end, text, label))
     return segments
 
 
@@ -63,4 +70,4 @@ def _line(segment: StmSegment) -> str:
 def write_stm(path: str | Path, segments: Iterable[StmSegment]) -> None:
     """Write the segments by recording, channel and time."""
     ordered = sorted(segments, key=lambda s: (s.recording, s.channel, s.start, s.speaker, s.end))
-    write_lines(path, map(_line, ordered))
+    write_entries(path, map(_line, ordered))

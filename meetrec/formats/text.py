@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import io
+import logging
 import lzma
 import math
 import re
@@ -14,12 +15,14 @@ from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError, error_at
+from meetrec.formats.pipes import stored_at
 
 MAX_LINE_CHARACTERS = 1 << 24
 DAMAGE = (OSError, EOFError, UnicodeError, lzma.LZMAError, zlib.error)  # as reading shows it
 _LARGEST_NUMBER = 1e12  # as seconds, its microseconds still fit 64 bits
 _BLOCK_CHARACTERS = 1 << 22
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh91AY": bz2.open}
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,17 +44,29 @@ def _western_fallback(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("meetrec-western", _western_fallback)
 
 
+class _Reader(io.BufferedReader):
+    """Buffers a stream that fills every read, so `peek` sees enough even of a slow pipe."""
+
+    def __init__(self, stream: Any, file: io.BufferedReader) -> None:
+        super().__init__(stream)
+        self._file = file
+
+    def close(self) -> None:
+        super().close()
+        self._file.close()
+
+
 def open_binary(path: str | Path) -> io.BufferedReader:
-    """Open a file for reading, through gzip, xz or bzip2 where its first bytes say so."""
+    """Open a file or pipe, once, through gzip, xz or bzip2 where its first bytes say so."""
     try:
-        file = Path(path).open("rb")  # noqa: SIM115 - the caller closes it
+        file = stored_at(path).open("rb")
     except OSError as error:
         raise MeetrecError(f"{path}: {error.strerror}") from None
+    plain = _Reader(file, file)
     for magic, opener in _OPENERS.items():
-        if file.peek(8).startswith(magic):
-            file.close()
-            return io.BufferedReader(opener(path, "rb"))
-    return file
+        if plain.peek(8).startswith(magic):
+            return _Reader(opener(plain, "rb"), plain)
+    return plain
 
 
 def _encoding(start: bytes) -> str:
@@ -64,7 +79,8 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def _clean(block: str) -> str:
+def clean_text(block: str) -> str:
+    """In NFC, with plain spaces, and without invisible characters or colour codes."""
     if not block.isascii():
         block = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", block)))
     if "\x1b" in block:
@@ -72,10 +88,10 @@ def _clean(block: str) -> str:
     return block.replace("\x1a", "")  # the end-of-file mark of DOS
 
 
-def read_blocks(path: str | Path) -> Iterator[tuple[int, str]]:
+def read_blocks(path: str | Path, clean: bool = True) -> Iterator[tuple[int, str]]:
     """Yield (number of the first line, some megabytes of whole lines), for readers of big files.
 
-    The text is in NFC, every line ends in a line feed, and unusual spaces are plain ones.
+    Every line ends in a line feed. With `clean`, the text has been through `clean_text`.
     """
     number = 1
     try:
@@ -90,7 +106,7 @@ def read_blocks(path: str | Path) -> Iterator[tuple[int, str]]:
                 if len(rest) == MAX_LINE_CHARACTERS:
                     cause = f"the line is longer than {MAX_LINE_CHARACTERS:,} characters"
                     raise error_at(path, number + block.count("\n"), cause)
-                block = _clean(block + rest)
+                block = clean_text(block + rest) if clean else block + rest
                 yield number, block if block.endswith("\n") else block + "\n"
                 number += block.count("\n")
     except DAMAGE as error:
@@ -103,6 +119,32 @@ def read_lines(path: str | Path, comment: str | tuple[str, ...] = ()) -> Iterato
         for number, line in enumerate(block.split("\n"), first):
             if (line := line.strip()) and not line.startswith(comment):
                 yield number, line
+
+
+def is_number(field: str) -> bool:
+    try:
+        return math.isfinite(float(field))
+    except ValueError:
+        return False
+
+
+class LineWarnings:
+    """Gathers a file's odd lines within a `with` block, and then warns once for each cause."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._path = path
+        self._causes: dict[str, list[int]] = {}  # the first line, and how many followed
+
+    def add(self, line: int, cause: str) -> None:
+        self._causes.setdefault(cause, [line, -1])[1] += 1
+
+    def __enter__(self) -> "LineWarnings":
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        for cause, (line, more) in () if error else self._causes.items():
+            others = f" (and {more:,} more like it)" if more else ""
+            logging.getLogger(__name__).warning("%s:%d: %s%s", self._path, line, cause, others)
 
 
 def parse_number(field: str, what: str, path: str | Path, line: int) -> float:

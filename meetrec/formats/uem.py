@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meetrec.errors import error_at
-from meetrec.formats.files import write_lines
-from meetrec.formats.nist import as_field, as_time, read_fields
+from meetrec.formats.nist import as_field, as_time, read_fields, write_entries
 from meetrec.formats.text import parse_number
 
 
@@ -23,7 +22,7 @@ class UemRegion:
 def read_uem(path: str | Path) -> list[UemRegion]:
     """The regions in file order. Ids are as written, which may be with `.sph`."""
     regions = []
-    for line, fields in read_fields(path, 4, "RECORDING CHANNEL START END"):
+    for line, fields in read_fields(path, 4, "RECORDING CHANNEL START END", times_at=2):
         start = parse_number(fields[2], "the start time", path, line)
         end = parse_number(fields[3], "the end time", path, line)
         if end < start:
@@ -40,4 +39,4 @@ def _line(region: UemRegion) -> str:
 def write_uem(path: str | Path, regions: Iterable[UemRegion]) -> None:
     """Write the regions by recording, channel and time."""
     ordered = sorted(regions, key=lambda r: (r.recording, r.channel, r.start, r.end))
-    write_lines(path, map(_line, ordered))
+    write_entries(path, map(_line, ordered))

@@ -72,10 +72,7 @@ def test_glm_sections_contexts_and_optional_words(tmp_path):
     ("read", "line", "cause"),
     [
         (read_stm, "m 1 ann 0 words", "end time must be a number"),
-        (read_ctm, "m 1 0 -1 a", "negative"),
-        (read_ctm, "m 1 0 1 two words", "confidence"),
         (read_ctm, "m 1 * * <ALT_BEGIN>", "without <ALT_END>"),
-        (read_ctm, "m 1 * * <ALT>", "without <ALT_BEGIN>"),
         (read_rttm, "SPEEKER m 1 0 1 <NA> <NA> ann <NA>", "not a type"),
         (read_rttm, "SPEAKER m 1 nan 1 <NA> <NA> ann <NA>", "must be a number"),
         (read_uem, "m 1 5 4", "before its start"),
