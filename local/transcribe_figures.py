@@ -4,49 +4,30 @@
     local/transcribe_figures.py FOLDER OUT [--audio PATTERN] [--condition C] [--model M] [--only ID]
 
 In or below FOLDER lie ID.stm for each meeting, and its audio, which ID + PATTERN matches.
-Both sides pass through Whisper's English normaliser; the collar is 5 s, and overlap counts.
+The counts are those of `meetrec score --normalizer whisper` on the STM files, with the metrics
+greedy-tcorcwer and tcpwer: the collar is 5 s, and overlap counts.
 """
 
 import argparse
-import math
-import re
 import resource
 import threading
 import time
 from pathlib import Path
 
 import psutil
-from meeteval import wer
-from whisper_normalizer.english import EnglishTextNormalizer
 
 from meetrec.formats.audio import audio_info
 from meetrec.formats.stm import read_stm
 from meetrec.pipeline.transcribe import transcribe
-
-_MOST_ORC_SPEAKERS = 10
-_normalize = EnglishTextNormalizer()
-
-
-def seglst(segments):
-    plain = (re.sub(r"_|mm-hmm|uh-huh", "", each.text.lower()) for each in segments)
-    return [
-        {"speaker": s.speaker, "start_time": s.start, "end_time": s.end, "words": words}
-        for s, text in zip(segments, plain, strict=True)
-        if (words := _normalize(text).strip())
-    ]
+from meetrec.scoring.normalizers import normalize_segments
+from meetrec.scoring.permutation import score_streams
 
 
 def errors(reference, hypothesis):
-    """Reference words, and errors by tcORC-WER (NaN if MeetEval refuses it) and by tcpWER."""
-    said, heard = seglst(reference), seglst(hypothesis)
-    words = sum(len(each["words"].split()) for each in said)
-    if not heard:
-        return words, words, words
-    orc = math.nan
-    if len({each["speaker"] for each in heard}) <= _MOST_ORC_SPEAKERS:
-        orc = wer.greedy_time_constrained_orc_wer(said, heard, collar=5).errors
-    tcp = wer.time_constrained_minimum_permutation_word_error_rate(said, heard, collar=5).errors
-    return words, orc, tcp
+    """Reference words, and errors by greedy tcORC-WER and by tcpWER."""
+    sides = [normalize_segments(side, "whisper") for side in (reference, hypothesis)]
+    orc, tcp = (score_streams(*sides, metric).total for metric in ("greedy-tcorcwer", "tcpwer"))
+    return tcp.words, orc.errors, tcp.errors
 
 
 def watch_memory(peak):

@@ -7,48 +7,60 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.ctm import read_ctm
 from meetrec.formats.glm import Glm, read_glm
-from meetrec.formats.rttm import read_rttm
-from meetrec.formats.stm import read_stm
-from meetrec.formats.trn import read_trn, speaker_of
+from meetrec.formats.pipes import rereadable
+from meetrec.formats.trn import speaker_of
 from meetrec.formats.uem import UemRegion, read_uem
-from meetrec.scoring.file_kind import file_kind
+from meetrec.scoring.file_kind import KINDS
+from meetrec.scoring.inputs import Side
+from meetrec.scoring.normalizers import NORMALIZERS
+from meetrec.scoring.selection import on_one_channel
 from meetrec.scoring.tables import der_table, wer_table
 
 if TYPE_CHECKING:
     from meetrec.scoring.counts import WerResult
 
-_WORDS = {"glm", "keep_hyphens"}
-_TIMED_WORDS = _WORDS | {"uem", "overlap_limit", "compare"}
-# The options that each (reference, hypothesis, metric) takes. The first metric is the default.
-_TASKS = {
-    ("stm", "ctm", "wer"): _TIMED_WORDS,
-    ("stm", "stm", "wer"): _TIMED_WORDS,
-    ("stm", "stm", "sawer"): _TIMED_WORDS,
-    ("stm", "stm", "cpwer"): _WORDS | {"uem"},
-    ("stm", "stm", "tcpwer"): _WORDS | {"uem", "collar"},
-    ("stm", "stm", "tcorcwer"): _WORDS | {"uem", "collar"},
-    ("stm", "stm", "greedy-tcorcwer"): _WORDS | {"uem", "collar"},
-    ("trn", "trn", "wer"): _WORDS | {"compare"},
-    ("rttm", "rttm", "der"): {"uem", "collar", "ignore_overlap"},
+_WORDS = {"glm", "keep_hyphens", "normalizer"}
+_ALIGNED = _WORDS | {"uem", "overlap_limit", "compare"}
+_STREAMS = _WORDS | {"uem", "case_sensitive"}
+_OPTIONS = {
+    "wer": _ALIGNED,
+    "sawer": _ALIGNED,
+    "cpwer": _STREAMS,
+    "tcpwer": _STREAMS | {"collar"},
+    "tcorcwer": _STREAMS | {"collar"},
+    "greedy-tcorcwer": _STREAMS | {"collar"},
+    "der": {"uem", "collar", "ignore_overlap"},
 }
-_USUAL_HYPOTHESIS = {"stm": "ctm", "trn": "trn", "rttm": "rttm"}
+
+
+def _input(name: str) -> Path:
+    return Path("/dev/stdin" if name == "-" else name)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--ref", required=True, type=Path, help="STM, trn or RTTM")
-    add("--hyp", required=True, type=Path, help="CTM, STM, trn or RTTM")
+    kinds = f"one or more files of {', '.join(KINDS.values())}; - is standard input"
+    add("--ref", required=True, nargs="+", type=_input, metavar="FILE", help=kinds)
+    add("--hyp", required=True, nargs="+", type=_input, metavar="FILE", help="likewise")
+    add("--ref-format", choices=list(KINDS), help="default: found from the content")
+    add("--hyp-format", choices=list(KINDS), help="likewise")
+    add("--metric", type=str.lower, choices=list(_OPTIONS), help="default: wer, or der for RTTM")
     add(
-        "--metric",
-        type=str.lower,
-        choices=list(dict.fromkeys(metric for _, _, metric in _TASKS)),
-        help="default: wer, or der for RTTM; the others need an STM hypothesis",
+        "--normalizer",
+        choices=list(NORMALIZERS),
+        metavar="NAME",
+        help=f"applied to both sides: {' or '.join(map(repr, NORMALIZERS))}",
     )
-    add("--glm", type=Path, help="NIST mapping rules, applied to both sides")
+    add(
+        "--case-sensitive",
+        action="store_true",
+        default=None,
+        help="tell letter case apart, as MeetEval and Kaldi do",
+    )
+    add("--glm", type=_input, help="NIST mapping rules, applied to both sides")
     add("--keep-hyphens", action="store_true", default=None, help="with --glm, split no words")
-    add("--uem", type=Path, help="score only these regions")
+    add("--uem", type=_input, help="score only these regions")
     add(
         "--overlap-limit",
         type=int,
@@ -57,99 +69,160 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--collar", type=float, help="seconds (default: 0.25 for DER, 5 for tcpWER and tcORC-WER)")
     add("--ignore-overlap", action="store_true", default=None, help="DER: leave overlap unscored")
-    add("--compare", type=Path, metavar="OTHER_HYP", help="test --hyp against this baseline")
+    add(
+        "--compare",
+        nargs="+",
+        type=_input,
+        metavar="OTHER_HYP",
+        help="test --hyp against this baseline",
+    )
     add("--json", action="store_true", help="print JSON instead of a table")
 
 
-def _task(args: argparse.Namespace, path: Path) -> tuple[str, str, str]:
-    """The kinds of the reference and of this hypothesis, and the metric, all checked."""
-    ref = file_kind(args.ref, "stm")
-    if ref is None:
-        raise MeetrecError(f"{args.ref}: the reference is empty")
-    usual = (
-        "stm" if ref == "stm" and args.metric not in (None, "wer") else _USUAL_HYPOTHESIS.get(ref)
+def _hypothesis(args: argparse.Namespace, paths: list[Path], ref: Side) -> Side:
+    likely = ref.kind
+    if ref.kind in ("stm", "seglst") and ref.timed:
+        likely = "ctm" if args.metric in (None, "wer") else "stm"
+    hyp = Side(paths, args.hyp_format, likely, args.normalizer)
+    if hyp.is_empty:
+        hyp.kind, hyp.timed = hyp.kind or likely, ref.timed
+    return hyp
+
+
+def _metrics(ref: Side, hyp: Side) -> list[str]:
+    """Those that two kinds of file can give. The first is the default."""
+    kinds = {ref.kind, hyp.kind}
+    if kinds & {"trn", "text"}:
+        return ["wer"] if kinds <= {"trn", "text", "seglst"} else []
+    if not (ref.timed and hyp.timed):
+        return [] if "rttm" in kinds else ["wer"] * (kinds == {"seglst"}) + ["cpwer"]
+    if "rttm" in kinds:
+        return [] if "ctm" in kinds else ["der"]
+    return [metric for metric in _OPTIONS if "ctm" not in kinds or metric not in ("sawer", "der")]
+
+
+def _is_plain(args: argparse.Namespace, ref: Side, hyp: Side) -> bool:
+    """Whether utterances are scored as by Kaldi's compute-wer, rather than as by sclite."""
+    return not (ref.timed and hyp.timed) and "trn" not in (ref.kind, hyp.kind) and not args.glm
+
+
+def _checked_metric(args: argparse.Namespace, ref: Side, hyp: Side) -> str:
+    files = " and ".join(
+        f"{side.name} is {KINDS[str(side.kind)]}"
+        + " without times" * (side.kind == "seglst" and not side.timed)
+        for side in (ref, hyp)
     )
-    hyp = file_kind(path, usual) or usual or ref
-    metrics = [metric for *kinds, metric in _TASKS if kinds == [ref, hyp]]
-    files = f"{args.ref} is {ref.upper()} and {path} is {hyp.upper()}"
-    if not metrics:
-        raise MeetrecError(f"{files}; give STM with CTM or STM, trn with trn, or RTTM with RTTM")
-    task = ref, hyp, args.metric or metrics[0]
-    if task not in _TASKS:
-        raise MeetrecError(f"{files}, which give {', '.join(metrics)}, but not {args.metric}")
-    for option in sorted(set().union(*_TASKS.values()) - _TASKS[task]):
+    if not (metrics := _metrics(ref, hyp)):
+        raise MeetrecError(
+            f"{files}; give STM, SegLST or CTM on both sides, trn or Kaldi text on both, or RTTM "
+            "on both; --ref-format and --hyp-format say what a file is"
+        )
+    if (metric := args.metric or metrics[0]) not in metrics:
+        raise MeetrecError(f"{files}, which give {', '.join(metrics)}, but not {metric}")
+    allowed = _OPTIONS[metric] | ({"case_sensitive"} if _is_plain(args, ref, hyp) else set())
+    if not (ref.timed and hyp.timed):
+        allowed -= {"uem", "overlap_limit"}
+    for option in sorted(set().union(*_OPTIONS.values()) - allowed):
         if getattr(args, option) is not None:
             flag = option.replace("_", "-")
-            raise MeetrecError(f"--{flag} does not apply to {task[2]} where {files}")
-    return task
+            raise MeetrecError(f"--{flag} does not apply to {metric} where {files}")
+    if args.case_sensitive and (args.glm or args.normalizer):
+        raise MeetrecError("--case-sensitive does not apply after --glm or --normalizer")
+    return metric
 
 
 def _aligned(
-    args: argparse.Namespace, path: Path, glm: Glm | None, uem: list[UemRegion] | None
+    args: argparse.Namespace, ref: Side, hyp: Side, glm: Glm | None, uem: list[UemRegion] | None
 ) -> "WerResult":
     from meetrec.scoring.attributed import score_segments
-    from meetrec.scoring.wer import score_timed, score_utterances
+    from meetrec.scoring.ctm_reference import score_against_words
+    from meetrec.scoring.wer import score_plain_utterances, score_timed, score_utterances
 
-    _, kind, metric = _task(args, path)
-    if kind == "trn":
-        texts = read_trn(args.ref)
+    metric, limit = _checked_metric(args, ref, hyp), args.overlap_limit
+    if not (ref.timed and hyp.timed):
+        texts = ref.utterances()
         speakers = {name: speaker for name in texts if (speaker := speaker_of(name))}
-        return score_utterances(texts, read_trn(path), speakers, glm)
-    reference, limit = read_stm(args.ref), args.overlap_limit
-    if kind == "ctm":
-        return score_timed(reference, read_ctm(path), glm, uem, limit)
-    return score_segments(reference, read_stm(path), glm, uem, limit, attribute=metric == "sawer")
+        if _is_plain(args, ref, hyp):
+            return score_plain_utterances(texts, hyp.utterances(), speakers, args.case_sensitive)
+        return score_utterances(texts, hyp.utterances(), speakers, glm)
+    placed: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
+    reference, uem = placed(ref.segments()), None if uem is None else placed(uem)
+    if hyp.kind != "ctm":
+        heard = placed(hyp.segments())
+        return score_segments(reference, heard, glm, uem, limit, attribute=metric == "sawer")
+    words = placed(hyp.words(() if ref.kind == "ctm" else reference))
+    if ref.kind == "ctm" and limit is None:
+        return score_against_words(reference, words, glm, uem)
+    return score_timed(reference, words, glm, uem, limit)
 
 
-def _wer(args: argparse.Namespace, glm: Glm | None, uem: list[UemRegion] | None) -> dict[str, Any]:
+def _wer(
+    args: argparse.Namespace, ref: Side, hyp: Side, glm: Glm | None, uem: list[UemRegion] | None
+) -> dict[str, Any]:
     from meetrec.scoring.confidence import normalized_cross_entropy
     from meetrec.scoring.significance import compare
 
-    result = _aligned(args, args.hyp, glm, uem)
+    result = _aligned(args, ref, hyp, glm, uem)
     report = {**result.to_json(), "overlap_limit": args.overlap_limit}
     report["nce"] = normalized_cross_entropy(result)
     if args.compare:
-        baseline = _aligned(args, args.compare, glm, uem)
+        baseline = _aligned(args, ref, _hypothesis(args, args.compare, ref), glm, uem)
         report["comparison"] = compare(baseline, result).to_json()
         report["comparison"]["baseline_wer"] = baseline.total.to_json()["wer"]
     return report
 
 
-def _der(args: argparse.Namespace, uem: list[UemRegion] | None) -> dict[str, Any]:
+def _der(
+    args: argparse.Namespace, ref: Side, hyp: Side, uem: list[UemRegion] | None
+) -> dict[str, Any]:
     from meetrec.scoring.der import score_diarization
 
-    reference = read_rttm(args.ref)
-    if not reference:
-        raise MeetrecError(f"{args.ref}: the reference has no SPEAKER lines")
-    excluded = [
-        UemRegion(region.recording, region.channel, region.start, region.end)
-        for region in read_rttm(args.ref, "NOSCORE")
-    ]
+    placed: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
+    lines = {line_type: placed(turns) for line_type, turns in ref.turns().items()}
+    if not (reference := lines.pop("SPEAKER")):
+        raise MeetrecError(f"{ref.name}: the reference has no SPEAKER lines")
+    excluded = [UemRegion(n.recording, n.channel, n.start, n.end) for n in lines.pop("NOSCORE")]
     collar = 0.25 if args.collar is None else args.collar
-    overlap = not args.ignore_overlap
-    return score_diarization(
-        reference, read_rttm(args.hyp), uem, collar, overlap, excluded
-    ).to_json()
+    heard, uem = placed(hyp.turns()["SPEAKER"]), None if uem is None else placed(uem)
+    result = score_diarization(
+        reference, heard, uem, collar, not args.ignore_overlap, excluded, lines
+    )
+    if result.total.scored < 1e-6:
+        raise MeetrecError(
+            f"{ref.name}: no time is scored: all speech lies within the collar of {collar:g} s, "
+            "or is left out by the UEM, by NOSCORE or NON-LEX lines, or as overlap"
+        )
+    return result.to_json()
 
 
-def run(args: argparse.Namespace) -> None:
-    metric = _task(args, args.hyp)[2]
+def _report(args: argparse.Namespace) -> dict[str, Any]:
+    ref = Side(args.ref, args.ref_format, normalizer=args.normalizer, likely="stm")
+    if ref.is_empty:
+        raise MeetrecError(f"{ref.name}: the reference is empty")
+    hyp = _hypothesis(args, args.hyp, ref)
+    metric = _checked_metric(args, ref, hyp)
     glm = read_glm(args.glm, split_hyphens=not args.keep_hyphens) if args.glm else None
     uem = read_uem(args.uem) if args.uem else None
     if metric == "der":
-        report = _der(args, uem)
-    elif metric in ("wer", "sawer"):
-        report = _wer(args, glm, uem)
+        return {"metric": metric, **_der(args, ref, hyp, uem)}
+    if metric in ("wer", "sawer"):
+        report = _wer(args, ref, hyp, glm, uem)
     else:
         from meetrec.scoring.permutation import score_streams
 
         collar = 5.0 if args.collar is None else args.collar
-        result = score_streams(read_stm(args.ref), read_stm(args.hyp), metric, glm, uem, collar)
+        sides = ref.segments(), hyp.segments()
+        result = score_streams(*sides, metric, glm, uem, collar, bool(args.case_sensitive))
         report = {**result.to_json(), "collar": None if metric == "cpwer" else collar}
-    report = {"metric": metric, **report}
+    return {"metric": metric, **report, "normalizer": args.normalizer}
+
+
+def run(args: argparse.Namespace) -> None:
+    with rereadable([*args.ref, *args.hyp, *(args.compare or ())]):
+        report = _report(args)
     if args.json:
         print(json.dumps(report, indent=2))
     else:
-        table = der_table(report) if metric == "der" else wer_table(report)
+        table = der_table(report) if report["metric"] == "der" else wer_table(report)
         encoding = sys.stdout.encoding or "utf-8"  # in the C locale, names may not fit
         print(table.encode(encoding, "backslashreplace").decode(encoding))

@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 
 from meetrec.combine.word_slots import WordSlot, align_systems, ballot_order
 from meetrec.errors import MeetrecError
-from meetrec.formats.ctm import CtmWord, sorted_slots
+from meetrec.formats.ctm import CtmWord, sorted_slots, without_tags
 from meetrec.progress import progress
 
 CONFIDENCE_RULES = ("average", "maximum", "sum")
@@ -51,7 +51,8 @@ def _tracks(systems: Sequence[Sequence[CtmWord]]) -> list[list[list[CtmWord]]]:
             key = word.recording.lower(), word.channel.lower()
             if key not in tracks:
                 tracks[key] = [[] for _ in systems]
-            tracks[key][index].append(word)
+            untagged = replace(word, word=without_tags(word.word)) if ";" in word.word else word
+            tracks[key][index].append(untagged)
     shared = any(sum(map(bool, track)) > 1 for track in tracks.values())
     if not shared and sum(map(bool, systems)) > 1:
         names = "; ".join(f"{words[0].recording} {words[0].channel}" for words in systems if words)
@@ -123,7 +124,7 @@ def vote(slot: WordSlot, weights: Sequence[float], options: RoverOptions) -> Ctm
         return None
     share = sum(weight for weight, _ in winners)
     start = sum(weight * word.start for weight, word in winners) / share
-    duration = sum(weight * word.duration for weight, word in winners) / share
+    duration = max(sum(weight * word.duration for weight, word in winners) / share, 0.0)
     confidence = share
     if all(word.confidence is not None for _, word in winners):
         confidence = sum(weight * (word.confidence or 0.0) for weight, word in winners) / share

@@ -51,11 +51,12 @@ def scored_turns(
     glm: Glm | None,
     uem: Sequence[UemRegion] | None,
     notes: Counter[str],
+    keep_ties: bool = False,
 ) -> dict[Track, tuple[list[Turn], list[Turn]]]:
     """Both sides of each track, less what is ignored or outside the UEM."""
-    said = reference_turns(reference, glm, notes)
+    said = reference_turns(reference, glm, notes, keep_ties)
     heard = {
-        track: [_with_word_times(turn) for turn in sorted_turns(segments, glm, "hyp", notes)]
+        track: list(map(_with_word_times, sorted_turns(segments, glm, "hyp", notes, keep_ties)))
         for track, segments in on_tracks(said, hypothesis).items()
     }
     items = {track: [item for turn in heard[track] for item in turn.items] for track in heard}

@@ -1,8 +1,8 @@
 """Diarisation error rate, as NIST's md-eval.pl counts it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,8 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.formats.uem import UemRegion
+from meetrec.scoring.der_regions import Span, around_vocal_noise, extent
 from meetrec.scoring.selection import Track, by_track, listed, on_tracks, uem_spans, warn_once
-
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,7 @@ class DerResult:
     speaker_map: Mapping[Track, Mapping[str, str]]
     collar: float
     score_overlap: bool
+    notes: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def total(self) -> DerTimes:
@@ -67,6 +67,7 @@ class DerResult:
             "collar": self.collar,
             "overlap": "scored" if self.score_overlap else "ignored",
             "by_recording": {name: times.to_json() for name, times in self.by_recording.items()},
+            "notes": dict(self.notes),
         }
 
 
@@ -89,9 +90,11 @@ def _score_track(
     hypothesis: Sequence[SpeakerTurn],
     evaluated: Sequence[Span],
     excluded: Sequence[Span],
+    noises: Sequence[Span],
     collar: float,
     score_overlap: bool,
-) -> tuple[DerTimes, dict[str, str]]:
+) -> tuple[DerTimes, dict[str, str], dict[str, float]]:
+    """The times, the speaker of each mapped label, and the seconds that were left out."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     said, heard = _spans_by_speaker(reference), _spans_by_speaker(hypothesis)
@@ -100,6 +103,7 @@ def _score_track(
     every = [
         *evaluated,
         *excluded,
+        *noises,
         *turns,
         *collars,
         *(s for spans in heard.values() for s in spans),
@@ -109,12 +113,14 @@ def _score_track(
     speaking = np.array([_depth(spans, edges) > 0 for spans in said.values()])
     labelled = [np.flatnonzero(_depth(spans, edges)) for spans in heard.values()]
 
-    # md-eval maps speakers before it takes out collars and overlap.
+    # md-eval maps speakers before it takes out collars, vocal noise and overlap.
     shared = np.array([speaking[:, at] @ seconds[at] for at in labelled]).reshape(-1, len(said))
     labels, speakers = linear_sum_assignment(shared, maximize=True)
     mapped = [(n, s) for n, s in zip(labels, speakers, strict=True) if shared[n, s] > 0]
 
     seconds *= _depth(collars, edges) == 0
+    in_noise = seconds * (_depth(noises, edges) > 0)
+    seconds -= in_noise
     if not score_overlap:
         seconds *= _depth(turns, edges) < 2
     true = speaking.sum(0)
@@ -126,7 +132,27 @@ def _score_track(
     both = np.minimum(true, found)
     times = (float(seconds @ count) for count in (true, true - both, found - both, both - right))
     label_names, speaker_names = list(heard), list(said)
-    return DerTimes(*times), {label_names[n]: speaker_names[s] for n, s in mapped}
+    outside = np.diff(edges) * (_depth(evaluated, edges) == 0)
+    notes = {
+        "hypothesis_seconds_outside_the_scored_span": float(outside @ found),
+        "reference_seconds_outside_the_scored_span": float(outside @ true),
+        "reference_seconds_around_vocal_noise": float(in_noise @ true),
+    }
+    return DerTimes(*times), {label_names[n]: speaker_names[s] for n, s in mapped}, notes
+
+
+def _in_reference(
+    tracks: Collection[Track], hypothesis: Sequence[SpeakerTurn], notes: dict[str, float]
+) -> Sequence[SpeakerTurn]:
+    """md-eval passes over other recordings. If there are only such, the ids must be wrong."""
+    known = {recording.lower() for recording, _ in tracks}
+    kept = [turn for turn in hypothesis if turn.recording.lower() in known]
+    others = [turn for turn in hypothesis if turn.recording.lower() not in known]
+    if not kept or not others:
+        return hypothesis
+    warn_once(f"not in the reference, so not scored: {listed({t.recording for t in others})}")
+    notes["hypothesis_seconds_in_other_recordings"] = sum(t.end - t.start for t in others)
+    return kept
 
 
 def score_diarization(
@@ -136,16 +162,20 @@ def score_diarization(
     collar: float = 0.25,
     score_overlap: bool = True,
     excluded: Sequence[UemRegion] = (),
+    other_lines: Mapping[str, Sequence[SpeakerTurn]] | None = None,
 ) -> DerResult:
     """Score who spoke when, but not within `collar` seconds of either end of a reference turn.
 
     Without a UEM, a recording is scored from its first reference turn to the end of its last.
-    `excluded` takes the NOSCORE regions of a reference.
+    `excluded` takes the NOSCORE regions of a reference, and `other_lines` its lines of other
+    types, such as NON-LEX and LEXEME, by type.
     """
     if not 0 <= collar < math.inf:
         raise MeetrecError(f"the collar must be zero or more seconds, not {collar}")
     said, no_score = by_track(reference), by_track(excluded)
-    heard = on_tracks(said, hypothesis)
+    notes: dict[str, float] = {}
+    heard = on_tracks(said, _in_reference(said, hypothesis, notes))
+    others = {kind: by_track(lines) for kind, lines in (other_lines or {}).items()}
     if silent := [track for track in said if not heard[track]]:
         warn_once(f"no speaker in the hypothesis, so all speech is missed: {listed(silent)}")
     regions = {} if uem is None else uem_spans(said, uem)
@@ -154,12 +184,21 @@ def score_diarization(
     by_recording: dict[str, DerTimes] = {}
     speaker_map = {}
     for track, turns in said.items():
-        evaluated = [(min(turn.start for turn in turns), max(turn.end for turn in turns))]
+        lines = {kind: others[kind].get(track, []) for kind in others} | {"SPEAKER": turns}
+        evaluated = [extent(lines)]
         if track in regions:
             evaluated = list(zip(regions[track].starts, regions[track].ends, strict=True))
         left_out = [(region.start, region.end) for region in no_score.get(track, [])]
-        times, speaker_map[track] = _score_track(
-            turns, heard[track], evaluated, left_out, collar, score_overlap
+        times, speaker_map[track], unscored = _score_track(
+            turns,
+            heard[track],
+            evaluated,
+            left_out,
+            around_vocal_noise(lines),
+            collar,
+            score_overlap,
         )
+        notes |= {cause: notes.get(cause, 0.0) + seconds for cause, seconds in unscored.items()}
         by_recording[track[0]] = by_recording.get(track[0], DerTimes()) + times
-    return DerResult(by_recording, speaker_map, collar, score_overlap)
+    notes = {cause: round(seconds, 3) for cause, seconds in notes.items() if seconds >= 0.0005}
+    return DerResult(by_recording, speaker_map, collar, score_overlap, notes)

@@ -1,45 +1,89 @@
-"""Which of NIST's formats a file has, by its content first: real names end in .filt or .ref."""
+"""Which format a file has, by its content first: real names end in .filt or .ref."""
 
 import re
 from collections import Counter
 from itertools import islice
 from pathlib import Path
 
-from meetrec.errors import error_at
 from meetrec.formats.nist import COMMENTS
 from meetrec.formats.rttm import LINE_TYPES
 from meetrec.formats.text import read_lines
 
+KINDS = {
+    "stm": "STM",
+    "ctm": "CTM",
+    "seglst": "SegLST",
+    "rttm": "RTTM",
+    "trn": "trn",
+    "text": "Kaldi text",
+}
 _LINES_READ = 50
-_TIME = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?"
-_AFTER_WORD = rf"(?: (?:{_TIME}|<?NA>?)(?: \S+){{0,2}})?(?: ;;.*)?"  # confidence, type, speaker
+_CHARACTERS_READ = 100_000  # of a line
+_TIME = r"[-+]?(?:\d++[.,]?\d*+|\.\d++)(?:e[-+]?\d++)?"
+_AFTER_WORD = rf"(?: (?:{_TIME}|<?NA>?|-|nan|-?inf)(?: \S+){{0,2}})?(?: ;;.*)?"  # confidence, ...
 _SHAPES = {
-    "rttm": rf"(?:{'|'.join(LINE_TYPES)})(?: \S+){{2}}(?: (?:{_TIME}|<NA>)){{2}}(?: \S+){{3,}}",
+    "rttm": rf"(?:{'|'.join(LINE_TYPES)})(?: \S+){{2}}(?: (?:{_TIME}\*?|<NA>)){{2}}(?: \S+){{3,}}",
     "ctm": rf"\S+ \S+ (?:{_TIME} {_TIME}|\* \*) \S+{_AFTER_WORD}",
     "stm": rf"\S+ \S+ \S+ {_TIME} {_TIME}(?: .*)?",
-    "trn": r".*\([^()]+\)",
+    "trn": r".*\([^()]+\)(?: [-+.\d]+)?",
 }
+_JSON = re.compile(r'\[\s*(?:\{|\]$|$)|\{\s*(?:"|$)')
+_SUFFIXES = {kind: kind for kind in KINDS} | {"json": "seglst", "jsonl": "seglst"}
+
+
+def _shapes(line: str) -> list[str]:
+    return [kind for kind, shape in _SHAPES.items() if re.fullmatch(shape, line, re.IGNORECASE)]
+
+
+def _sample(path: str | Path) -> list[str]:
+    """The first entries. Lines that start with a comment sign count where there are no others."""
+    plain, signed = list[str](), list[str]()
+    for _, line in islice(read_lines(path), 1000 * _LINES_READ):
+        if len(line) > _CHARACTERS_READ:
+            line = line[:_CHARACTERS_READ] + line[-1000:]
+        line = " ".join(line.split())
+        if not line.startswith(COMMENTS):
+            plain.append(line)
+        elif len(signed) < _LINES_READ and line.split()[0].strip(";#") and _shapes(line):
+            signed.append(line)
+        if len(plain) == _LINES_READ:
+            break
+    return plain or signed
+
+
+def _spoken_digits(lines: list[str]) -> bool:
+    """Numbers in Kaldi text can stand where times would, but its ids never repeat."""
+    rows = [line.split() for line in lines]
+    fractions = any("." in field for row in rows for field in row[1:])
+    lengths = {len(row) for row in rows}
+    numbers = all(field.isdecimal() for row in rows for field in row[1:])
+    unique = len({row[0] for row in rows}) == len(rows) > 2
+    return unique and not fractions and (numbers or min(lengths) < 5)
 
 
 def file_kind(path: str | Path, likely: str | None = None) -> str | None:
-    """One of rttm, ctm, stm and trn, or None for a file with no entries.
+    """One of `KINDS`, or None for a file with no entries.
 
     Where the content fits several (numbers can be speakers or words), the name decides, and
-    then `likely`.
+    then `likely`. Any line can be Kaldi text, so that is what a file is if most lines fit no other.
     """
-    lines = list(islice(read_lines(path, COMMENTS), _LINES_READ))
-    if not lines:
-        return None
-    named = [part for part in Path(path).name.lower().split(".")[:0:-1] if part in _SHAPES]
-    fits = Counter(
-        kind
-        for _, line in lines
-        for kind, shape in _SHAPES.items()
-        if re.fullmatch(shape, " ".join(line.split()), re.IGNORECASE)
-    )
-    if not fits and not named:
-        raise error_at(path, lines[0][0], f"not STM, CTM, RTTM or trn: {lines[0][1][:80]!r}")
+    parts = Path(path).name.lower().split(".")
+    named = next((_SUFFIXES[part] for part in parts[:0:-1] if part in _SUFFIXES), None)
+    named = named or ("text" if parts[0] == "text" else None)
+    if not (lines := _sample(path)):
+        return "text" if "text" in (named, likely) and any(read_lines(path)) else None
+    if _JSON.match(lines[0]):
+        return "seglst"
+    fits = Counter(kind for line in lines for kind in _shapes(line))
+    if named == "text" and fits["trn"] < len(lines):
+        return named
     # A damaged line must not hand the file to another kind: its own reader names the line.
-    if named and (2 * fits[named[0]] >= len(lines) or not fits):
-        return named[0]
-    return max(_SHAPES, key=lambda kind: (fits[kind], kind == likely))
+    if named and (2 * fits[named] >= len(lines) or not fits):
+        return named
+    best = max(_SHAPES, key=lambda kind: (fits[kind], kind == likely))
+    if named or (best == likely and fits[best]):
+        return best
+    if likely == "text" and fits[best] < len(lines):
+        return "text"
+    is_text = 2 * fits[best] < len(lines) or (best != "trn" and _spoken_digits(lines))
+    return "text" if is_text else best

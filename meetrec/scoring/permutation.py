@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,21 @@ from meetrec.formats.uem import UemRegion
 from meetrec.progress import progress
 from meetrec.scoring.attributed import scored_turns
 from meetrec.scoring.counts import ErrorCounts
-from meetrec.scoring.tracks import Turn
-from meetrec.scoring.transcript import (
-    NO_WORD,
-    Token,
-    tokens,
+from meetrec.scoring.levenshtein import DELETE, INSERT, PAIR, edit_distance, edit_moves
+from meetrec.scoring.selection import by_track, on_one_channel
+from meetrec.scoring.time_constrained import (
+    TimedWords,
+    greedy_assignment,
+    segment_windows,
+    time_constrained_counts,
 )
+from meetrec.scoring.tracks import Turn
+from meetrec.scoring.transcript import NO_WORD, Token, tokens
 
 STREAM_METRICS = ("cpwer", "tcpwer", "tcorcwer", "greedy-tcorcwer")
 MAX_ORC_STREAMS = 10  # meeteval's own limit
-MAX_ORC_STATES = 50_000_000
-Segments = list[dict[str, Any]]  # meeteval's SegLST
+MAX_ORC_STATES = 50_000_000  # in any half hour
+_HALF_HOUR = 1800
 
 
 @dataclass(frozen=True)
@@ -42,82 +46,154 @@ class StreamResult:
         return {**self.total.to_json(), "by_speaker": speakers, "notes": dict(self.notes)}
 
 
-def _plain(turns: list[Turn], last: float, notes: Counter[str]) -> Segments:
+class _Transcript(NamedTuple):
+    """One side of a recording. Segment n has the words from edges[n] to edges[n + 1]."""
+
+    words: TimedWords
+    edges: np.ndarray
+    speakers: list[str]  # in the order in which they first speak
+    speaker_of: np.ndarray  # by segment
+
+    def streams(self, labels: np.ndarray, count: int) -> list[TimedWords]:
+        """The words of each label, given a label for each segment."""
+        by_word = np.repeat(labels, np.diff(self.edges))
+        return [self.words.take(by_word == label) for label in range(count)]
+
+    def by_speaker(self) -> list[TimedWords]:
+        return self.streams(self.speaker_of, len(self.speakers))
+
+
+def _plain_words(turn: Turn, case_sensitive: bool, notes: Counter[str]) -> list[str]:
     """meeteval knows neither optional words nor alternatives."""
-    segments = []
-    for turn in turns:
-        words = [t for t in tokens(turn.items, first_choice=True) if t.key != NO_WORD]
-        notes["optional_words_left_out"] += sum(word.optional for word in words)
-        notes["alternatives_taken_as_their_first"] += sum(
-            not isinstance(item, Token) for item in turn.items
-        )
-        start, end = turn.segment.start, turn.segment.end
-        if text := " ".join(word.key for word in words if not word.optional):
-            times = {"start_time": start, "end_time": max(start, last) if math.isinf(end) else end}
-            segments.append({"speaker": turn.segment.speaker, "words": text, **times})
-    return segments
+    words = [t for t in tokens(turn.items, first_choice=True) if t.key != NO_WORD]
+    notes["optional_words_left_out"] += sum(word.optional for word in words)
+    notes["alternatives_taken_as_their_first"] += sum(
+        not isinstance(item, Token) for item in turn.items
+    )
+    return [word.text if case_sensitive else word.key for word in words if not word.optional]
 
 
-def _by_speaker(segments: Segments) -> dict[str, Segments]:
-    streams: dict[str, Segments] = {}
-    for segment in segments:
-        streams.setdefault(segment["speaker"], []).append(segment)
-    return streams
+def _transcript(
+    turns: Sequence[tuple[StmSegment, list[str]]], last: float, ids: dict[str, int]
+) -> _Transcript:
+    """As in meeteval, words share their segment's time by their numbers of characters."""
+    turns = sorted((turn for turn in turns if turn[1]), key=lambda turn: turn[0].start)
+    words = [word for _, own in turns for word in own]
+    counts = np.array([len(own) for _, own in turns], np.int64)
+    edges = np.append(0, counts.cumsum())
+    starts, ends = np.array([(s.start, s.end) for s, _ in turns], float).reshape(-1, 2).T
+    ends = np.where(np.isinf(ends), np.maximum(starts, last), ends)
+    letters = np.cumsum([0, *map(len, words)])
+    segment = np.repeat(np.arange(len(turns)), counts)
+    rate = ((ends - starts) / np.diff(letters[edges]))[segment]
+    first, before = starts[segment], letters[edges[segment]]
+    word_starts = first + rate * (letters[:-1] - before)
+    word_ends = np.where(counts[segment] == 1, ends[segment], first + rate * (letters[1:] - before))
+    numbers = np.array([ids.setdefault(word, len(ids)) for word in words], np.int64)
+    speakers: dict[str, int] = {}
+    speaker_of = np.array([speakers.setdefault(s.speaker, len(speakers)) for s, _ in turns], int)
+    return _Transcript(TimedWords(numbers, word_starts, word_ends), edges, [*speakers], speaker_of)
 
 
-def _text(segments: Segments) -> str:
-    return " ".join(segment["words"] for segment in segments)
+def _with_collar(heard: _Transcript, collar: float) -> _Transcript:
+    """A hypothesis word is the point at its middle, widened by the collar."""
+    middles = (heard.words.starts + heard.words.ends) / 2
+    return heard._replace(words=TimedWords(heard.words.ids, middles - collar, middles + collar))
 
 
-def _measure(
-    rate: Callable[[Segments, Segments], Any], said: Segments, heard: Segments
-) -> ErrorCounts:
-    if not said or not heard:
-        return ErrorCounts(0, 0, len(_text(said).split()), len(_text(heard).split()))
-    found = rate(said, heard)
-    correct = found.length - found.substitutions - found.deletions
-    return ErrorCounts(correct, found.substitutions, found.deletions, found.insertions)
+def _counts(said: TimedWords, heard: TimedWords, timed: bool) -> ErrorCounts:
+    if timed:
+        return time_constrained_counts(said, heard)
+    moves = edit_moves(said.ids, heard.ids)
+    paired = said.ids[moves[moves != INSERT] == PAIR], heard.ids[moves[moves != DELETE] == PAIR]
+    pairs, right = len(paired[0]), int((paired[0] == paired[1]).sum())
+    return ErrorCounts(right, pairs - right, len(said.ids) - pairs, len(heard.ids) - pairs)
 
 
 def _best_permutation(
-    rate: Callable[[Segments, Segments], Any], said: Segments, heard: Segments
-) -> list[tuple[str, ErrorCounts]]:
-    """meeteval's own search refuses more than 20 speakers, and gives no counts by speaker."""
+    said: _Transcript, heard: _Transcript, timed: bool
+) -> tuple[list[tuple[TimedWords, TimedWords]], np.ndarray, np.ndarray]:
+    """The pairs of streams by speaker, each speaker's label, and the errors [speaker, label].
+
+    The side with fewer streams is padded with empty ones.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    speakers, labels = _by_speaker(said), _by_speaker(heard)
-    size = max(len(speakers), len(labels))
-    if not size:
-        return []
-    names = [*speakers, *["unmatched_labels"] * (size - len(speakers))]
-    streams = [*labels.values(), *[[]] * (size - len(labels))]
-    table = [[_measure(rate, speakers.get(name, []), s) for s in streams] for name in names]
-    rows, columns = linear_sum_assignment([[counts.errors for counts in row] for row in table])
-    return [(names[row], table[row][column]) for row, column in zip(rows, columns, strict=True)]
+    def errors(one: TimedWords, other: TimedWords) -> int:
+        if not len(one.ids) or not len(other.ids):
+            return len(one.ids) + len(other.ids)
+        return _counts(one, other, timed).errors if timed else edit_distance(one.ids, other.ids)
+
+    size = max(len(said.speakers), len(heard.speakers))
+    speakers, labels = (side.streams(side.speaker_of, size) for side in (said, heard))
+    table = np.array([[errors(one, other) for other in labels] for one in speakers])
+    chosen = linear_sum_assignment(table.reshape(size, size))[1]
+    return [(speakers[n], labels[label]) for n, label in enumerate(chosen)], chosen, table
 
 
-def _check_orc_size(said: Segments, heard: Segments, collar: float, exact: bool) -> None:
-    streams = _by_speaker(heard)
-    if len(streams) > MAX_ORC_STREAMS:
+def _exact_assignment(said: _Transcript, streams: list[TimedWords]) -> np.ndarray:
+    """meeteval's search, whose time is linear in length where few people speak at once."""
+    from meeteval.wer.matching.cy_time_constrained_orc_matching import (
+        time_constrained_orc_levenshtein_distance,
+    )
+
+    windows = segment_windows(said.words, said.edges, streams)
+    states = (windows[:, 1] - windows[:, 0] + 1.0).prod(0)
+    half_hours = np.unique(said.words.starts[said.edges[:-1]] // _HALF_HOUR, return_inverse=True)[1]
+    if (most := np.bincount(half_hours, states).max()) > MAX_ORC_STATES:
         raise MeetrecError(
-            f"tcORC-WER takes up to {MAX_ORC_STREAMS} hypothesis speakers, not {len(streams)}"
+            f"exact tcORC-WER would need about {most:.1e} states; use greedy-tcorcwer"
         )
-    states = np.ones(len(said))
-    starts, ends = (np.array([s[key] for s in said]) for key in ("start_time", "end_time"))
-    for stream in streams.values() if exact else ():
-        times = np.sort(
-            [
-                t
-                for s in stream
-                for t in np.linspace(s["start_time"], s["end_time"], len(s["words"].split()))
-            ]
-        )
-        reach = np.maximum.accumulate(ends) + collar
-        states *= np.searchsorted(times, reach) - np.searchsorted(times, starts - collar) + 1
-    if states.sum() > MAX_ORC_STATES:
+    segments = [said.words.take(np.arange(first, stop)) for first, stop in pairwise(said.edges)]
+    words = [[each.ids.tolist() for each in side] for side in (segments, streams)]
+    times = [
+        [list(zip(each.starts.tolist(), each.ends.tolist(), strict=True)) for each in side]
+        for side in (segments, streams)
+    ]
+    return np.array(time_constrained_orc_levenshtein_distance(*words, *times)[1])
+
+
+def _orc_counts(said: _Transcript, heard: _Transcript, exact: bool) -> ErrorCounts:
+    streams = heard.by_speaker()
+    if not said.speakers or not streams:
+        return ErrorCounts(0, 0, len(said.words.ids), len(heard.words.ids))
+    if exact and len(streams) > MAX_ORC_STREAMS:
         raise MeetrecError(
-            f"exact tcORC-WER would need about {states.sum():.1e} states; use greedy-tcorcwer"
+            f"exact tcORC-WER takes up to {MAX_ORC_STREAMS} hypothesis speakers, "
+            f"not {len(streams)}; use greedy-tcorcwer"
         )
+    if exact:
+        labels = _exact_assignment(said, streams)
+    else:
+        _, chosen, table = _best_permutation(said, heard, timed=True)
+        chosen = np.where(chosen < len(streams), chosen, table[:, : len(streams)].argmin(1))
+        labels = greedy_assignment(said.words, said.edges, streams, chosen[said.speaker_of])
+    pairs = zip(said.streams(labels, len(streams)), streams, strict=True)
+    return sum((time_constrained_counts(*pair) for pair in pairs), ErrorCounts())
+
+
+def _by_recording(
+    reference: Sequence[StmSegment],
+    hypothesis: Sequence[StmSegment],
+    glm: Glm | None,
+    uem: Sequence[UemRegion] | None,
+    notes: Counter[str],
+) -> list[tuple[list[Turn], list[Turn]]]:
+    """meeteval knows no channels. Where all files agree on them, they still select the words."""
+    channels = [
+        {(recording.lower(), channel.lower()) for recording, channel in by_track(side)}
+        for side in (reference, hypothesis)
+    ]
+    in_uem = {region.channel.lower() for region in uem or ()}
+    if channels[0] != channels[1] or (uem and any(c not in in_uem for _, c in channels[0])):
+        reference, hypothesis = on_one_channel(reference), on_one_channel(hypothesis)
+        uem = None if uem is None else on_one_channel(uem)
+    recordings: dict[str, tuple[list[Turn], list[Turn]]] = {}
+    tracks = scored_turns(reference, hypothesis, glm, uem, notes, keep_ties=True)
+    for (recording, _), sides in tracks.items():
+        for pooled, turns in zip(recordings.setdefault(recording, ([], [])), sides, strict=True):
+            pooled += turns
+    return list(recordings.values())
 
 
 def score_streams(
@@ -127,30 +203,28 @@ def score_streams(
     glm: Glm | None = None,
     uem: Sequence[UemRegion] | None = None,
     collar: float = 5.0,
+    case_sensitive: bool = False,
 ) -> StreamResult:
-    """One of `STREAM_METRICS`, with meeteval's edit distances and its estimates of word times."""
-    from meeteval import wer
-
+    """One of `STREAM_METRICS`, with meeteval's counts and its estimates of word times."""
     if metric not in STREAM_METRICS:
         raise MeetrecError(f"the metric must be one of {', '.join(STREAM_METRICS)}, not {metric}")
     if not 0 <= collar < math.inf:
         raise MeetrecError(f"the collar must be zero or more seconds, not {collar}")
-    rates: dict[str, Callable[[Segments, Segments], Any]] = {
-        "cpwer": lambda said, heard: wer.siso_word_error_rate(_text(said), _text(heard)),
-        "tcpwer": partial(wer.time_constrained_siso_word_error_rate, collar=collar),
-        "tcorcwer": partial(wer.time_constrained_orc_wer, collar=collar),
-        "greedy-tcorcwer": partial(wer.greedy_time_constrained_orc_wer, collar=collar),
-    }
     notes: Counter[str] = Counter()
-    total, by_speaker = ErrorCounts(), dict[str, ErrorCounts]()
-    for sides in progress(scored_turns(reference, hypothesis, glm, uem, notes).values(), metric):
-        last = max((turn.segment.end for turn in sides[1]), default=0.0)
-        said, heard = (_plain(turns, last, notes) for turns in sides)
+    total, by_speaker, timed = ErrorCounts(), dict[str, ErrorCounts](), metric != "cpwer"
+    for sides in progress(_by_recording(reference, hypothesis, glm, uem, notes), metric):
+        last, ids = max((turn.segment.end for turn in sides[1]), default=0.0), dict[str, int]()
+        said, heard = (
+            _transcript([(t.segment, _plain_words(t, case_sensitive, notes)) for t in s], last, ids)
+            for s in sides
+        )
+        heard = _with_collar(heard, collar)
         if metric.endswith("orcwer"):
-            _check_orc_size(said, heard, collar, exact=metric == "tcorcwer")
-            total += _measure(rates[metric], said, heard)
+            total += _orc_counts(said, heard, exact=metric == "tcorcwer")
             continue
-        for speaker, counts in _best_permutation(rates[metric], said, heard):
+        for index, pair in enumerate(_best_permutation(said, heard, timed)[0]):
+            speaker = said.speakers[index] if index < len(said.speakers) else "unmatched_labels"
+            counts = _counts(*pair, timed)
             by_speaker[speaker] = by_speaker.get(speaker, ErrorCounts()) + counts
             total += counts
     return StreamResult(total, dict(sorted(by_speaker.items())), dict(+notes))

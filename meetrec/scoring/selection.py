@@ -4,15 +4,17 @@ import logging
 import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol, TypeVar
 
 from meetrec.errors import MeetrecError
+from meetrec.formats.seglst import CHANNEL
 from meetrec.formats.uem import UemRegion
 
 Track = tuple[str, str]  # recording, channel
 Id = TypeVar("Id", str, Track)
-_AUDIO_SUFFIX = re.compile(r"\.(sph|wav|flac|ogg|mp3)$", re.IGNORECASE)
+_AUDIO_SUFFIX = re.compile(r"\.[a-z][a-z0-9]{1,3}$", re.IGNORECASE)
 
 
 class OnTrack(Protocol):
@@ -40,6 +42,14 @@ def listed(identifiers: Iterable[str | Track], most: int = 10) -> str:
     names = sorted(map(_name, identifiers))
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def on_one_channel(entries: Iterable[Entry]) -> list[Entry]:
+    """For scoring against SegLST, or as MeetEval does: neither has channels."""
+    return [
+        each if each.channel == CHANNEL else replace(each, channel=CHANNEL)  # type: ignore[type-var]
+        for each in entries
+    ]
 
 
 def match_ids(reference: Collection[Id], hypothesis: Iterable[Id]) -> dict[Id, Id]:
@@ -100,17 +110,20 @@ def uem_spans(tracks: Collection[Track], uem: Sequence[UemRegion]) -> dict[Track
 
     Its ids may be audio file names, or lack a suffix such as the _D_NONE of RT's references.
     """
+    named = {(recording.lower(), channel.lower()) for recording, channel in tracks}
     regions: dict[Track, list[tuple[float, float]]] = {}
+    by_stem: dict[Track, list[tuple[float, float]]] = {}
     for region in uem:
-        stem = _AUDIO_SUFFIX.sub("", region.recording.rpartition("/")[2])
-        for name in {region.recording.lower(), stem.lower()}:
-            regions.setdefault((name, region.channel.lower()), []).append(
-                (region.start, region.end)
-            )
+        name, channel = region.recording.lower(), region.channel.lower()
+        stem = _AUDIO_SUFFIX.sub("", name.rpartition("/")[2])
+        regions.setdefault((name, channel), []).append((region.start, region.end))
+        if (name, channel) not in named:
+            by_stem.setdefault((stem, channel), []).append((region.start, region.end))
     spans = {}
     for recording, channel in tracks:
         for name in (recording.lower(), re.sub("_[a-z]_none$", "", recording.lower())):
-            if found := regions.get((name, channel.lower())):
+            key = name, channel.lower()
+            if found := {*regions.get(key, ()), *by_stem.get(key, ())}:
                 spans[recording, channel] = Spans(found)
                 break
     if tracks and not spans:

@@ -31,6 +31,11 @@ def _table(
     ]
 
 
+def _notes(report: Mapping[str, Any]) -> list[str]:
+    notes = report.get("notes", {})
+    return [f"{cause.replace('_', ' ')}: {count:.10g}" for cause, count in notes.items()]
+
+
 def _comparison(test: Mapping[str, Any]) -> list[str]:
     line = f"baseline: WER {_cell(test['baseline_wer'])}%, {test['baseline_errors']} errors"
     if test["relative_change"] is not None:
@@ -46,13 +51,15 @@ def wer_table(report: Mapping[str, Any]) -> str:
     keys = ["words", "correct", "substitutions", "deletions", "insertions"]
     keys += ["speaker_errors"] * (report["metric"] == "sawer") + ["errors", "wer"]
     lines = [*_table("speaker", keys, [*report["by_speaker"].items(), ("total", report)]), ""]
-    lines += [f"{cause.replace('_', ' ')}: {count}" for cause, count in report["notes"].items()]
+    lines += _notes(report)
     result = f"{_NAMES[report['metric']]} {_cell(report['wer'])}%"
     result += f" ({report['errors']} errors in {report['words']} words)"
     if report.get("overlap_limit"):
         result += f", overlap limit {report['overlap_limit']}"
     if report.get("collar") is not None:
         result += f", collar {report['collar']:g} s"
+    if report.get("normalizer"):
+        result += f", normalizer {report['normalizer']}"
     if report.get("nce") is not None:
         result += f", NCE {report['nce']:.3f}"
     lines.append(result)
@@ -64,4 +71,4 @@ def der_table(report: Mapping[str, Any]) -> str:
     keys = ["scored_seconds", "missed", "false_alarm", "confusion", "der"]
     lines = _table("recording", keys, [*report["by_recording"].items(), ("total", report)])
     rules = f"collar {report['collar']:g} s, overlap {report['overlap']}"
-    return "\n".join([*lines, "", f"DER {_cell(report['der'])}% ({rules})"])
+    return "\n".join([*lines, "", *_notes(report), f"DER {_cell(report['der'])}% ({rules})"])

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from meetrec.errors import MeetrecError
 from meetrec.formats.ctm import CtmWord, sorted_slots
 from meetrec.formats.glm import Glm
+from meetrec.formats.seglst import PlainSegment
 from meetrec.formats.stm import StmSegment
 from meetrec.formats.uem import UemRegion
 from meetrec.scoring.selection import (
@@ -19,7 +20,14 @@ from meetrec.scoring.selection import (
     uem_spans,
     warn_once,
 )
-from meetrec.scoring.transcript import Item, count_words, middle, slot_items, text_items
+from meetrec.scoring.transcript import (
+    Item,
+    count_words,
+    middle,
+    plain_items,
+    slot_items,
+    text_items,
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ def _turn(segment: StmSegment, glm: Glm | None, side: str, notes: Counter[str]) 
         warn_once(f"{place}: the segment ends before it starts, and is taken to have no length")
         notes["segments_of_negative_length"] += 1
         segment = replace(segment, end=segment.start)
+    if isinstance(segment, PlainSegment) and not (glm or segment.ignored):
+        return Turn(segment, plain_items(segment.text))
     try:
         return Turn(segment, () if segment.ignored else text_items(segment.text, glm, side, "stm"))
     except MeetrecError as error:
@@ -45,19 +55,28 @@ def _turn(segment: StmSegment, glm: Glm | None, side: str, notes: Counter[str]) 
 
 
 def sorted_turns(
-    segments: Sequence[StmSegment], glm: Glm | None, side: str, notes: Counter[str]
+    segments: Sequence[StmSegment],
+    glm: Glm | None,
+    side: str,
+    notes: Counter[str],
+    keep_ties: bool = False,
 ) -> list[Turn]:
-    """The segments of one track in NIST's order, whatever order they came in."""
-    ordered = sorted(segments, key=lambda s: (s.start, s.speaker, s.end, s.text))
+    """The segments of one track in NIST's order, whatever order they came in.
+
+    With `keep_ties`, segments that start together stay in their order, as in MeetEval.
+    """
+    ordered = sorted(
+        segments, key=lambda s: (s.start,) if keep_ties else (s.start, s.speaker, s.end, s.text)
+    )
     return [_turn(segment, glm, side, notes) for segment in ordered]
 
 
 def reference_turns(
-    reference: Sequence[StmSegment], glm: Glm | None, notes: Counter[str]
+    reference: Sequence[StmSegment], glm: Glm | None, notes: Counter[str], keep_ties: bool = False
 ) -> dict[Track, list[Turn]]:
     """The turns of each track."""
     tracks = by_track(reference)
-    return {track: sorted_turns(tracks[track], glm, "ref", notes) for track in tracks}
+    return {track: sorted_turns(tracks[track], glm, "ref", notes, keep_ties) for track in tracks}
 
 
 def hypothesis_items(

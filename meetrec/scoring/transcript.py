@@ -1,18 +1,16 @@
 """Transcripts as the scorers see them: words, optional words and alternatives."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.ctm import CtmWord, Slot
+from meetrec.formats.ctm import CtmWord, Slot, without_tags
 from meetrec.formats.glm import Glm
+from meetrec.scoring.selection import warn_once
 
 NO_WORD = "@"
 _MAX_NESTING = 20
-_TAGS = re.compile(r"(?<=[^\\]);.*")
 
 
 class Token(NamedTuple):
@@ -31,7 +29,7 @@ Item: TypeAlias = Token | tuple[tuple["Item", ...], ...]
 
 @lru_cache(maxsize=1 << 17)
 def _token(word: str) -> Token:
-    text = _TAGS.sub("", word).replace("\\;", ";")  # sclite's tags follow a semicolon
+    text = without_tags(word).replace("\\;", ";")
     key = text.lower().removesuffix("*") or text
     optional = len(key) > 2 and key[0] == "(" and key[-1] == ")"
     return Token(text, key[1:-1] if optional else key, optional)
@@ -46,7 +44,10 @@ def _parse(text: str) -> tuple[Item, ...]:
         elif word == "}" and len(stack) > 1:
             runs = stack.pop()
             stack[-1][-1].append(tuple(tuple(run or [_token(NO_WORD)]) for run in runs))
-        elif word in ("{", "}"):
+        elif word == "}":
+            warn_once(f"a closing brace without an opening one is a word: {text[:80]!r}")
+            stack[-1][-1].append(_token(word))
+        elif word == "{":
             stack.clear()
             break
         else:
@@ -65,6 +66,17 @@ def text_items(text: str, glm: Glm | None, side: str, form: str) -> tuple[Item, 
     return _parse(glm.apply(text, side, form) if glm else text)
 
 
+@lru_cache(maxsize=1 << 17)
+def _plain_token(word: str) -> Token:
+    key = word.lower()
+    return Token(word, "\uff20" if key == NO_WORD else key, False)  # a full-width @ is a word
+
+
+def plain_items(text: str) -> tuple[Item, ...]:
+    """The items of a format that has no markup, such as SegLST."""
+    return tuple(map(_plain_token, text.split()))
+
+
 def spread(items: Sequence[Item], over: CtmWord) -> tuple[Item, ...]:
     """Give each item an equal share of the time of `over`."""
     share = over.duration / max(len(items), 1)
@@ -72,9 +84,8 @@ def spread(items: Sequence[Item], over: CtmWord) -> tuple[Item, ...]:
     for index, item in enumerate(items):
         part = over
         if len(items) > 1:
-            part = replace(
-                over, start=round(over.start + index * share, 3), duration=round(share, 3)
-            )
+            times = round(over.start + index * share, 3), round(share, 3)
+            part = CtmWord(over.recording, over.channel, *times, over.word, over.confidence)
         if isinstance(item, Token):
             timed.append(Token(item.text, item.key, item.optional, part))
         else:

@@ -1,7 +1,8 @@
 """Word error rate, as NIST's `sclite -F -D` and `asclite -F -D` count it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,16 @@ from meetrec.formats.ctm import CtmWord
 from meetrec.formats.glm import Glm
 from meetrec.formats.stm import StmSegment
 from meetrec.formats.uem import UemRegion
-from meetrec.scoring.counts import ScoredSegment, WerResult
+from meetrec.scoring.counts import (
+    CORRECT,
+    DELETION,
+    INSERTION,
+    SUBSTITUTION,
+    ScoredSegment,
+    WerResult,
+    WordPair,
+)
+from meetrec.scoring.levenshtein import DELETE, INSERT, edit_moves
 from meetrec.scoring.network import align
 from meetrec.scoring.overlap import gap_segment, score_overlapping
 from meetrec.scoring.selection import Track, listed, match_ids, warn_once
@@ -20,14 +30,19 @@ from meetrec.scoring.transcript import Item, Token, count_words, middle, text_it
 UNKNOWN_SPEAKER = "unknown"
 
 
-def score_utterances(
+def _score_each(
     references: Mapping[str, str],
     hypotheses: Mapping[str, str],
-    speakers: Mapping[str, str] | None = None,
-    glm: Glm | None = None,
+    speakers: Mapping[str, str] | None,
+    align_texts: Callable[[str, str], tuple[WordPair, ...]],
 ) -> WerResult:
-    """Score texts by utterance id. An utterance without a hypothesis is all deletions."""
-    heard = {known: hypotheses[given] for given, known in match_ids(references, hypotheses).items()}
+    known_ids = {name.lower() for name in references}
+    # Sphinx writes a score after the id of a trn line.
+    ids = {
+        given if given.lower() in known_ids else given.partition(" ")[0] or given: given
+        for given in hypotheses
+    }
+    heard = {known: hypotheses[ids[given]] for given, known in match_ids(references, ids).items()}
     if len(heard) < len(hypotheses):
         raise MeetrecError("the hypothesis has utterance ids that differ only in letter case")
     notes: Counter[str] = Counter()
@@ -37,15 +52,57 @@ def score_utterances(
     segments = []
     for utterance in sorted(references):
         try:
-            pairs = align(
-                text_items(references[utterance], glm, "ref", "trn"),
-                text_items(heard.get(utterance, ""), glm, "hyp", "trn"),
-            )
+            pairs = align_texts(references[utterance], heard.get(utterance, ""))
         except MeetrecError as error:
             raise MeetrecError(f"{utterance}: {error}") from None
         speaker = (speakers or {}).get(utterance, UNKNOWN_SPEAKER)
         segments.append(ScoredSegment(utterance, "", speaker, 0.0, 0.0, pairs))
     return WerResult(tuple(segments), dict(notes))
+
+
+def score_utterances(
+    references: Mapping[str, str],
+    hypotheses: Mapping[str, str],
+    speakers: Mapping[str, str] | None = None,
+    glm: Glm | None = None,
+) -> WerResult:
+    """Score texts by utterance id. An utterance without a hypothesis is all deletions."""
+
+    def align_texts(said: str, heard: str) -> tuple[WordPair, ...]:
+        return align(text_items(said, glm, "ref", "trn"), text_items(heard, glm, "hyp", "trn"))
+
+    return _score_each(references, hypotheses, speakers, align_texts)
+
+
+def _align_plain(said: str, heard: str, case_sensitive: bool) -> tuple[WordPair, ...]:
+    ids: dict[str, int] = {}
+    sides = said.split(), heard.split()
+    numbers = [
+        [ids.setdefault(word if case_sensitive else word.lower(), len(ids)) for word in side]
+        for side in sides
+    ]
+    ours, theirs = (zip(*side, strict=True) for side in zip(sides, numbers, strict=True))
+    pairs = []
+    for move in edit_moves(*(np.array(side, np.int64) for side in numbers)).tolist():
+        if move == DELETE:
+            pairs.append(WordPair(DELETION, next(ours)[0], None))
+        elif move == INSERT:
+            pairs.append(WordPair(INSERTION, None, next(theirs)[0]))
+        else:
+            (word, key), (other, other_key) = next(ours), next(theirs)
+            pairs.append(WordPair(CORRECT if key == other_key else SUBSTITUTION, word, other))
+    return tuple(pairs)
+
+
+def score_plain_utterances(
+    references: Mapping[str, str],
+    hypotheses: Mapping[str, str],
+    speakers: Mapping[str, str] | None = None,
+    case_sensitive: bool = False,
+) -> WerResult:
+    """As Kaldi's compute-wer and MeetEval count: with unit costs, and without NIST's markup."""
+    align_texts = partial(_align_plain, case_sensitive=case_sensitive)
+    return _score_each(references, hypotheses, speakers, align_texts)
 
 
 def _latest_middle(item: Item) -> float:
