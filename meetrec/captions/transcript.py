@@ -10,7 +10,7 @@ from meetrec.formats.stm import first_alternatives, read_stm
 from meetrec.formats.text import read_lines
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.build import build_lexicon
-from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, sayable
+from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, in_case_of, sayable
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 
 MAX_WORDS = 500_000  # two days of speech
@@ -60,5 +60,5 @@ def pronounce(words: Iterable[str], lexicon: Lexicon, phones: PhoneSet) -> Lexic
     """From `lexicon`, else from CMUdict, else from their parts. Noises are always there."""
     wanted, names = {*words, *SPECIAL_WORDS}, set(phones.bases)
     if wanted - lexicon.keys() - SPECIAL_WORDS.keys():
-        lexicon = sayable(cmu_lexicon(), names) | lexicon
+        lexicon = sayable(in_case_of(cmu_lexicon(), names), names) | in_case_of(lexicon, names)
     return build_lexicon(wanted, lexicon)[0]

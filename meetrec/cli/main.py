@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from meetrec import __version__
 from meetrec.errors import MeetrecError
+from meetrec.threads import one_blas_thread_from_the_start
 
 COMMANDS = {
     "transcribe": "transcribe a meeting, with speakers and word times",
@@ -61,6 +62,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return args
 
 
+@one_blas_thread_from_the_start()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     handler = logging.StreamHandler()

@@ -22,6 +22,7 @@ from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
 from meetrec.segment.spans import FRAME_RATE
 from meetrec.segment.speech import find_speech
+from meetrec.threads import one_blas_thread
 
 METHODS = ("bic", "pseudo")
 # Called with a recording's channels and its id, to give SpeakerTurns.
@@ -68,6 +69,7 @@ class DiarizeOptions(TurnOptions):
             check_count("the number of speakers", self.num_speakers, most=_MAX_SPEAKERS)
 
 
+@one_blas_thread()
 def diarize(
     sources: Sequence[Source], recording_id: str, options: DiarizeOptions | None = None
 ) -> list[SpeakerTurn]:

@@ -20,6 +20,7 @@ from meetrec.formats.files import check_not_an_input, write_lines
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.other_room import mute_other_room
+from meetrec.threads import one_blas_thread
 
 METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
 
@@ -57,6 +58,7 @@ class EnhanceReport:
         return self.audio.with_suffix(".delays")
 
 
+@one_blas_thread()
 def enhance(
     sources: Sequence[Source], out: Path, options: EnhanceOptions | None = None
 ) -> EnhanceReport:

@@ -19,6 +19,7 @@ from meetrec.segment import crosstalk, crosstalk_mlp
 from meetrec.segment.cues import Cues
 from meetrec.segment.spans import fill_spans, find_spans, to_frames
 from meetrec.segment.speech import find_speech
+from meetrec.threads import one_blas_thread
 
 METHODS = ("none", "energy", "isl", "mlp")
 
@@ -46,6 +47,7 @@ class _Meeting:
     speech: np.ndarray  # [len(rows), frames]
 
 
+@one_blas_thread()
 def segment_headsets(
     sources: Sequence[Source],
     recording_id: str,

@@ -18,6 +18,7 @@ from meetrec.formats.audio import Source, audio_writer, source_path
 from meetrec.formats.files import check_not_an_input
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.microphones import open_microphones
+from meetrec.threads import one_blas_thread
 
 MAX_SPEAKERS = 200
 
@@ -38,6 +39,7 @@ class SeparateOptions:
         check_range("max_offset", self.max_offset, 0, 3600.0)
 
 
+@one_blas_thread()
 def separate(
     sources: Sequence[Source],
     turns: Sequence[SpeakerTurn],

@@ -9,6 +9,7 @@ from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment.speech import find_speech
+from meetrec.threads import one_blas_thread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,7 @@ class SpeechOptions(TurnOptions):
         check_range("bias", self.bias, -10, 10)
 
 
+@one_blas_thread()
 def detect_speech(
     source: Source, recording_id: str, options: SpeechOptions | None = None
 ) -> list[SpeakerTurn]:

@@ -59,6 +59,22 @@ def sayable(lexicon: Lexicon, phones: set[str]) -> Lexicon:
     return {word: variants for word, variants in found.items() if variants}
 
 
+def in_case_of(lexicon: Lexicon, phones: Iterable[str]) -> Lexicon:
+    """With the phones in a model's letter case, unless case tells phones apart, as in SAMPA."""
+    known, used = set(phones), phone_set(lexicon)
+    by_upper = {phone.upper(): phone for phone in known}
+    letters = [phone for phone in used if len(phone) < 3]  # not the noises, such as SPN
+    if len(by_upper) < len(known) or len(set(map(str.upper, letters))) < len(letters):
+        return lexicon
+    if all(by_upper.get(phone.upper(), phone) == phone for phone in used):
+        return lexicon
+    names = {phone: by_upper.get(phone.upper(), phone) for phone in used}
+    return {
+        word: tuple(v._replace(phones=tuple(names[p] for p in v.phones)) for v in variants)
+        for word, variants in lexicon.items()
+    }
+
+
 def without_stress(phone: str) -> str:
     """An ARPAbet phone less its stress digit."""
     return phone[:-1] if phone[-1] in "012" and phone[:-1] in ARPABET_VOWELS else phone

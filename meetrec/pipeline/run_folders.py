@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing, write_json, write_lines
+from meetrec.formats.outputs import user_outputs
 from meetrec.pipeline.links import Link, listed_links, update_links
 from meetrec.pipeline.runs import (
     FORMAT,
@@ -138,4 +139,6 @@ def record_run(
         update_links(home, links, listed_links(home) or ())
         _write_record(home, created, reference_digests(home, rows, config))
         _show(folder, own, links, config)
-        _copy_files(home, folder)
+        # An unrecorded run's files are in runs/ by now. Others may be the user's, or edited.
+        with user_outputs([] if unrecorded else [folder / name for name in _FILES], []):
+            _copy_files(home, folder)

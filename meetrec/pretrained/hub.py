@@ -3,11 +3,14 @@
 A model is a folder if it is a Path, and else a name, as `NAME` or `NAME@REVISION`.
 """
 
+import errno
 import importlib.util
 import math
+import os
 import re
+import tempfile
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -48,7 +51,24 @@ def loading(model: str | Path) -> Iterator[None]:
         cause = str(error).strip().partition("\n")[0]
         if cause.startswith("Weights only load failed"):  # and torch advises running the code
             cause = "its weights file is damaged, or holds more than tensors"
+        read_only = getattr(error, "errno", None) in (errno.EROFS, errno.EACCES)
+        if read_only and isinstance(model, str):
+            cause += "; to download it, set HF_HOME to a folder that you can write to"
         raise MeetrecError(f"{model}: cannot load this model: {cause}") from None
+
+
+def cached_at(name: str) -> Path:
+    """A place in the user's cache, or with a read-only home in the temporary folder."""
+    with suppress(OSError, RuntimeError):  # the latter for a user with no home
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "meetrec")
+        if not (cache / name).exists():
+            cache.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=cache).close()
+        return cache / name
+    (cache := Path(tempfile.gettempdir(), f"meetrec-{os.getuid()}")).mkdir(0o700, exist_ok=True)
+    if cache.lstat().st_uid != os.getuid():
+        raise MeetrecError(f"{cache} is another user's; set XDG_CACHE_HOME to a folder of yours")
+    return cache / name
 
 
 def _snapshot(model: str) -> Path:

@@ -1,7 +1,6 @@
 """Whisper with 8-bit weights, run by CTranslate2: words with times and probabilities."""
 
 import hashlib
-import os
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,9 +13,11 @@ from filelock import FileLock
 
 from meetrec.checks import check_count
 from meetrec.placement import CPU, NoGpu, Placement
+from meetrec.pretrained.alignment_heads import with_usable_heads
 from meetrec.pretrained.hub import (
     CTRANSLATE2_WEIGHTS,
     RATE,
+    cached_at,
     loading,
     quiet_transformers,
     weight_files,
@@ -65,9 +66,8 @@ def converted_folder(files: Path) -> Path:
         if weight_files(files) == [files / CTRANSLATE2_WEIGHTS]:
             return files
         identity = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in weights]
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "meetrec")
     digest = hashlib.sha256(repr((str(files), identity)).encode()).hexdigest()
-    return cache / f"whisper-{_FORMAT}-{digest[:16]}"
+    return cached_at(f"whisper-{_FORMAT}-{digest[:16]}")
 
 
 def convert(files: Path) -> None:
@@ -138,12 +138,13 @@ class Whisper:
         with loading(folder):
             if not (folder / "tokenizer.json").exists():
                 raise ValueError("it lacks tokenizer.json; convert it with --copy_files")
-            if placement.gpu is None:
-                self._model = ctranslate2.models.Whisper(
-                    str(folder), compute_type="int8", intra_threads=threads
-                )
-            else:
-                self._model = _on_gpu(folder, placement)
+            with with_usable_heads(folder) as usable:
+                if placement.gpu is None:
+                    self._model = ctranslate2.models.Whisper(
+                        str(usable), compute_type="int8", intra_threads=threads
+                    )
+                else:
+                    self._model = _on_gpu(usable, placement)
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
             self._filters = _mel_filters(folder, self._model.n_mels)
             self._ids = self._tokenizer.get_vocab()

@@ -116,6 +116,15 @@ def test_a_link_that_the_run_read_is_not_led_elsewhere(tmp_path):
     assert (tmp_path / "models/mono").resolve().name == "old"
 
 
+def test_a_users_own_or_edited_results_page_is_kept(tmp_path):
+    for edit in ("my notes", None, "my comments on the results"):
+        if edit:
+            (tmp_path / "RESULTS.md").write_text(edit)
+        record_run(tmp_path, "a=1", {"meetrec": {}}, [ROW], {"RESULTS.md": f"after {edit}"}, {})
+    kept = [file.read_text() for file in sorted(tmp_path.glob("*~"))]
+    assert kept == ["my notes", "my comments on the results"]
+
+
 def test_a_users_links_and_files_stay(tmp_path, caplog):
     record(tmp_path, "a=1", {"models/mono": "m", "hyp/dev/one": "1", "lattices/dev/one": "1"})
     (tmp_path / "models/best").symlink_to("../store/m")

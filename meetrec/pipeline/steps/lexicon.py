@@ -7,7 +7,14 @@ from pathlib import Path
 from meetrec.errors import MeetrecError
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.phones import PhoneSet
-from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, phone_set, read_lexicon, write_lexicon
+from meetrec.lexicon.lexicon import (
+    Lexicon,
+    cmu_lexicon,
+    in_case_of,
+    phone_set,
+    read_lexicon,
+    write_lexicon,
+)
 from meetrec.lexicon.nonlexical import add_nonlexical_words
 from meetrec.lexicon.normalize import SPECIAL_WORDS, UNKNOWN_WORD
 from meetrec.lexicon.phone_sets import map_phone_set
@@ -37,7 +44,8 @@ def load_vocabulary(folder: Path, phones: PhoneSet) -> Vocabulary:
 
 def model_vocabulary(lexicon: Lexicon, phones: PhoneSet) -> Vocabulary:
     """A finished lexicon in a model's phones. A noise that the model lacks is its last noise."""
-    lexicon, fallback = dict(lexicon), phones.bases[phones.non_speech[-1]]
+    lexicon = dict(in_case_of(lexicon, phones.bases))
+    fallback = phones.bases[phones.non_speech[-1]]
     for word in SPECIAL_WORDS.keys() & lexicon.keys():
         if not set(phones.bases).issuperset(lexicon[word][0].phones):
             lexicon[word] = (lexicon[word][0]._replace(phones=(fallback,)),)

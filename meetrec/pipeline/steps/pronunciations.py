@@ -12,6 +12,7 @@ from meetrec.lexicon.g2p import G2P, train_g2p
 from meetrec.lexicon.lexicon import (
     Lexicon,
     cmu_lexicon,
+    in_case_of,
     merge_variants,
     phone_set,
     sayable,
@@ -129,7 +130,8 @@ def weigh_lexicon(
     options: ProbabilityOptions,
 ) -> None:
     """A multiword is counted wherever its parts follow one another."""
-    entries, hmm = load_lexicon(lexicon), load_model(model).hmm
+    hmm = load_model(model).hmm
+    entries = in_case_of(load_lexicon(lexicon), hmm.phones.bases)
     counts = Counter[tuple[str, tuple[str, ...]]]()
     for _, words, alignment in aligned_utterances(features, alignments):
         spoken = _spoken_phones(alignment, hmm)

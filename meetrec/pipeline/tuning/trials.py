@@ -10,6 +10,7 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
+from meetrec.formats.outputs import user_outputs
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import Executor
 from meetrec.pipeline.experiment import folder_and_store, running
@@ -90,11 +91,12 @@ def _summary(trials: _Trials) -> Iterator[str]:
 def _write(folder: Path, trials: _Trials, command: str) -> None:
     done = list(trials.done.values())
     record: dict[str, Any] = {"trials": [vars(each) for each in done], "refused": trials.refused}
-    write_json(folder / "tuning.json", record)
-    tried, best = ([(each.rtf, each.wer) for each in part] for part in (done, frontier(done)))
-    write_lines(folder / "tuning.svg", [speed_curve(tried, best, trials.goal.target)])
-    head = ["# Tuning", "", *(f"    {line}" for line in command.splitlines()), ""]
-    write_lines(folder / "TUNING.md", [*head, *_summary(trials), "", "![](tuning.svg)"])
+    with user_outputs([folder / name for name in ("tuning.json", "tuning.svg", "TUNING.md")], []):
+        write_json(folder / "tuning.json", record)
+        tried, best = ([(each.rtf, each.wer) for each in part] for part in (done, frontier(done)))
+        write_lines(folder / "tuning.svg", [speed_curve(tried, best, trials.goal.target)])
+        head = ["# Tuning", "", *(f"    {line}" for line in command.splitlines()), ""]
+        write_lines(folder / "TUNING.md", [*head, *_summary(trials), "", "![](tuning.svg)"])
 
 
 def tune(overrides: Sequence[str], config_dir: Path | None, goal: Goal, command: str) -> list[str]:
