@@ -12,6 +12,7 @@ from toy_steps import eventually
 from meetrec.formats.ctm import read_ctm
 from meetrec.formats.stm import read_stm
 from meetrec.pipeline.runs import recorded_runs
+from meetrec.pipeline.saved_passes import saved_passes
 from meetrec.scoring.kaldi_ami import kaldi_ami_glm
 from meetrec.scoring.wer import score_timed
 
@@ -51,7 +52,8 @@ def test_force_redoes_what_follows_and_until_stops(lab):
     before, model = wers(lab), (lab.exp / "models/tri").resolve()
 
     foreseen, ran = lab.dry_run("force=final"), lab.run("force=final")
-    assert foreseen.keys() == ran.keys() and all("final on" in label for label in ran)
+    assert foreseen.keys() == ran.keys()
+    assert [label for label in ran if "final on" not in label] == ["folder of tri"]
     assert ran["adaptation of final on dev ihm ref"] == "it is forced"
     ran = lab.run("force=tri")
     assert trained(ran) == ["model tri"] and "pass first on eval ihm ref" in ran
@@ -59,6 +61,19 @@ def test_force_redoes_what_follows_and_until_stops(lab):
 
     status, _, error = lab.cli(*lab.command("force=fnal"))
     assert status == 1 and "did you mean final?" in error
+
+
+def test_until_runs_no_later_pass_for_the_sake_of_a_models_folder(lab):
+    ran = lab.run("am=mono", "until=models.mono")
+    assert list(ran)[-1] == "model mono"
+    assert not any("final" in label for label in lab.run("am=mono", "until=first"))
+    assert [each.name for each in saved_passes(lab.exp / "models/mono")] == ["first"]
+
+
+def test_a_model_given_by_its_link_keeps_a_readable_name(lab):
+    lab.run("am=mono", "until=first")
+    lab.run(f"am={lab.exp}/models/mono", "until=first")
+    assert sorted(each.name for each in lab.exp.glob("models/*")) == ["given_mono", "mono"]
 
 
 def test_deleted_and_damaged_results(lab):

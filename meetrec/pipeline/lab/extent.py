@@ -7,6 +7,7 @@ from typing import Any
 
 from meetrec.pipeline.options import as_list, choose
 from meetrec.pipeline.plan.experiment import Plan, plan_experiment
+from meetrec.pipeline.plan.folders import model_folders
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.step import Job, ancestry
 
@@ -61,6 +62,6 @@ def plan_extent(config: dict[str, Any]) -> Extent:
     passes = [each for each in plan.passes if each.lattices.job.name in jobs]
     # A comparison may need a pass that does not run.
     passes = [replace(each, comparison=None, change=None) for each in passes]
-    used = {each.lattices.model.name for each in passes if each.lattices.model} | {*last_models}
-    packages = {name: job for name, job in plan.models.items() if name in used or job.name in jobs}
-    return Extent(replace(plan, passes=passes, models=packages, unlabelled=[]), forced, last_models)
+    folders = {name: job for name, job in plan.models.items() if job.name in jobs}
+    folders |= model_folders(passes)  # the plan's own would repeat later passes, and so need them
+    return Extent(replace(plan, passes=passes, models=folders, unlabelled=[]), forced, last_models)

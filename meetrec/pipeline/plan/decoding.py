@@ -50,7 +50,7 @@ def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
 def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:
     """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
     key, model = f"passes.{request.name}", request.model(config.model)
-    request.models.packages.setdefault(model.name, model.job)  # if no pass gives it an LM
+    request.models.ctc_folders[model.name] = model.job
     if unused := [name for name in _FOR_AN_HMM if getattr(config, name)]:
         warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
     return plan_ctc(request, model.job, CtcConfig(config.lm, config.search), model.name)

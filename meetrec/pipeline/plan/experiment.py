@@ -8,6 +8,7 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import as_list, choose
 from meetrec.pipeline.plan.checking import check_config
 from meetrec.pipeline.plan.data import UNLABELLED, DataPlan
+from meetrec.pipeline.plan.folders import model_folders
 from meetrec.pipeline.plan.language import LanguagePlan
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.passes import PassPlan
@@ -61,4 +62,5 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
             unlabelled += [plan.planned(name, UNLABELLED) for name in names]
     trained = [(key, model.name, model.job) for (key, _), model in models.planned.items()]
     notes = [*data.simulated, *[_UNTUNED] * (not data.is_tuned)]
-    return Plan(passes, models.packages, notes, trained, unlabelled, data.own_corpus)
+    folders = models.ctc_folders | model_folders(passes or unlabelled)
+    return Plan(passes, folders, notes, trained, unlabelled, data.own_corpus)

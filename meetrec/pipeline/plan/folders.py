@@ -1,5 +1,6 @@
 """Model folders: the job that makes one from a pass, and the pass that decodes with one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,6 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.folder_decoder import check_self_contained
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import existing, folder_or_hub_name, warn_once
-from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Lattices, PassRequest, PlannedPass, Search
 from meetrec.pipeline.records import outside_code
 from meetrec.pipeline.saved_passes import (
@@ -64,23 +64,28 @@ def _add_pass(planned: PlannedPass, chain: dict[str, dict[str, Any]], graphs: li
     }
 
 
-def offer_folder(models: ModelPlan, planned: PlannedPass) -> None:
-    """A model's folder repeats its pass `final`, or else its last one."""
-    if not (search := planned.lattices.search):
-        return
-    if planned.name == _MAIN_PASS or models.packaged_passes.get(search.name) != _MAIN_PASS:
-        chain, graphs = dict[str, dict[str, Any]](), list[Job]()
-        _add_pass(planned, chain, graphs)
-        models.packaged_passes[search.name] = planned.name
-        models.packages[search.name] = package_model(
-            f"folder of {search.name}",
-            model=search.model,
-            lexicon=search.lexicon,
-            lm=search.lm,
-            graph=graphs[0] if graphs else None,  # one that no pass needed may be too large
-            passes=[{"name": name, **own} for name, own in chain.items()],
-            origin=planned.weights.label,
-        )
+def _package(name: str, planned: PlannedPass, search: Search) -> Job:
+    chain, graphs = dict[str, dict[str, Any]](), list[Job]()
+    _add_pass(planned, chain, graphs)
+    return package_model(
+        f"folder of {name}",
+        model=search.model,
+        lexicon=search.lexicon,
+        lm=search.lm,
+        graph=graphs[0] if graphs else None,  # one that no pass needed may be too large
+        passes=[{"name": each, **own} for each, own in chain.items()],
+        origin=planned.weights.label,
+    )
+
+
+def model_folders(passes: Iterable[PlannedPass]) -> dict[str, Job]:
+    """A self-contained folder for each model. It repeats its pass `final`, or else its last one."""
+    last = {
+        search.name: (each, search)
+        for each in sorted(passes, key=lambda each: each.name == _MAIN_PASS)
+        if (search := each.lattices.search)
+    }
+    return {name: _package(name, *chosen) for name, chosen in last.items()}
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The jobs that train the models named under `models`."""
 
 from dataclasses import dataclass, replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -144,8 +145,8 @@ class ModelPlan:
         self._feature_sets = config["feature_sets"]
         self.inference = build(Hardware, config["inference"], "inference")
         self.planned: dict[tuple[str, str], PlannedModel] = {}
-        self.packages: dict[str, Job] = {}  # a self-contained folder for each model that decodes
-        self.packaged_passes: dict[str, str] = {}  # the pass that each of them repeats
+        self.ctc_folders: dict[str, Job] = {}  # shown as they are, if no pass gives them an LM
+        self._stored_names: dict[Path, str] = {}
         self._open: list[tuple[str, str]] = []
 
     def features(self, name: str | None) -> FeatureOptions:
@@ -182,14 +183,23 @@ class ModelPlan:
             self._open.pop()
         return self.planned[key]
 
-    def _stored(self, name: str) -> PlannedModel:
-        folder: Path = existing(name, "the model")
-        model = load_model(folder)
+    def _stored_name(self, path: str, folder: Path) -> str:
+        """A link such as EXP/models/sat leads to a hash, and its own name is a trained model's."""
+        if folder not in self._stored_names:
+            link = Path(path).expanduser()
+            is_result = link.is_symlink() and (folder / "step.json").exists()
+            name = f"given_{link.name}" if is_result else folder.name
+            choices = chain([name], (f"{name}_{number}" for number in count(2)))
+            taken = self._stored_names.values()
+            self._stored_names[folder] = next(each for each in choices if each not in taken)
+        return self._stored_names[folder]
+
+    def _stored(self, path: str) -> PlannedModel:
+        folder: Path = existing(path, "the model")
+        model, name = load_model(folder), self._stored_name(path, folder)
         code = sorted(outside_code(model)) or None
-        job = open_model(f"model {folder.name}", folder=Source(folder), code=code)
-        planned = PlannedModel(
-            folder.name, job, job, job, None, model.hmm.tree.width, model.features
-        )
+        job = open_model(f"model {name}", folder=Source(folder), code=code)
+        planned = PlannedModel(name, job, job, job, None, model.hmm.tree.width, model.features)
         return replace(
             planned,
             has_streams=isinstance(model.scorer, StreamScorer),

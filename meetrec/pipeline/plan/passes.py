@@ -8,8 +8,6 @@ from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import as_list, build, choose, configured, merged, option_names, pick
-from meetrec.pipeline.plan.data import UNLABELLED
-from meetrec.pipeline.plan.folders import offer_folder
 from meetrec.pipeline.plan.kinds import PASSES
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
@@ -86,8 +84,6 @@ class PassPlan:
             self._open.add(name)
             self._planned[name, subset] = self._plan(name, subset)
             self._open.remove(name)
-            if subset != UNLABELLED:
-                offer_folder(self.models, self._planned[name, subset])
         return self._planned[name, subset]
 
     def compared(self, name: str, subset: str) -> PlannedPass:
