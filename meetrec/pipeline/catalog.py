@@ -12,10 +12,10 @@ from typing import Any
 from meetrec import __version__
 from meetrec.formats.files import write_json
 from meetrec.pipeline.identity.contents import file_digests, result_digest, stamp
-from meetrec.pipeline.identity.description import describe, digest_of, identifying, name_of
+from meetrec.pipeline.identity.description import digest_of, identifying, name_of
 from meetrec.pipeline.identity.version_1 import Version1Names
 from meetrec.pipeline.integrity import find_damage, take_inventory
-from meetrec.pipeline.step import WATCHED, Job, Source
+from meetrec.pipeline.step import WATCHED, Job, Source, readable
 
 STEP_FORMAT = 2
 # Folders of a store. A record outlives its result, so that later steps keep their names and costs.
@@ -153,15 +153,12 @@ class Catalog:
         folder.rename(self.root / f".{folder.name}.{uuid.uuid4().hex[:8]}{DAMAGED}")
 
     def new_record(self, job: Job) -> Record:
-        def shown(value: Job | Source) -> str:
-            return value.label if isinstance(value, Job) else str(value.path)
-
         return {
             "format": STEP_FORMAT,
             "meetrec": __version__,
             "label": job.label,
             **(self.description(job) or {}),
-            "resolved": describe(job.arguments, shown, whole=True),
+            "resolved": readable(job.arguments),
         }
 
     def enter(self, job: Job, folder: Path, cost: dict[str, float]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.report import set_reports, training_histories
 from meetrec.pipeline.run_folders import REFERENCES, place_of, record_run
 from meetrec.pipeline.runs import ABOUT
-from meetrec.pipeline.step import Job, Source, ancestry, substitute
+from meetrec.pipeline.step import Job, Source, ancestry, readable
 from meetrec.pipeline.store import Store
 from meetrec.report.page import report_page
 from meetrec.report.tables import Row, results_page
@@ -87,21 +87,13 @@ def _links(plan: Plan, rows: Sequence[Row], store: Store) -> dict[str, Path]:
     return {name: target for name, target in links.items() if target.exists()}
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Job | Source):
-        return value.label if isinstance(value, Job) else str(value.path)
-    if is_dataclass(value):
-        return {each.name: substitute(getattr(value, each.name), _plain) for each in fields(value)}
-    return value if isinstance(value, str | int | float | None) else str(value)
-
-
 def resolved_options(jobs: Iterable[Job]) -> list[dict[str, Any]]:
     """Each set of options that steps ran with, defaults included, and the labels of those steps."""
     groups: dict[str, dict[str, Any]] = {}
     for job in jobs:
         for value in job.arguments.values():
             if is_dataclass(value) and not isinstance(value, Job | Source):
-                group = {"kind": type(value).__name__, "steps": [], "values": _plain(value)}
+                group = {"kind": type(value).__name__, "steps": [], "values": readable(value)}
                 groups.setdefault(json.dumps(group), group)["steps"].append(job.label)
     return list(groups.values())
 

@@ -15,7 +15,7 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
 from meetrec.pipeline.executor import Executor, Measured
 from meetrec.pipeline.identity.contents import stamp
-from meetrec.pipeline.identity.description import Reference, identifying, name_of
+from meetrec.pipeline.identity.description import Reference, describe, identifying, name_of
 from meetrec.progress import progress
 
 OWN_FOLDER_MARK = "meetrec.json"  # in experiment folders and stores, which are never input
@@ -168,6 +168,15 @@ class Job(Reference):
         found: list[Any] = []
         substitute(self.arguments, found.append)
         return [value for value in found if isinstance(value, Job)]
+
+
+def readable(value: Any) -> Any:
+    """Arguments as people read them: with all defaults, jobs by label and files by path."""
+
+    def refer(each: Job | Source) -> str:
+        return each.label if isinstance(each, Job) else str(each.path)
+
+    return describe(value, refer, whole=True)
 
 
 def ancestry(targets: Iterable[Job]) -> list[Job]:
