@@ -15,7 +15,7 @@ from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.corpus import prepare_corpus, recordings_of, select_part
 from meetrec.pretrained.hub import cached_since
 
-_HASHED_HARDWARE = ("train_network", "adapt_networks", "finetune_ctc")
+_NETWORK_STEPS = ("train_network", "adapt_networks")
 
 
 def _texts(folder: Path, corpus: Path) -> dict[str, list[str]]:
@@ -51,6 +51,10 @@ class Version1Names:
             return self._corpus(given["corpus"], f"{given['subset']}/{given['condition']}")
         if job.step is prepare_corpus:  # of a whole corpus, the test sets are read
             return self._corpus(job, "dev", "eval")
+        # Their second version differs from the first only in bfloat16.
+        is_second = job.step.name in _NETWORK_STEPS and job.step.version == 2
+        if is_second and job.arguments["hardware"].precision == "float32":
+            return self._hashed(job, version=1)
         return self._hashed(job, job.step.version)
 
     def _hashed(self, job: Job, version: int) -> str | None:
@@ -61,7 +65,7 @@ class Version1Names:
             return {"step": self.name(value)} if isinstance(value, Job) else value.description
 
         arguments = identifying(job.arguments, refer)
-        if job.step.name in _HASHED_HARDWARE:
+        if job.step.name in _NETWORK_STEPS:
             arguments["hardware"] = describe(job.arguments["hardware"], refer)
         description = {"step": job.step.name, "version": version, "arguments": arguments}
         if not isinstance(model := arguments.get("model"), str):

@@ -44,7 +44,7 @@ def load_network(folder: Path) -> TrainedNetwork:
     return load_record(folder / "network.npz", _KIND)
 
 
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def train_network(
     context: Context,
     data: dict[str, Path],

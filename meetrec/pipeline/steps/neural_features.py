@@ -66,7 +66,7 @@ def append_features(
     save_model(context.out, AcousticModel(parent.features, (features,), parent.hmm, mixtures))
 
 
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def adapt_networks(
     context: Context, data: dict[str, Path], schedule: Schedule, hardware: Hardware
 ) -> None:
