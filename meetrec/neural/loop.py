@@ -62,4 +62,6 @@ def run_updates(
 
 
 def as_arrays(tensors: dict[str, Tensor]) -> dict[str, np.ndarray]:
-    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
+    """NumPy has no bfloat16, but float32 holds it exactly."""
+    wide = {k: v.float() if v.dtype == torch.bfloat16 else v for k, v in tensors.items()}
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in wide.items()}
