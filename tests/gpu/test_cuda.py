@@ -147,10 +147,8 @@ def test_whisper(speech, timed):
 def test_finetuning(speech, timed, tmp_path):
     """Dropout and masks are drawn otherwise for a batch, so the losses are only alike."""
     folder, options = model_files(WAV2VEC2), FinetuneOptions(epochs=2, learning_rate=1e-5)
-    old, texts = (
-        Alphabet.load(folder),
-        [meetrec.Recognizer(WAV2VEC2)(s, 16000).text for s in speech],
-    )
+    texts = [each.text for each in meetrec.Recognizer(WAV2VEC2).one_speaker(speech, 16000)]
+    old = Alphabet.load(folder)
     new = new_alphabet({"A": 1}, options, old)
     examples = [
         Example(lambda rate, own=samples: own, transcript_units(text, new), seconds([samples]))
