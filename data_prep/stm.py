@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from meetrec.data_prep import finding, headsets, references
+from meetrec.data_prep.captioned import caption_segments
 from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, choose
 from meetrec.data_prep.patterns import AudioIndex, compile_patterns
 from meetrec.data_prep.report import Report
@@ -99,9 +100,14 @@ def _read_folder(folder: Path, subset: str, layout: _Layout, report: Report) -> 
     files = finding.files_below(folder)
     stm, uem = _gather(files, ".stm", read_stm), _gather(files, ".uem", read_uem)
     rttm = _gather(files, ".rttm", read_rttm)
+    if not any(stm.values()):
+        stm[None] = caption_segments(files, report)
     names = {name for lines in stm.values() for name in lines}
     if not names:
-        raise MeetrecError(f"{folder}: no STM file with a segment in it is below this folder")
+        raise MeetrecError(
+            f"{folder}: no STM file with a segment in it is below this folder, "
+            "nor any subtitles or transcript with a recording's name"
+        )
     for name in sorted({name for lines in uem.values() for name in lines} - names):
         report.leave_out("in a UEM, but in no STM", name)
     index = AudioIndex(folder, files, names)

@@ -1,59 +1,49 @@
 """The words of a transcript file, and their pronunciations."""
 
-import html
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.stm import first_alternatives, read_stm
-from meetrec.formats.text import read_lines
+from meetrec.formats.transcripts.passage import WordLimit
+from meetrec.formats.transcripts.reader import read_passages
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.build import build_lexicon
 from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, in_case_of, sayable
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 
 MAX_WORDS = 500_000  # two days of speech
-_CUE_TIMES = re.compile(r"[\d:.,]+\s*-->\s*[\d:.,]+")
-_STYLE = re.compile(r"<[^<>]{1,200}>|\{\\[^{}]{1,200}\}")
+_WORDS_A_SECOND = 30  # ten times the pace of speech
+_SPARE_WORDS = 20_000  # so that a clip can be found in the transcript of a whole meeting
 
 
-def _cue_texts(lines: list[tuple[int, str]]) -> Iterator[str]:
-    """Of SRT or WebVTT: the lines from a cue's times to the next blank line."""
-    previous = None  # the number of the cue's latest line
-    for index, (number, line) in enumerate(lines):
-        following = lines[index + 1][1] if index + 1 < len(lines) else ""
-        if _CUE_TIMES.match(line):
-            previous = number
-        elif previous == number - 1 and not (line.isdecimal() and _CUE_TIMES.match(following)):
-            previous = number
-            yield html.unescape(_STYLE.sub("", line))
+class Transcript(NamedTuple):
+    words: list[str]
+    passage_of: list[int]  # for each word, the number of its cue, turn or line
+    speakers: list[str | None]  # for each passage
 
 
-def _stm_texts(path: Path) -> list[str]:
-    segments = sorted((s for s in read_stm(path) if not s.ignored), key=lambda s: s.start)
-    if len(names := sorted({s.recording for s in segments})) > 1:
+def load_transcript(path: Path, seconds: float | None = None) -> Transcript:
+    """As spoken words, for a recording of that length. Any times in it only give the order."""
+    limit = WordLimit(MAX_WORDS, "the most that a transcript may have")
+    if seconds is not None and (most := _SPARE_WORDS + int(_WORDS_A_SECOND * seconds)) < MAX_WORDS:
+        limit = WordLimit(most, f"far too many for {seconds:.0f} s of audio; is it the right file?")
+    passages = read_passages(path, word_limit=limit)
+    if len(names := sorted({each.recording for each in passages if each.recording})) > 1:
         raise MeetrecError(f"{path}: holds several recordings, such as {names[0]} and {names[1]}")
-    return [first_alternatives(segment.text) for segment in segments]
+    transcript = Transcript([], [], [each.speaker for each in passages])
+    for number, passage in enumerate(passages):
+        words = [word for line in passage.text.split("\n") for word in normalize(line)]
+        transcript.words.extend(words)
+        transcript.passage_of.extend([number] * len(words))
+        limit.check(path, len(transcript.words))
+    if not transcript.words:
+        raise MeetrecError(f"{path}: there are no words")
+    return transcript
 
 
 def read_transcript(path: Path) -> list[str]:
-    """Plain text, SRT, WebVTT or STM, as spoken words. Any times in it only give the order."""
-    texts: Iterable[str]
-    if ".stm" in path.name.lower()[-8:]:
-        texts = _stm_texts(path)
-    else:
-        lines = list(read_lines(path))
-        has_cues = any(_CUE_TIMES.match(line) for _, line in lines)
-        texts = _cue_texts(lines) if has_cues else (line for _, line in lines)
-    words: list[str] = []
-    for text in texts:
-        words += normalize(text)
-        if len(words) > MAX_WORDS:
-            raise MeetrecError(f"{path}: a transcript may have at most {MAX_WORDS:,} words")
-    if not words:
-        raise MeetrecError(f"{path}: there are no words")
-    return words
+    return load_transcript(path).words
 
 
 def pronounce(words: Iterable[str], lexicon: Lexicon, phones: PhoneSet) -> Lexicon:

@@ -3,8 +3,12 @@
 import argparse
 import logging
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from meetrec.errors import MeetrecError
+
+if TYPE_CHECKING:
+    from meetrec.captions.transcript import Transcript
 
 _DOUBTFUL_SHARE = 0.6  # of the words; another recording's transcript gets about a third
 
@@ -12,14 +16,19 @@ _DOUBTFUL_SHARE = 0.6  # of the words; another recording's transcript gets about
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("audio", type=Path, metavar="AUDIO")
-    add("transcript", type=Path, metavar="TRANSCRIPT", help="plain text, SRT, WebVTT or STM")
+    add(
+        "transcript",
+        type=Path,
+        metavar="TRANSCRIPT",
+        help="text, subtitles, an export of Zoom or Teams, DOCX, PDF and more",
+    )
     add("--model", required=True, type=Path, help="a model folder, such as exp/NAME/models/sat")
     add(
         "--out",
         required=True,
         action="append",
         type=Path,
-        help="a .ctm or a .TextGrid file; may be given twice",
+        help="a .ctm, .TextGrid or .stm file, of which the last two have speakers; may be repeated",
     )
     add("--repair", action="store_true", help="write what was heard, not the transcript's words")
     add("--lexicon", type=Path, help="pronunciations to use before the model's own")
@@ -28,33 +37,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from meetrec.captions.transcript import load_transcript
+    from meetrec.formats.audio import audio_info
     from meetrec.formats.outputs import user_outputs
 
     for out in args.out:
-        if out.suffix.lower() not in (".ctm", ".textgrid"):
-            raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid")
+        if out.suffix.lower() not in (".ctm", ".textgrid", ".stm"):
+            raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid, or in .stm")
     with user_outputs(set(args.out), [args.audio, args.transcript], also_read=[args.lexicon]):
-        _align(args)
+        # First, so that a wrong file is refused before the aligner and the model are loaded.
+        _align(args, load_transcript(args.transcript, audio_info(args.audio).duration))
 
 
-def _align(args: argparse.Namespace) -> None:
+def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
     from meetrec.captions.flexible import DISFLUENCIES, FlexibleOptions
     from meetrec.captions.recording import align_recording, every_word, recording_features
-    from meetrec.captions.transcript import pronounce, read_transcript
+    from meetrec.captions.transcript import pronounce
+    from meetrec.captions.turns import aligned_turns
     from meetrec.formats.audio import open_channels
     from meetrec.formats.ctm import CtmWord, write_ctm
     from meetrec.formats.names import meeting_id
+    from meetrec.formats.stm import StmSegment, write_stm
     from meetrec.formats.textgrid import write_textgrid
-    from meetrec.lexicon.lexicon import read_lexicon
+    from meetrec.lexicon.lexicon import in_case_of, read_lexicon
     from meetrec.pipeline.model_folder import load_model
     from meetrec.pipeline.steps.lexicon import load_lexicon, model_vocabulary
 
     name = meeting_id([args.audio], args.name)
-    model, words = load_model(args.model), read_transcript(args.transcript)
+    model, words = load_model(args.model), transcript.words
     source = args.audio if args.channel is None else (args.audio, args.channel)
     audio = open_channels([source], model.features.sample_rate)
     lexicon = load_lexicon(args.model) if (args.model / "lexicon.txt").exists() else {}
-    lexicon |= read_lexicon(args.lexicon) if args.lexicon else {}
+    own = read_lexicon(args.lexicon) if args.lexicon else {}
+    lexicon = in_case_of(lexicon, model.hmm.phones.bases) | in_case_of(own, model.hmm.phones.bases)
     wanted = [*words, *(word for word in DISFLUENCIES if word in lexicon)]
     vocabulary = model_vocabulary(pronounce(wanted, lexicon, model.hmm.phones), model.hmm.phones)
     stored = recording_features(audio, model.features)
@@ -64,7 +79,11 @@ def _align(args: argparse.Namespace) -> None:
     step = model.features.frame_seconds
     repaired = [(w.word, w.start, w.end, w.position is not None) for w in heard.words]
     chosen = repaired if args.repair else timed
-    tiers = {"words": chosen, "heard": repaired, "phones": heard.phones}
+    tiers: dict[str, list] = {"words": chosen, "heard": repaired, "phones": heard.phones}
+    positions = [w.position for w in heard.words] if args.repair else range(len(words))
+    turns = list(aligned_turns(chosen, positions, transcript.passage_of, transcript.speakers))
+    if named := [(turn.speaker, turn.start, turn.end, True) for turn in turns if turn.speaker]:
+        tiers["speakers"] = named
     for out in args.out:
         if out.suffix.lower() == ".ctm":
             rows = (
@@ -72,6 +91,12 @@ def _align(args: argparse.Namespace) -> None:
                 for word, start, end, found in chosen
             )
             write_ctm(out, rows)
+        elif out.suffix.lower() == ".stm":
+            segments = (
+                StmSegment(name, "1", speaker or "unknown", start * step, end * step, text)
+                for speaker, start, end, text in turns
+            )
+            write_stm(out, segments)
         else:
             intervals = {
                 tier: [(round(a * step, 9), round(b * step, 9), label) for label, a, b, _ in own]
@@ -81,5 +106,7 @@ def _align(args: argparse.Namespace) -> None:
     found, log = sum(word.found for word in timed), logging.getLogger(__name__)
     others = len(heard.words) - found
     log.info(f"{name}: found {found:,} of {len(words):,} words, and {others:,} other sounds")
+    if speakers := list(dict.fromkeys(filter(None, transcript.speakers))):
+        log.info(f"{name}: speakers: {', '.join(speakers[:20])}{', ...' * (len(speakers) > 20)}")
     if found < _DOUBTFUL_SHARE * len(words):
         log.warning(f"{name}: that is few; is {args.transcript} the transcript of this audio?")

@@ -11,6 +11,7 @@ from praatio import textgrid
 from meetrec.captions.simulation import corrupt
 from meetrec.formats.audio import read_audio
 from meetrec.formats.ctm import read_ctm
+from meetrec.formats.stm import read_stm
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +96,19 @@ def test_numerals_and_unknown_words_get_their_times(align, shared_data):
     unknown = align(audio, ["11 twxnty 7 57"])[1]
     assert unknown.word == "TWXNTY" and unknown.start == pytest.approx(exact[1].start, abs=0.1)
     assert unknown.end == pytest.approx(exact[1].end, abs=0.1)
+
+
+@pytest.mark.parametrize("more", [[], ["--repair"]])
+def test_speakers_names_are_kept_and_not_aligned(align, shared_data, tmp_path, more):
+    (audio,) = (shared_data / "an4/wav").rglob("cen8-fcaw-b.*")
+    export = "Ada Lovelace   0:00\neleven twenty seven\n\nBo Chen   0:01\nfifty seven"
+    timed = align(audio, [export], "--out", tmp_path / "out.stm", *more)
+    turns = read_stm(tmp_path / "out.stm")
+    said = [("Ada_Lovelace", "ELEVEN TWENTY SEVEN"), ("Bo_Chen", "FIFTY SEVEN")]
+    assert [(each.speaker, each.text) for each in turns] == said
+    assert turns[1].start == timed[3].start
+    tier = align.grid.getTier("speakers").entries
+    assert [each.label for each in tier] == ["Ada Lovelace", "Bo Chen"]
 
 
 def test_silence_still_times_every_word_and_warns(align, tmp_path):

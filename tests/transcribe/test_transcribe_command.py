@@ -196,7 +196,7 @@ def test_an_array_is_told_from_headsets(voices, shared_data, tmp_path):
         (["a.wav", "--model", "./none"], "does not exist"),
         (["a.wav", "--model", "."], "config.json"),
         (["a.wav", "--model", TINY, "--lm", "notes.txt"], "--lm is for a CTC model"),
-        (["a.wav", "--model", TINY, "--text", "slides.pdf"], "a PDF"),
+        (["a.wav", "--model", TINY, "--text", "slides.pdf"], "this PDF is damaged"),
         (["a.wav", "--name", "notes", "--text", "notes.txt"], "notes.txt"),
     ],
 )

@@ -9,7 +9,8 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_lines
-from meetrec.formats.text import read_lines
+from meetrec.formats.transcripts.passage import MAX_CHARACTERS
+from meetrec.formats.transcripts.reader import read_passages
 from meetrec.lexicon.lexicon import cmu_lexicon
 from meetrec.lexicon.normalize import normalize
 from meetrec.pipeline.config import load_config
@@ -25,7 +26,7 @@ from meetrec.pipeline.saved_passes import has_passes
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.recording import SUBSET
 
-MAX_TEXT_CHARACTERS = 20_000_000
+MAX_TEXT_CHARACTERS = MAX_CHARACTERS  # of all files together
 _TEXT_SHARE = 0.2  # of the LM: an agenda is never the whole of what is said
 
 
@@ -63,11 +64,10 @@ def read_sentences(files: Sequence[Path]) -> list[str]:
     sentences, size = list[str](), 0
     for file in files:
         before = len(sentences)
-        for _, line in read_lines(file):
-            if (size := size + len(line)) > MAX_TEXT_CHARACTERS:
-                raise MeetrecError(f"{file}: over {MAX_TEXT_CHARACTERS:,} characters of text")
-            if line.startswith("%PDF-") and len(sentences) == before:
-                raise MeetrecError(f"{file}: a PDF; save it as plain text first")
+        passages = read_passages(file, agenda=True)
+        if (size := size + sum(len(each.text) for each in passages)) > MAX_TEXT_CHARACTERS:
+            raise MeetrecError(f"{file}: over {MAX_TEXT_CHARACTERS:,} characters of text")
+        for line in (" ".join(each.text.split("\n")).strip() for each in passages):
             sentences += filter(normalize, re.split(r"(?<=[^\W\d_]{3}[.?!])\s+", line))
         if len(sentences) == before:
             raise MeetrecError(f"{file}: there are no words")
