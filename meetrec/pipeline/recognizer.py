@@ -34,6 +34,7 @@ from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
 from meetrec.pretrained.guards import inventions
 from meetrec.pretrained.hub import RATE, model_kind
 from meetrec.pretrained.windows import Piece, locate, pack, window_samples
+from meetrec.threads import one_blas_thread
 
 Audio = np.ndarray | str | PathLike[str]
 _LOWEST_RATE, _HIGHEST_RATE = 2000, 768_000
@@ -217,4 +218,5 @@ class Recognizer:
         if isinstance(utterances, str | PathLike):
             raise MeetrecError("give a list of utterances")
         held = [_held(str(number), each, rate) for number, each in enumerate(utterances)]
-        return self._decode(held) if held else []
+        with one_blas_thread():
+            return self._decode(held) if held else []
