@@ -6,6 +6,7 @@ import pytest
 
 from meetrec.data_prep.corpora import prepare
 from meetrec.data_prep.kaldi import export_kaldi_data
+from meetrec.formats.ctm import read_ctm
 
 QUICK = "system=single", "executor.workers=1"
 
@@ -24,8 +25,9 @@ def data(shared_data, tmp_path):
     return tmp_path / "test"
 
 
-def words(ctm):
-    return sorted(line.split()[:5] for line in ctm.read_text().splitlines())
+def words_and_starts(ctm):
+    words = sorted(read_ctm(ctm), key=lambda word: (word.recording, word.start))
+    return [(word.recording, word.word) for word in words], [word.start for word in words]
 
 
 def test_a_stored_model_scores_an_eval_set_alone_as_its_recipe_did(trained, data, cli, tmp_path):
@@ -43,5 +45,9 @@ def test_a_stored_model_scores_an_eval_set_alone_as_its_recipe_did(trained, data
 def test_unlabelled_data_gets_the_words_that_it_would_with_transcripts(trained, data, an4_run):
     (data / "text").unlink()
     assert not an4_run(*QUICK, "am=mono", "sets=[]", f"unlabelled=[{data}]")
-    found = words(an4_run.folder / "hyp/unlabelled/ihm/final.ctm")
-    assert len(found) > 700 and found == words(trained[1] / "hyp/eval/ihm/ref/final.ctm")
+    words, starts = words_and_starts(an4_run.folder / "hyp/unlabelled/ihm/final.ctm")
+    expected, expected_starts = words_and_starts(trained[1] / "hyp/eval/ihm/ref/final.ctm")
+    assert len(words) > 700 and words == expected
+    # A corpus's compressed audio is rounded to 16 bits, which can move a boundary.
+    assert starts == pytest.approx(expected_starts, abs=0.05)
+    assert (an4_run.folder / "models/mono/decoding.json").exists()
