@@ -111,6 +111,27 @@ def test_cues_keep_their_speech_and_only_that(saved, first, second, words):
     assert heard(saved(f"WEBVTT\n\n{FIRST}\n{first}\n\n{SECOND}\n{second}\n"))[0] == words
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "{name}   {m}:{s:02}\n{text}\n",
+        "[{name}] 14:{m:02}:{s:02}\n{text}\n",
+        "[00:{m:02}:{s:02}] {name}: {text}",
+        "{name} ({m:02}:{s:02}):\n{text}\n",
+        "0:{m}:{s}.0 --> 0:{m}:{s}.90\n{name}\n{text}",
+        "{m}\n00:{m:02}:{s:02},000 --> 00:{m:02}:{s:02},900\n{name}: {text}\n",
+        "{name}: {text}",
+    ],
+)
+def test_a_long_meeting_with_odd_names_and_awkward_speech(saved, layout):
+    names = ["Lovelace, Ada (Guest)", "bo", "Dr. José O'Neil", "+15550100", "李雷", "Room 4.01", BO]
+    texts = ["Yes.", "Okay", "See you at 10:30", "One thing: wait.", "10:30 is fine.", "42", A, B]
+    rng = random.Random(0)
+    turns = [(rng.choice(names), rng.choice(texts)) for _ in range(60)]
+    lines = (layout.format(name=n, text=t, m=m, s=7 * m % 60) for m, (n, t) in enumerate(turns))
+    assert [(each.speaker, each.text) for each in read_passages(saved("\n".join(lines)))] == turns
+
+
 def test_speech_before_the_first_stamp_is_kept(saved):
     assert heard(saved(f"Shall we\nship the café today?\n{BO}   0:09\n{B}")) == (WORDS, None, BO)
     assert heard(saved(f"shall we ship the café today\n{SECOND}\n{B}"))[0] == WORDS
@@ -195,6 +216,7 @@ REFUSED = {
     "lists and objects": lambda: '[{"a":[' + "[]," * 2_000_001,
     "not a list of segments": lambda: '{"a":' * 100_000,
     ":2: not JSON": lambda: '{"segments":\n[{"text": "cut',
+    ":1: not JSON": lambda: '```json\n{"text": "pasted"}\n```',
     "no words": lambda: "SPEAKER a 1 0.0 1.0 <NA> <NA> ada <NA> <NA>\n",
     "not a text file": lambda: b"fLaC\0\0\0\x22\x10\0\x10\0\0\1",
 }

@@ -4,6 +4,7 @@ import html
 import json
 import os
 import re
+import shutil
 import subprocess
 from types import SimpleNamespace
 
@@ -64,6 +65,20 @@ def phone(voices, program, tmp_path_factory):
     audio = encode(program, mix, folder / "Q&A <1>.m4a", "-ac", "2", "-ar", "44100")
     segments = transcribe(audio, folder / "out", model=TINY, speakers=2, workers=1)
     return SimpleNamespace(audio=audio, out=folder / "out", name="Q&A_<1>", segments=segments)
+
+
+def test_the_users_files_and_another_recordings_transcript_are_kept(phone, tmp_path, caplog):
+    out = shutil.copytree(phone.out, tmp_path / "out")  # with its store, which saves the work
+    (notes := out / f"{phone.name}.txt").write_text("my corrections")
+    transcribe(phone.audio, out, model=TINY, speakers=2, workers=1)
+    assert {file.name: file.read_text() for file in out.glob("*~")} == {
+        f"{notes.name}.~1~": "my corrections"
+    }
+    monday = notes.read_text()
+    write_audio(tuesday := tmp_path / f"{phone.audio.stem}.wav", hiss(16000))
+    transcribe(tuesday, out, model=TINY, workers=1)
+    assert (out / f"{notes.name}.~2~").read_text() == monday != notes.read_text()
+    assert "was written for another input" in caplog.text
 
 
 def test_all_files_give_the_words_with_speakers_and_times(phone):

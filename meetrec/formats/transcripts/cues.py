@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from meetrec.formats.transcripts.names import are_names, could_be_name, looks_like_name
 
+MAX_HEADING_WORDS = 150
+_MANY_STAMPS = 10
 _TIME = r"\d{1,3}:\d{1,2}(?::\d{1,2}){0,2}(?:[.,;]\d{1,9})?"
 _CUE_TIME = rf"-?(?:{_TIME}|\d{{1,6}}[.,]\d{{1,9}}s?)"
 _STAMP = r"(?P<start>\d{1,3}:\d\d(?::\d\d){0,2}(?:[.,;]\d{1,3})?)(?: ?[AP]M)?"
@@ -36,7 +38,7 @@ _HAS_TIME = re.compile(r"\d:\d|\d\s?[-\u2013\u2192]|\ds\s?-")
 _SETTINGS = re.compile(r"(?:^|\s)(?:align|position|line|size|vertical|region|[XY][12]):\S+")
 _VTT_BLOCK = re.compile(r"WEBVTT\b|NOTE(?:\s|$)|STYLE$|REGION$")
 _WEBEX_CUE = re.compile(r'\d+ "(.{1,80})" \(\d+\)')
-_DATE = re.compile(r"\d\d?(?:st|nd|rd|th)?,? (?:\w+ )?20\d\d\b|\d\d?[/.-]\d\d?[/.-]\d\d")
+_DATE = re.compile(r"\d\d?(?:st|nd|rd|th|\.)?,? (?:\w+ )?20\d\d\b|\d\d?[/.-]\d\d?[/.-]\d\d")
 _ROUND_CLOCK_TIME = re.compile(r"(?:0?[1-9]|1\d|2[0-3]):[0-5][05]")
 
 
@@ -67,6 +69,8 @@ def _seconds(text: str) -> float:
 
 def _matches(layout: re.Pattern[str], lines: dict[int, str]) -> dict[int, _Stamp]:
     found = {n: match.groupdict() for n, line in lines.items() if (match := layout.match(line))}
+    wide = {n: each for n, each in found.items() if each.get("wide") is not None}
+    found = wide if 2 * len(wide) > len(found) else found  # a file has one style
     counts = Counter(each.get("name") for each in found.values())
 
     def is_named_well(each: dict[str, str]) -> bool:
@@ -87,6 +91,21 @@ def _matches(layout: re.Pattern[str], lines: dict[int, str]) -> dict[int, _Stamp
     }
 
 
+def _are_spoken_times(stamps: dict[int, _Stamp], lines: list[str], others: int) -> bool:
+    """A few lines may look stamped by chance, as `Ada: 10:32 is fine` does."""
+    number, first = next(iter(stamps.items()))
+    if len(stamps) < others / 4 or (len(stamps) == 1 and not first.start.startswith("0")):
+        return True
+    if (
+        len(stamps) < _MANY_STAMPS
+        and sum(len(s.split()) for s in lines[:number]) > MAX_HEADING_WORDS
+    ):
+        return True
+    names = {each.name for each in stamps.values()}
+    unstamped = (line.partition(":") for n, line in enumerate(lines) if n not in stamps)
+    return sum(bool(colon) and name in names for name, colon, _ in unstamped) > len(stamps)
+
+
 def _find_stamps(lines: list[str]) -> tuple[dict[int, _Stamp], bool]:
     """The stamps by their lines' numbers, and whether they have arrows."""
     timed = {number: line for number, line in enumerate(lines) if _HAS_TIME.search(line, 0, 100)}
@@ -97,11 +116,8 @@ def _find_stamps(lines: list[str]) -> tuple[dict[int, _Stamp], bool]:
     found = {layout: _matches(layout, others) for layout in (_BRACKETED, _AFTER_NAME, _BARE)}
     layout = max(found, key=lambda each: len(found[each]))
     stamps = found[layout]
-    if layout is not _BRACKETED and stamps:
-        first = next(iter(stamps.values()))
-        by_chance = len(stamps) == 1 and not first.start.startswith("0")
-        if by_chance or len(stamps) < len(alone) / 4:
-            stamps = {}
+    if layout is not _BRACKETED and stamps and _are_spoken_times(stamps, lines, len(alone)):
+        stamps = {}
     stamps = dict(sorted((stamps | alone).items()))
     names = [each.name for each in stamps.values() if each.name]
     bracketed = layout is _BRACKETED and found[layout]
@@ -111,6 +127,8 @@ def _find_stamps(lines: list[str]) -> tuple[dict[int, _Stamp], bool]:
 
 def _drop_numbering(lines: list[str], stamps: dict[int, _Stamp], is_vtt: bool) -> None:
     """Blank the lines that number or name a cue, and WebVTT's header and comments."""
+    above = (next(filter(None, lines[max(n - 4, 0) : n][::-1]), "") for n in stamps)
+    numbered = 2 * sum(map(str.isdecimal, above)) >= len(stamps)
     for place, (earlier, number) in enumerate(pairwise([-1, *stamps]), 1):
         filled = [n for n in range(earlier + 1, number) if lines[n]]
         if not filled:
@@ -121,7 +139,9 @@ def _drop_numbering(lines: list[str], stamps: dict[int, _Stamp], is_vtt: bool) -
         is_number = lines[last].isdecimal() and (
             adjacent or (has_text and lines[last] == str(place))
         )
-        if is_number or (is_vtt and adjacent and set_off and (has_text or last > earlier + 2)):
+        if (numbered and is_number) or (
+            is_vtt and adjacent and set_off and (has_text or last > earlier + 2)
+        ):
             if named := _WEBEX_CUE.fullmatch(lines[last]):
                 stamps[number] = stamps[number]._replace(name=named[1])
             lines[last] = ""
@@ -139,8 +159,9 @@ def _take_name_lines(cues: list[Cue]) -> None:
     if any(cue.speaker for cue in stamped):
         return
     if are_names([cue.lines[0] if len(cue.lines) > 1 else None for cue in stamped]):
+        names = {cue.lines[0] for cue in stamped if len(cue.lines) > 1}
         for cue in stamped:
-            if len(cue.lines) > 1 and could_be_name(cue.lines[0]):
+            if cue.lines and cue.lines[0] in names and could_be_name(cue.lines[0]):
                 cue.speaker = cue.lines.pop(0)
     elif are_names(
         [c.lines[-1] if len(c.lines) > (n > 0) else None for n, c in enumerate(cues[:-1])]

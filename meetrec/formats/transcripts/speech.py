@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from meetrec.formats.transcripts.cues import Cue
+from meetrec.formats.transcripts.cues import MAX_HEADING_WORDS, Cue
 from meetrec.formats.transcripts.names import speaker_labels, split_label
 from meetrec.formats.transcripts.passage import Passage
 
@@ -22,8 +22,7 @@ _NOTICE = re.compile(
     r"|(?:Meeting|Transcription) ended after [\d:]+\W*"
     r"|This editable transcript was computer generated.*"
 )
-_SENTENCE_END = re.compile(r"[.!?][\"')\u201d]?$")
-_MAX_HEADING_WORDS = 150
+_SENTENCE_END = re.compile(r"(?<![ap]\.m)[.!?][\"')\u201d]?$")
 _CONTIGUOUS_SECONDS = 0.1
 _log = logging.getLogger(__name__)
 
@@ -89,7 +88,7 @@ def _without_heading(path: Path, passages: list[Passage]) -> list[Passage]:
     """Before the first speaker, exports give a title, a date, keywords and the participants."""
     first = next((n for n, each in enumerate(passages) if each.speaker), 0)
     heading = [each for each in passages[:first] if each.start is None]
-    if sum(len(each.text.split()) for each in heading) > _MAX_HEADING_WORDS:
+    if sum(len(each.text.split()) for each in heading) > MAX_HEADING_WORDS:
         return passages
     # A sentence may be wrapped, so all is kept from the start of the first one.
     sentences = [n for n, each in enumerate(heading) if _SENTENCE_END.search(each.text)]

@@ -24,7 +24,7 @@ _LINES = {
     "kaldi": rf"{_ID}(?: .*)?",
 }
 _STARTS = {
-    "json": r"\[\s*(?:\{\s*\"|\]\s*$)|\{\s*\"",
+    "json": r"(?:(?:```|//).*\n)*(?:\[\s*(?:\{\s*\"|\]\s*$)|\{\s*\")",  # to refuse a pasted one
     "textgrid": r'File type = "ooTextFile',
     "ass": r"\[Script Info\]",
     "ttml": r"(?:<[?!][^>]*>\s*)*<(?:tt:)?tt\b",
