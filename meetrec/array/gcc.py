@@ -6,6 +6,7 @@ import scipy.fft
 from meetrec.array.signal import TINY, hann
 
 _REACH = 6  # samples on each side of a peak from which it is interpolated
+_INVERTED_RATIO = 1.25
 _FRACTIONS = np.linspace(-0.5, 0.5, 33, dtype=np.float32)
 
 
@@ -30,6 +31,11 @@ def correlate(spectra: np.ndarray, reference: np.ndarray, max_lag: int) -> np.nd
     """Correlation of `whitened` spectra at lags -max_lag to max_lag. Positive lags are later."""
     circular = scipy.fft.irfft(spectra * reference.conj())
     return np.concatenate([circular[..., -max_lag:], circular[..., : max_lag + 1]], axis=-1)
+
+
+def inverted(highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
+    """Whether correlations with these extremes are of a channel whose sign is reversed."""
+    return -lowest > _INVERTED_RATIO * highest
 
 
 def best_peaks(correlation: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

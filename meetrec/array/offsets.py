@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from meetrec.array.gcc import correlate, whitened
+from meetrec.array.gcc import correlate, inverted, whitened
 from meetrec.array.signal import FRAME, RATE, Signal
 
 _PROBES = 24
 _PROBE_SAMPLES = 2 * RATE
 _PROBE_LAG = RATE // 2
 _ACOUSTIC = RATE // 100  # shifts below this may be the way of the sound, and are left alone
+_SAME_DELAY = 1.0  # samples between two probes of one speaker, once the drift is taken out
+_LEAST_DRIFT = 4  # samples over the whole recording
+_AGREEING_SHARE = 0.1  # of the pairs of probes, as if ten people spoke equally much
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,9 @@ def estimate_clocks(
         ends = np.array([0, signal.shape[1]])
         for other in clocks:
             gap = clock.offset - other.offset + (clock.drift - other.drift) * ends
-            if np.abs(gap).max() < _ACOUSTIC:
+            # The way of the sound moves the offset, but two clocks that drift apart are two.
+            alike = np.ptp(gap) < _LEAST_DRIFT + 0.1 * abs(other.drift) * ends[1]
+            if alike and np.abs(gap).max() < _ACOUSTIC:
                 clock = other
                 break
         clocks.append(clock)
@@ -121,13 +126,17 @@ def _probe(
     for first in np.maximum(times - half, 0):
         spectra = whitened(moved[:, first : first + _PROBE_SAMPLES], _PROBE_LAG)
         correlation = correlate(spectra[1:], spectra[0], _PROBE_LAG)
+        correlation[inverted(correlation.max(axis=1), correlation.min(axis=1))] *= -1
         offsets.append(correlation.argmax(axis=1) - _PROBE_LAG + coarse)
         heights.append(correlation.max(axis=1) / (correlation.std(axis=1) + 1e-12))
     return np.transpose(offsets), np.transpose(heights)
 
 
 def _fit(times: np.ndarray, offsets: np.ndarray, heights: np.ndarray) -> Clock:
-    """A Theil-Sen line through the clear probes, or a constant if that fits nearly as well."""
+    """A line through the clear probes, or a constant if that fits nearly as well.
+
+    Where speakers move, so that no two probes agree, the line is Theil and Sen's.
+    """
     clear = heights > 8
     if clear.sum() < max(len(times) / 6, 1):
         return Clock()
@@ -136,10 +145,30 @@ def _fit(times: np.ndarray, offsets: np.ndarray, heights: np.ndarray) -> Clock:
     if len(times) < 8:
         return constant
     early, late = np.triu_indices(len(times), 1)
-    drift = float(np.median((offsets[late] - offsets[early]) / (times[late] - times[early])))
+    spans, shifts = times[late] - times[early], offsets[late] - offsets[early]
+    if drift := _agreed_drift(spans, shifts):
+        return Clock(round(np.median(offsets - drift * times)), drift)
+    drift = float(np.median(shifts / spans))
     line = Clock(round(np.median(offsets - drift * times)), drift)
     flat, sloped = (
         np.median(np.abs(offsets - clock.offset - clock.drift * times))
         for clock in (constant, line)
     )
     return line if sloped < flat / 2 and abs(drift) * np.ptp(times) > _ACOUSTIC else constant
+
+
+def _agreed_drift(spans: np.ndarray, shifts: np.ndarray) -> float:
+    """The drift that explains the shifts between most pairs of probes, if far more than none does.
+
+    Each seat has its own delay, which can hide a small drift from a line through all the probes.
+    But the probes of one speaker lie on one line, and the lines of all speakers are parallel.
+    """
+    drifts = np.concatenate([[0], shifts / spans])
+    agree = np.abs(shifts - drifts[:, None] * spans) <= _SAME_DELAY
+    votes = agree @ np.sqrt(spans)  # probes that are close in time agree with any drift
+    best = agree[votes.argmax()]
+    if best.mean() < _AGREEING_SHARE or votes.max() < 2 * votes[0]:
+        return 0.0
+    weights = spans[best].astype(float)
+    drift = float(weights @ shifts[best] / (weights @ weights))
+    return drift if abs(drift) * weights.max() >= _LEAST_DRIFT else 0.0

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meetrec.array.gcc import correlate, inverted, whitened
 from meetrec.array.signal import FRAME, RATE, TINY, Signal, block_length, frame_powers, read_padded
 from meetrec.progress import progress
 
+FAINT_DB = 60
+"""No gain is set this far below the loudest channel's: it is a codec's noise, or a wire's leak."""
+
 _CLIPPED_SHARE = 0.01
+_POLARITY_PROBES, _POLARITY_LAG = 16, RATE * 3 // 100
 _SILENT_DB = 40
 _UTTERANCE_SECONDS = 2.0
 
@@ -56,12 +61,28 @@ def find_faults(levels: Levels) -> dict[int, str]:
     contrast = speech / (power_quantile(levels.powers, 0.1) + TINY)
     # A low gain alone is no fault: such a channel still rises above its noise floor.
     silent = (speech > 0) & (below > _SILENT_DB) & (contrast < 4)
+    if (usable := (contrast >= 4) & ~clipped).any():  # a roaring channel sets no standard here
+        under = 10 * np.log10(levels.powers[usable].max() / (levels.powers.max(axis=1) + TINY))
+        below = np.where(silent, below, under)
+        silent |= (speech > 0) & (under > FAINT_DB)
     for channel in np.flatnonzero(silent):
         faults[int(channel)] = f"silent: {below[channel]:.0f} dB below the others"
     if ((speech > 0) & ~silent & ~clipped).any():
         for channel in np.flatnonzero(clipped & ~silent):
             faults[int(channel)] = f"clipped: {levels.clipped[channel]:.1%} of its samples"
     return faults
+
+
+def find_polarities(signal: Signal, powers: np.ndarray) -> np.ndarray:
+    """[channels]: -1 for those wired against the first, whose frame `powers` are given, else 1."""
+    extremes = np.zeros((2, signal.shape[0]))
+    for part in np.array_split(np.arange(len(powers)), min(_POLARITY_PROBES, len(powers))):
+        centre = int(part[powers[part].argmax()]) * FRAME
+        piece = read_padded(signal, centre - RATE // 4, centre + RATE // 4)
+        spectra = whitened(piece, _POLARITY_LAG)
+        correlation = correlate(spectra, spectra[0], _POLARITY_LAG)
+        extremes += correlation.max(axis=1), correlation.min(axis=1)
+    return np.where(inverted(*extremes), -1, 1)
 
 
 def select_by_snr(powers: np.ndarray, windows: int, hop: float, range_db: float) -> np.ndarray:

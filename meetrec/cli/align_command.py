@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from meetrec.cli.channel_arguments import add_track_argument
 from meetrec.errors import MeetrecError
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--repair", action="store_true", help="write what was heard, not the transcript's words")
     add("--lexicon", type=Path, help="pronunciations to use before the model's own")
-    add("--channel", type=int, help="counted from 0 (default: the mean of all)")
+    add("--channel", type=int, help="counted from 0 (default: a mix of those with speech)")
+    add_track_argument(parser)
     add("--name", help="the recording id (default: from the audio file's name)")
 
 
@@ -54,19 +56,27 @@ def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
     from meetrec.captions.recording import align_recording, every_word, recording_features
     from meetrec.captions.transcript import pronounce
     from meetrec.captions.turns import aligned_turns
-    from meetrec.formats.audio import open_channels
+    from meetrec.formats.audio import open_channels, track_sources
     from meetrec.formats.ctm import CtmWord, write_ctm
     from meetrec.formats.names import meeting_id
     from meetrec.formats.stm import StmSegment, write_stm
     from meetrec.formats.textgrid import write_textgrid
+    from meetrec.frontend.condition import judge_channels
     from meetrec.lexicon.lexicon import in_case_of, read_lexicon
     from meetrec.pipeline.model_folder import load_model
     from meetrec.pipeline.steps.lexicon import load_lexicon, model_vocabulary
 
     name = meeting_id([args.audio], args.name)
     model, words = load_model(args.model), transcript.words
-    source = args.audio if args.channel is None else (args.audio, args.channel)
-    audio = open_channels([source], model.features.sample_rate)
+    sources, rate = track_sources([args.audio], args.track), model.features.sample_rate
+    if args.channel is None:
+        audio = judge_channels(sources, flags="--channel or --track picks one").mix(rate)
+    elif args.track is None:
+        audio = open_channels([(args.audio, args.channel)], rate)
+    elif 0 <= args.channel < len(sources):
+        audio = open_channels([sources[args.channel]], rate)
+    else:
+        raise MeetrecError(f"{args.audio}: track {args.track} has no channel {args.channel}")
     lexicon = load_lexicon(args.model) if (args.model / "lexicon.txt").exists() else {}
     own = read_lexicon(args.lexicon) if args.lexicon else {}
     lexicon = in_case_of(lexicon, model.hmm.phones.bases) | in_case_of(own, model.hmm.phones.bases)

@@ -4,6 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from meetrec.cli.channel_arguments import add_channel_arguments, judged
 from meetrec.cli.turn_arguments import recording_id
 from meetrec.errors import MeetrecError
 
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="recorders may have started up to S seconds apart (default: %(default)g)",
     )
+    add_channel_arguments(parser)
     add("--rttm", type=Path, help="for gss: who speaks when (default: found)")
     add("--name", help="for gss: the recording id (default: the files' common stem)")
 
@@ -47,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     if args.rttm or args.name:
         raise MeetrecError("--rttm and --name are for --method gss")
     from meetrec.formats.outputs import user_outputs
-    from meetrec.frontend.enhance import EnhanceOptions, enhance
+    from meetrec.frontend.enhance import EnhanceOptions, enhance, enhance_tracks
 
     options = EnhanceOptions(
         method=args.method,
@@ -57,7 +59,12 @@ def run(args: argparse.Namespace) -> None:
     )
     delays = args.out.parent / f"{args.out.stem}.delays"
     with user_outputs({args.out, delays}, args.audio, also_read=args.other_room, audio=True):
-        report = enhance(args.audio, args.out, options)
+        channels = judged(args)
+        if channels.condition == "ihm":
+            _logger.warning("these tracks are no array, so they are summed, with no beamforming")
+            report = enhance_tracks(channels.sources, args.out, options)
+        else:
+            report = enhance(channels.sources, args.out, options)
     _logger.info("%s: %.1f s, channels used: %d", args.out, report.duration, len(report.channels))
 
 
@@ -73,7 +80,9 @@ def _separate(args: argparse.Namespace) -> None:
     if folder.is_file():
         raise MeetrecError(f"{folder}: gss writes a file for each speaker, so it needs a folder")
     options = SeparateOptions(max_offset=args.max_offset)
-    name = recording_id(args)
+    name, channels = recording_id(args), judged(args)
+    if channels.condition == "ihm":
+        _logger.warning("these tracks are no array, and each holds one person already")
     if args.rttm:
         turns = read_rttm(args.rttm)
         recordings = sorted({turn.recording for turn in turns})
@@ -83,10 +92,10 @@ def _separate(args: argparse.Namespace) -> None:
             found = ", ".join(recordings[:5]) or "none"
             raise MeetrecError(f"{args.rttm}: no turns of {name}; --name picks among: {found}")
     else:
-        turns = diarize(args.audio, name)
+        turns = diarize(channels.sources, name)
     with user_outputs([folder], args.audio, also_read=[args.rttm]):
         if not args.rttm:
             write_rttm(folder / "speakers.rttm", turns)
-        files = separate(args.audio, turns, folder, options)
+        files = separate(channels.sources, turns, folder, options)
     for speaker, file in files.items():
         _logger.info("%s: %s", speaker, file)

@@ -3,7 +3,10 @@
 import argparse
 import logging
 
+from meetrec.cli.channel_arguments import judged
 from meetrec.cli.turn_arguments import add_turn_arguments, recording_id, turn_options
+
+_logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,12 +25,23 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.formats.outputs import user_outputs
     from meetrec.formats.rttm import write_rttm
     from meetrec.frontend.diarize import DiarizeOptions, diarize
+    from meetrec.frontend.headsets import HeadsetOptions
+    from meetrec.frontend.tracks import as_diarized, wearers_turns
 
     own = ("method", "num_speakers", "threshold", "delays", "overlap")
     options = DiarizeOptions(**turn_options(args, *own))
     name = recording_id(args)
     with user_outputs([args.out], args.audio):
-        turns = diarize(args.audio, name, options)
+        channels = judged(args)
+        if channels.condition == "ihm" and options == DiarizeOptions(**turn_options(args)):
+            headsets = HeadsetOptions(
+                merge_gap=options.merge_gap, padding=options.padding, max_length=options.max_length
+            )
+            turns = as_diarized(wearers_turns(channels, name, headsets))
+        else:
+            if channels.condition == "ihm":
+                _logger.info("the diariser's options ask for speakers by voice, and not by track")
+            turns = diarize(channels.sources, name, options)
         write_rttm(args.out, turns)
     speakers = len({turn.speaker for turn in turns})
-    logging.getLogger(__name__).info("%s: speakers %d, turns %d", name, speakers, len(turns))
+    _logger.info("%s: speakers %d, turns %d", name, speakers, len(turns))

@@ -4,7 +4,9 @@ import argparse
 import logging
 from pathlib import Path
 
+from meetrec.cli.channel_arguments import judged
 from meetrec.cli.turn_arguments import add_turn_arguments, recording_id, turn_options
+from meetrec.errors import MeetrecError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,8 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
         choices=["none", "energy", "isl", "mlp"],
-        help="against crosstalk (default: energy). Several files are always headsets; "
-        "with this option, so are the channels of one file",
+        help="against crosstalk (default: energy). With this option, the channels are headsets",
     )
     parser.add_argument("--model", type=Path, help="a trained network for --method mlp")
 
@@ -21,17 +22,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.formats.outputs import user_outputs
     from meetrec.formats.rttm import write_rttm
-    from meetrec.frontend.headsets import HeadsetOptions, segment_headsets
-    from meetrec.frontend.speech import SpeechOptions, detect_speech
+    from meetrec.frontend.headsets import HeadsetOptions
+    from meetrec.frontend.speech import SpeechOptions, speech_in_channels
+    from meetrec.frontend.tracks import wearers_turns
 
-    name = recording_id(args)
+    name, implied = recording_id(args), "ihm" if args.method or args.model else None
+    if implied and args.condition not in (None, implied):
+        raise MeetrecError(f"--method and --model are for headsets, not for {args.condition}")
     with user_outputs([args.out], args.audio, also_read=[args.model]):
-        if len(args.audio) > 1 or args.method or args.model:
+        channels = judged(args, implied)
+        # Of several files, the only one with speech keeps its number as a headset.
+        alone = len(args.audio) > len(channels.sources) == 1 and not args.condition
+        if channels.condition == "ihm" or alone:
             options = HeadsetOptions(**turn_options(args, "method"))
-            headsets = segment_headsets(args.audio, name, options, args.model)
-            turns = [turn for own in headsets for turn in own]
+            turns = wearers_turns(channels, name, options, args.model)
         else:
-            turns = detect_speech(args.audio[0], name, SpeechOptions(**turn_options(args)))
+            turns = speech_in_channels(channels.sources, name, SpeechOptions(**turn_options(args)))
         write_rttm(args.out, turns)
     seconds = sum(turn.end - turn.start for turn in turns)
     logging.getLogger(__name__).info("%s: turns %d, speech %.1f s", name, len(turns), seconds)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from meetrec.cli.channel_arguments import add_channel_arguments
 from meetrec.formats.names import meeting_id
 
 
@@ -12,6 +13,7 @@ def add_turn_arguments(parser: argparse.ArgumentParser) -> None:
     add("audio", nargs="+", type=Path, metavar="AUDIO", help="the microphones of one meeting")
     add("--out", required=True, type=Path, metavar="OUT.rttm")
     add("--name", help="the recording id (default: the files' common stem)")
+    add_channel_arguments(parser)
     add("--merge-gap", type=float, metavar="S", help="keep pauses up to S seconds inside a turn")
     add("--padding", type=float, metavar="S", help="add S seconds to both ends of each turn")
     add("--max-length", type=float, metavar="S", help="cut longer turns at their quietest points")

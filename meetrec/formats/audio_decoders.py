@@ -133,7 +133,7 @@ def _largest_true_sample(state: FileState) -> float:
         block[~(block <= _LARGEST_SCALE)] = 0
         peaks.append(np.maximum.reduceat(block, np.arange(0, len(block), 256)))
     ranked = np.sort(np.concatenate(peaks))[::-1]
-    usual = float(ranked[min(np.count_nonzero(ranked) // 10, 200)])
+    usual = float(ranked[min(int(np.count_nonzero(ranked)) // 10, 200)])
     limit = min(max(_SPIKE_RATIO * usual, _SURELY_SOUND), _LARGEST_SCALE)
     if count := sum(np.count_nonzero(~(block <= limit)) for block in magnitudes()):
         message = (

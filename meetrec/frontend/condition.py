@@ -1,48 +1,174 @@
-"""Telling headsets from an array, by their sound."""
+"""The one judgement of a recording's channels, which every command that takes audio goes by."""
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-import numpy as np
+from meetrec.array.signal import RATE
+from meetrec.checks import check_choice, check_range
+from meetrec.errors import MeetrecError
+from meetrec.formats.audio import (
+    SEPARATE_MEETINGS,
+    Channels,
+    Pick,
+    Source,
+    audio_info,
+    open_channels,
+    source_path,
+)
+from meetrec.segment.channel_kinds import ARRAY, SINGLE, TRACKS, UNRELATED, Origin, Verdict, judge
 
-from meetrec.array.signal import TINY
-from meetrec.formats.audio import Source, open_channels
-from meetrec.frontend import microphones
-from meetrec.segment.spans import smooth
+CONDITIONS = ("ihm", "sdm", "mdm")
 
-_FRAMES = 15  # of 20 ms, which evens out reverberation and the delays between microphones
-_LOUD_SHARE = 0.3
-_HEADSET_SWING_DB = 15.0
+_FLAGS = (
+    "--condition decides: ihm for a track for each person, mdm for an array, sdm for one microphone"
+)
+_IN_STEP_SECONDS = 0.6  # a call's echo can pass for a smaller offset
+_logger = logging.getLogger(__name__)
 
 
-def level_swing(powers: np.ndarray) -> float:
-    """By how many dB the balance of two typical channels of [channels, frames] moves in speech."""
-    levels = 10 * np.log10(np.maximum(smooth(powers, _FRAMES, axis=1), TINY))
-    levels -= np.median(levels, axis=1, keepdims=True)
-    top = levels.max(axis=0)
-    loud = top >= np.quantile(top, 1 - _LOUD_SHARE)
-    chief = levels[np.quantile(levels, 0.9, axis=1).argmax()]
-    low, high = np.quantile((levels - chief)[:, loud], [0.05, 0.95], axis=1)
-    return float(np.median(np.sort(high - low)[1:]))
+@dataclass(frozen=True)
+class Judgement:
+    condition: str
+    reason: str
+    sure: bool
+    sources: list[Source]  # the channels that are worth hearing
+    numbers: list[int]  # of each of `sources` as a headset: its file's, or its channel's place
+
+    def mix(self, rate: int = RATE) -> Channels:
+        """One channel, from the first file's share of `sources`."""
+        path = source_path(self.sources[0])
+        rows = [each[1] for each in self.sources if isinstance(each, tuple) and each[0] == path]
+        pick: Pick = rows[0] if len(rows) == 1 else tuple(rows) or None
+        return Channels([(path, pick, audio_info(path))], rate)
+
+
+def judge_channels(
+    sources: Sequence[Source],
+    condition: str | None = None,
+    max_offset: float = 60.0,
+    flags: str = _FLAGS,
+) -> Judgement:
+    """Find what the channels are, unless `condition` says it, and log that.
+
+    `flags` tells the user how to decide a doubtful case.
+    """
+    if condition is not None:
+        check_choice("the condition", condition, CONDITIONS)
+    check_range("max_offset", max_offset, 0, 3600.0)
+    channels = open_channels(sources)
+    if len({(path.resolve(), pick) for path, pick, _ in channels.picks}) < len(channels):
+        raise MeetrecError("an audio file is given twice")
+    origins = _origins(channels)
+    if condition == "mdm" and len(channels) > 1:  # the array's front end finds the faults itself
+        return Judgement(condition, "", True, list(sources), list(range(len(sources))))
+    verdict = judge(channels, origins, max_offset)
+    for row, cause in verdict.no_speech.items():
+        _logger.warning("left out %s (%s)", channels.names[row], cause)
+    if condition is not None:
+        return _as_told(condition, channels, origins, verdict)
+    _check_strangers(channels, origins, verdict)
+    reason = "; ".join([verdict.reason, *_repeats(channels, verdict)])
+    condition = {SINGLE: "sdm", ARRAY: "mdm"}.get(verdict.kind, "ihm")
+    kept = [origins[row] for row in verdict.rows]
+    if condition == "mdm" and len(channels) == 2 and kept[0] == kept[1]:
+        condition = "sdm"  # an ordinary stereo recording
+    if len(channels) > 1:
+        _logger.info("chose the condition %s: %s", condition, reason)
+    if sure := verdict.sure and verdict.kind != UNRELATED:
+        _check_in_step(verdict)
+    else:
+        apart = f". {SEPARATE_MEETINGS}" if len({each.file for each in kept}) > 1 else ""
+        _logger.warning("it is not certain what these channels are. %s%s", flags, apart)
+    return _judgement(condition, reason, sure, channels, origins, verdict.rows)
+
+
+def _origins(channels: Channels) -> list[Origin]:
+    files = list(dict.fromkeys(path for path, _, _ in channels.picks))
+    origins = []
+    for (path, pick, info), length in zip(channels.picks, channels.lengths, strict=True):
+        tracks = [number for number, rows in enumerate(info.track_channels) if pick in rows]
+        origins.append(Origin(files.index(path), min(tracks, default=0), length))
+    return origins
+
+
+def _check_strangers(channels: Channels, origins: list[Origin], verdict: Verdict) -> None:
+    """Unrelated files are a mistake. Unrelated channels of one file are all heard."""
+    strangers = [channels.names[row] for row in verdict.strangers]
+    if verdict.kind != UNRELATED:
+        for name in strangers:
+            _logger.warning("left out %s (unrelated: it does not hear what the others hear)", name)
+    elif len({origins[row].file for row in verdict.rows}) > 1:
+        other = next(channels.names[row] for row in verdict.rows if row not in verdict.strangers)
+        raise MeetrecError(
+            f"{strangers[0]} and {other} are not channels of one meeting: {verdict.reason}. "
+            f"{SEPARATE_MEETINGS}. If they are a track for each person, give --condition ihm"
+        )
+    else:
+        verdict.reason = f"the channels seem unrelated: {verdict.reason}"
+        if len({each.track for each in origins}) > 1:
+            verdict.reason += "; --track picks one track"
+
+
+def _check_in_step(verdict: Verdict) -> None:
+    if verdict.kind == TRACKS and verdict.offset > _IN_STEP_SECONDS:
+        message = "the tracks start %.1f s apart, and ihm needs them in step; mdm aligns them"
+        _logger.warning(message, verdict.offset)
+
+
+def _repeats(channels: Channels, verdict: Verdict) -> list[str]:
+    return [
+        f"{Path(channels.names[row]).name} is {what} "
+        + " and ".join(Path(channels.names[other]).name for other in others)
+        for row, (what, others) in verdict.repeats.items()
+    ]
+
+
+def _as_told(
+    condition: str, channels: Channels, origins: list[Origin], verdict: Verdict
+) -> Judgement:
+    rows = [row for row in range(len(channels)) if row not in verdict.no_speech]
+    if condition == "mdm":
+        _logger.warning("one channel is no array, so the condition is sdm")
+        condition = "sdm"
+    elif condition == "sdm":
+        first = [row for row in rows if origins[row].file == origins[rows[0]].file]
+        own = [row for row in first if row in verdict.rows] or first
+        own = own[:1] if verdict.kind == ARRAY and len(own) > 2 else own
+        if unheard := len(set(verdict.rows) - set(own)):
+            _logger.warning("sdm listens only to the first of %d channels", len(own) + unheard)
+        rows = own
+    elif verdict.kind == TRACKS:
+        rows = verdict.rows
+        for line in _repeats(channels, verdict):
+            _logger.info("%s, and is left out", line)
+    elif origins[-1].file:  # of several files, each is one headset
+        paths = dict(zip([each.file for each in origins], channels.picks, strict=True))
+        if all(origins.count(each) == paths[each.file][2].channels for each in origins):
+            numbers = sorted({origins[row].file for row in rows})
+            if len(numbers) > 1:
+                return Judgement(condition, "", True, [paths[n][0] for n in numbers], numbers)
+    return _judgement(condition, "", True, channels, origins, rows)
+
+
+def _judgement(
+    condition: str,
+    reason: str,
+    sure: bool,
+    channels: Channels,
+    origins: list[Origin],
+    rows: list[int],
+) -> Judgement:
+    sources: list[Source] = []
+    for path, pick, info in (channels.picks[row] for row in rows):
+        sources.append((path, pick) if isinstance(pick, int) and info.channels > 1 else path)
+    files = [origins[row].file for row in rows]
+    by_file = origins[-1].file and len(set(files)) == len(files)
+    return Judgement(condition, reason, sure, sources, files if by_file else rows)
 
 
 def choose_condition(sources: Sequence[Source]) -> tuple[str, str]:
     """`ihm`, `sdm` or `mdm`, and the reason."""
-    count = len(open_channels(sources))
-    if count == 1:
-        return "sdm", "there is one channel"
-    logger = logging.getLogger(microphones.__name__)
-    logger.disabled = True  # it would speak of an array, which this may not be
-    try:
-        found = microphones.open_microphones(sources)
-    finally:
-        logger.disabled = False
-    swing = level_swing(found.powers) if len(found.powers) > 1 else 0
-    if swing > _HEADSET_SWING_DB:
-        return (
-            "ihm",
-            f"the balance of the {count} channels swings by {swing:.0f} dB, as of headsets",
-        )
-    if len(sources) == 1 and count == 2:
-        return "sdm", "the two channels of this stereo file are alike, and are mixed"
-    return "mdm", f"the {count} channels rise and fall together, as those of an array do"
+    judgement = judge_channels(sources)
+    return judgement.condition, judgement.reason

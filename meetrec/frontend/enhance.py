@@ -20,6 +20,7 @@ from meetrec.formats.files import check_not_an_input, write_lines
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.other_room import mute_other_room
+from meetrec.frontend.tracks import write_sum
 from meetrec.threads import one_blas_thread
 
 METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
@@ -69,6 +70,17 @@ def enhance(
         raise MeetrecError(f"{out}: the output must be an audio file, such as out.wav")
     beamform = _beamform_two_rooms if options.other_room else _beamform
     report = beamform(sources, out, options)
+    write_lines(report.delays_file, _delay_lines(report))
+    return report
+
+
+def enhance_tracks(sources: Sequence[Source], out: Path, options: EnhanceOptions) -> EnhanceReport:
+    """Of a track for each person: their sum, as one microphone. A beam would lose all but one."""
+    method = "delay_sum" if options.method == "wpe_delay_sum" else options.method  # no room
+    with TemporaryDirectory(prefix="meetrec-") as folder:
+        write_sum(sources, summed := Path(folder, "tracks.wav"))
+        report = enhance([summed], out, replace(options, method=method))
+    report = replace(report, channels=["the sum of the tracks"])
     write_lines(report.delays_file, _delay_lines(report))
     return report
 

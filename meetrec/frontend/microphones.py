@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meetrec.array.offsets import Aligned, Clock, estimate_clocks
-from meetrec.array.quality import find_faults, measure_levels, power_quantile
+from meetrec.array.quality import find_faults, find_polarities, measure_levels, power_quantile
 from meetrec.array.signal import FRAME, RATE
 from meetrec.array.tdoa import channel_agreement
 from meetrec.formats.audio import Source, open_channels
@@ -43,13 +43,16 @@ def open_microphones(sources: Sequence[Source], max_offset: float = 60.0) -> Mic
     clocks = dict(zip(audible, found, strict=True))
     length = max(channels.lengths[row] for row in audible if clocks[row] == Clock())
     speech = np.sqrt(power_quantile(levels.powers, 0.9))
+    signs = np.ones(len(channels))
 
     def aligned(rows: list[int]) -> Aligned:
         gains = max(np.median(speech[rows]), _QUIETEST_SPEECH) / np.maximum(speech[rows], 1e-10)
         gains /= max(np.median(gains * levels.peak[rows]), 1)  # float files can exceed full scale
-        return Aligned(channels, rows, [clocks[row] for row in rows], gains, length)
+        return Aligned(channels, rows, [clocks[row] for row in rows], gains * signs[rows], length)
 
     rows = [row for row in audible if row not in faults]
+    if len(rows) > 1:
+        signs[rows] = find_polarities(aligned(rows), levels.powers[rows[0]])
     agreement = channel_agreement(aligned(rows)) if len(rows) > 1 else np.ones(1)
     if len(rows) > 2 and (typical := np.median(agreement) - _CHANCE_AGREEMENT) > _CHANCE_AGREEMENT:
         heard = np.count_nonzero(levels.powers[rows], axis=1)
@@ -63,6 +66,8 @@ def open_microphones(sources: Sequence[Source], max_offset: float = 60.0) -> Mic
     for name, reason in left_out.items():
         _logger.warning("left out %s (%s)", name, reason)
     for row in rows:
+        if signs[row] < 0:
+            _logger.info("%s is inverted, so its sign is reversed", channels.names[row])
         if (clock := clocks[row]) != Clock():
             moved = channels.names[row], -clock.offset / RATE, 1e6 * clock.drift
             _logger.info("%s starts at %+.3f s, and its clock drifts by %.0f ppm", *moved)

@@ -1,5 +1,6 @@
 """Find the speech in one recording, with no trained model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from meetrec.checks import check_range
@@ -26,7 +27,12 @@ def detect_speech(
     source: Source, recording_id: str, options: SpeechOptions | None = None
 ) -> list[SpeakerTurn]:
     """Turns of the one speaker `<recording_id>_speech`. Several channels count as one."""
-    options = options or SpeechOptions()
-    cues = read_cues(listening_channel(open_microphones([source])))
+    return speech_in_channels([source], recording_id, options or SpeechOptions())
+
+
+def speech_in_channels(
+    sources: Sequence[Source], recording_id: str, options: SpeechOptions
+) -> list[SpeakerTurn]:
+    cues = read_cues(listening_channel(open_microphones(sources)))
     speech = find_speech(cues, options.bias)
     return mask_turns(speech, cues.snr, recording_id, f"{recording_id}_speech", options)

@@ -7,14 +7,15 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
-from meetrec.checks import check_choice, check_count
+from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import open_channels
+from meetrec.formats.audio import Pick, open_channels, track_sources
 from meetrec.formats.files import read_json
 from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.condition import choose_condition
+from meetrec.frontend.condition import Judgement, judge_channels
+from meetrec.frontend.headsets import open_headsets
 from meetrec.lexicon.normalize import normalize_for_scoring
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
@@ -30,7 +31,6 @@ from meetrec.pretrained.guards import phrases
 from meetrec.pretrained.whisper import WrittenWord
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
 
-CONDITIONS = ("ihm", "sdm", "mdm")
 _LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 
@@ -53,6 +53,7 @@ def transcribe(
     lm: str | Path | None = None,
     workers: int | None = None,
     device: str = "auto",
+    track: int | None = None,
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
@@ -65,7 +66,8 @@ def transcribe(
     check_device(device)
     if speakers is not None:
         check_count("speakers", speakers)
-    condition = _checked_condition(files, condition)
+    channels = judge_channels(track_sources(files, track), condition)
+    condition, picks = channels.condition, _picks(channels, files)
     name = meeting_id(files, name)
     if "/" in name or len(os.fsencode(name)) > _LONGEST_NAME or not name.isprintable():
         raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
@@ -83,24 +85,29 @@ def transcribe(
     elif speakers:
         config["frontend"]["diarize"]["num_speakers"] = speakers
     sources = [Source(file.resolve(), by_place=True) for file in files]
-    recording = describe_recording("audio", audio=sources, name=name, condition=condition)
+    recording = describe_recording(
+        "audio", audio=sources, name=name, condition=condition, picks=picks
+    )
     playback = encode_playback("audio for the page", corpus=recording, condition=condition)
     final = plan_transcription(config, recording)
     run_locally(store, [final.words, final.lattices.job, final.test.segments, playback], workers)
     utterances = utterances_of(store.path(final.test.segments))
     segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
     turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
-    shown = _shown_names(utterances, files, name)
+    shown = _shown_names(utterances, files, picks, name)
     with outputs:
         write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK, shown)
     return segments
 
 
-def _shown_names(utterances: list[Utterance], files: list[Path], name: str) -> dict[str, str]:
+def _shown_names(
+    utterances: list[Utterance], files: list[Path], picks: list[tuple[int, Pick] | None], name: str
+) -> dict[str, str]:
     """For readers: a headset's wearer is called as its file is, and others by their number."""
     stems = ["".join(filter(str.isprintable, file.stem)) for file in files]
     wearers = [re.sub(rf"^{re.escape(name)}[._ -]+", "", stem) for stem in stems]
-    named = len(set(filter(None, wearers))) == len(files) == len(open_channels(files))
+    file_each = all(pick[0] == n for n, pick in enumerate(picks) if pick)
+    named = file_each and len(set(filter(None, wearers))) == len(files)
     shown = {}
     for each in utterances:
         if each.headset is None:
@@ -110,21 +117,15 @@ def _shown_names(utterances: list[Utterance], files: list[Path], name: str) -> d
     return shown
 
 
-def _checked_condition(files: list[Path], condition: str | None) -> str:
-    if condition is not None:
-        check_choice("the condition", condition, CONDITIONS)
-    channels = open_channels(files)
-    if len({file.resolve() for file in files}) < len(files):
-        raise MeetrecError("an audio file is given twice")
-    if condition is None:
-        condition, reason = choose_condition(files)
-        _log.info("chose the condition %s: %s", condition, reason)
-    elif condition == "mdm" and len(channels) == 1:
-        _log.warning("one channel is no array, so the condition is sdm")
-        return "sdm"
-    elif condition == "sdm" and (len(files) > 1 or len(channels) > 2):
-        _log.warning("sdm listens only to the first of %d channels", len(channels))
-    return condition
+def _picks(channels: Judgement, files: list[Path]) -> list[tuple[int, Pick] | None]:
+    """The channels to hear, as `describe_recording` takes them."""
+    if channels.condition == "ihm":
+        opened, numbers = open_headsets(channels.sources), channels.numbers
+    else:
+        opened = channels.mix() if channels.condition == "sdm" else open_channels(channels.sources)
+        numbers = list(range(len(opened)))
+    picks = {n: (files.index(p[0]), p[1]) for n, p in zip(numbers, opened.picks, strict=True)}
+    return [picks.get(number) for number in range(max(numbers) + 1)]
 
 
 def _segments(final: PlannedPass, store: Store, utterances: list[Utterance]) -> Iterator[Segment]:

@@ -1,6 +1,7 @@
 """What segmentation knows of one channel, frame by frame."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy.fft
@@ -16,6 +17,8 @@ VOICED = 0.32
 """Frames whose `voicing` is above this count as voiced."""
 
 _FFT_SIZE = 1024
+_WINDOW = np.hanning(VOICING_WINDOW).astype(np.float32)
+_ANGLES = 2 * np.pi * np.arange(_FFT_SIZE // 2 + 1)[:, None] / _FFT_SIZE
 _PITCH_BINS = slice(4, 96)  # 60 to 1,500 Hz
 _PITCH_LAGS = np.arange(36, 230, 2)  # samples: 440 down to 70 Hz
 _LPC_ORDER = 12
@@ -37,22 +40,33 @@ class Cues:
 
 def periodicity(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(voicing, prediction error) of each whole window, as `Cues` describes them."""
-    window = np.hanning(VOICING_WINDOW).astype(np.float32)
-    frames = sliding_window_view(samples, VOICING_WINDOW)[::HOP]
-    spectrum = scipy.fft.rfft((frames - frames.mean(1, keepdims=True)) * window, _FFT_SIZE)
+    spectrum = voicing_spectrum(sliding_window_view(samples, VOICING_WINDOW)[::HOP])
     power = spectrum.real**2 + spectrum.imag**2 + np.float32(1e-20)
-    angles = 2 * np.pi * np.arange(power.shape[1])[:, None] / _FFT_SIZE
+    correlation = power @ np.cos(_ANGLES * np.arange(_LPC_ORDER + 1)).astype(np.float32)
+    return measure_voicing(power), _prediction_error(correlation.astype(np.float64))
+
+
+def voicing_spectrum(frames: np.ndarray) -> np.ndarray:
+    """Complex [..., bins] of windows [..., VOICING_WINDOW]."""
+    return scipy.fft.rfft((frames - frames.mean(-1, keepdims=True)) * _WINDOW, _FFT_SIZE)
+
+
+def measure_voicing(power: np.ndarray) -> np.ndarray:
+    """[frames], from the power [frames, bins] of `voicing_spectrum`."""
     # Dividing by the envelope leaves the ripple of harmonics, so rumble does not pass for a voice.
     magnitude = np.sqrt(power[:, : 2 * _PITCH_BINS.stop])
     envelope = smooth(magnitude, 21, axis=1)
     ripple = ((magnitude - envelope) / np.sqrt(envelope + 1e-10))[:, _PITCH_BINS]
     weight = np.sqrt(envelope[:, _PITCH_BINS] + 1e-10).sum(1)
-    comb = np.cos(angles[_PITCH_BINS] * _PITCH_LAGS).astype(np.float32)
+    return (ripple @ _pitch_comb()).max(1) / weight
+
+
+@cache
+def _pitch_comb() -> np.ndarray:
+    comb = np.cos(_ANGLES[_PITCH_BINS] * _PITCH_LAGS).astype(np.float32)
     # The window weakens long lags, and with them low voices; this makes up half of the loss.
-    taper = np.correlate(window, window, "full")[VOICING_WINDOW - 1 + _PITCH_LAGS]
-    voicing = (ripple @ (comb / np.sqrt(taper / taper[0]))).max(1) / weight
-    correlation = power @ np.cos(angles * np.arange(_LPC_ORDER + 1)).astype(np.float32)
-    return voicing, _prediction_error(correlation.astype(np.float64))
+    taper = np.correlate(_WINDOW, _WINDOW, "full")[VOICING_WINDOW - 1 + _PITCH_LAGS]
+    return comb / np.sqrt(taper / taper[0])
 
 
 def _prediction_error(correlation: np.ndarray) -> np.ndarray:

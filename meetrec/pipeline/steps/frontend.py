@@ -55,7 +55,7 @@ def _separate(
     write_json(folder / "audio.json", {"speakers": {who: file.name for who, file in files.items()}})
 
 
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def separate_audio(
     context: Context,
     corpus: Path,
@@ -76,7 +76,7 @@ def _diarize(recording: Recording, options: DiarizeOptions) -> list[SpeakerTurn]
     return diarize(_sources(recording), recording["id"], options)
 
 
-@step(version=3, parallel=True)
+@step(version=4, parallel=True)
 def diarize_meetings(
     context: Context, corpus: Path, subset: str, condition: str, options: DiarizeOptions
 ) -> None:

@@ -11,10 +11,9 @@ from meetrec.array.signal import RATE
 from meetrec.data_prep.manifests import channel_sources, recording_entry
 from meetrec.data_prep.meeting import Microphone
 from meetrec.data_prep.repair import Channel
-from meetrec.formats.audio import Channels, audio_info, audio_writer, open_channels
+from meetrec.formats.audio import AudioInfo, Channels, Pick, audio_info, audio_writer, open_channels
 from meetrec.formats.files import write_lines
 from meetrec.formats.uem import UemRegion, write_uem
-from meetrec.frontend.headsets import open_headsets
 from meetrec.frontend.microphones import open_microphones
 from meetrec.pipeline.hypotheses import NIST_CHANNEL
 from meetrec.pipeline.step import Context, step
@@ -26,32 +25,45 @@ _BLOCK = 60 * RATE
 _PEAK = 0.9
 
 
-def _single(audio: Path) -> Channels:
-    """Stereo is mixed; of more channels, the first is taken."""
-    info = audio_info(audio)
-    return Channels([(audio, 0 if info.channels > 2 else None, info)], RATE)
+def _opened(path: Path, pick: Pick | list[int]) -> tuple[Path, Pick, AudioInfo]:
+    return path, tuple(pick) if isinstance(pick, list) else pick, audio_info(path)
 
 
-def _decoded(context: Context, channels: Channels) -> list[Channel]:
+def _decoded(context: Context, picks: list[tuple[Path, Pick, AudioInfo] | None]) -> list[Channel]:
     """A plain file for each channel, since passes read it piece by piece, and again and again."""
+    channels = Channels([pick for pick in picks if pick], RATE)
     gain = _PEAK / max(float(measure_levels(channels).peak.max()), 1e-3)
-    found = []
-    for row in progress(range(len(channels)), context.label):
-        with audio_writer(file := context.out / f"channel-{row}.wav") as write:
-            for first in range(0, channels.shape[1], _BLOCK):
-                write(gain * channels[row, first : first + _BLOCK])
+    found, rows = [], iter(range(len(channels)))
+    for number, pick in enumerate(progress(picks, context.label)):
+        with audio_writer(file := context.out / f"channel-{number}.wav") as write:
+            if pick:
+                row = next(rows)
+                for first in range(0, channels.shape[1], _BLOCK):
+                    write(gain * channels[row, first : first + _BLOCK])
         found.append(Channel(Microphone(context.home / file.name), 0, audio_info(file)))
     return found
 
 
-@step(version=1)
-def describe_recording(context: Context, audio: list[Path], name: str, condition: str) -> None:
-    """What `prepare_corpus` leaves, as far as automatic segmentation reads it."""
+@step(version=2)
+def describe_recording(
+    context: Context,
+    audio: list[Path],
+    name: str,
+    condition: str,
+    picks: list[tuple[int, Pick] | None],
+) -> None:
+    """What `prepare_corpus` leaves, as far as automatic segmentation reads it.
+
+    `picks` has, for each channel, its place in `audio` and its channels in that file. A headset
+    that was left out is None, and gets an empty file, so that the others keep their numbers.
+    """
+    opened = [_opened(audio[each[0]], each[1]) if each else None for each in picks]
     if condition == "mdm":
-        sources = open_channels(list(audio)).picks
-        channels = [Channel(Microphone(path), row or 0, info) for path, row, info in sources]
+        channels = [
+            Channel(Microphone(path), row if isinstance(row, int) else 0, info)
+            for path, row, info in filter(None, opened)
+        ]
     else:
-        opened = open_headsets(list(audio)) if condition == "ihm" else _single(audio[0])
         channels = _decoded(context, opened)
     entry, folder = recording_entry(name, channels), context.out / SUBSET / condition
     write_lines(folder / "recordings.jsonl.gz", [json.dumps(entry)])

@@ -1,0 +1,34 @@
+"""The flags that say what a recording's channels are, for the commands that judge them."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from meetrec.frontend.condition import Judgement
+
+
+def add_track_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--track",
+        type=int,
+        metavar="N",
+        help="hear only this audio track of each file, counted from 0 (default: all, as channels)",
+    )
+
+
+def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--condition",
+        choices=["ihm", "sdm", "mdm"],
+        help="a track for each person, one microphone or an array (default: chosen by listening)",
+    )
+    add_track_argument(parser)
+
+
+def judged(args: argparse.Namespace, implied: str | None = None) -> "Judgement":
+    """`implied` is the condition that the command's other flags ask for, if any."""
+    from meetrec.formats.audio import track_sources
+    from meetrec.frontend.condition import judge_channels
+
+    sources = track_sources(args.audio, args.track)
+    return judge_channels(sources, args.condition or implied, getattr(args, "max_offset", 60.0))
