@@ -14,6 +14,8 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 # A shell's background job ignores Ctrl-C, and so would the runs that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Toy voices are no speech to a network, and no test may depend on the hub's speaker models.
+os.environ["MEETREC_SPEAKER_MODELS"] = "none"
 
 
 def _absent(reason):

@@ -8,3 +8,4 @@ defaults:
 recipe_name: transcribe
 segmentation: auto
 sets: [eval]
+frontend: {diarize: {method: neural}}

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,16 +16,22 @@ from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
-from meetrec.frontend.outside_turns import adopt_turns
+from meetrec.frontend.neural_speakers import read_local_speakers
+from meetrec.frontend.outside_turns import adopt_turns, turns_of
+from meetrec.frontend.speaker_models import ModelsUnavailable, find_models
+from meetrec.frontend.speaker_networks import Embedder, Segmenter
 from meetrec.frontend.turns import TurnOptions, mask_turns
+from meetrec.frontend.voices import Voices
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
+from meetrec.segment.local_speakers import decide
 from meetrec.segment.overlap import add_overlap
 from meetrec.segment.spans import FRAME_RATE
 from meetrec.segment.speech import find_speech
+from meetrec.segment.voice_clusters import find_voices
 from meetrec.threads import one_blas_thread
 
-METHODS = ("bic", "pseudo")
+METHODS = ("neural", "bic", "pseudo")
 # Called with a recording's channels and its id, to give SpeakerTurns.
 DIARIZERS = Kind(
     "diariser",
@@ -32,7 +39,7 @@ DIARIZERS = Kind(
     key="method",
     built_in={name: f"{__name__}.{name}" for name in METHODS},
     arguments=2,
-    shared=("max_length",),
+    shared=("max_length", "speaker_models"),
 )
 
 _MAX_SPEAKERS = 200
@@ -48,12 +55,17 @@ class DiarizeOptions(TurnOptions):
 
     merge_gap: float = 1.3
     padding: float = 0.15
-    method: str = "bic"
+    method: str = "neural"
     num_speakers: int | None = None
-    threshold: float = 1.0  # scales BIC's penalty: higher finds fewer speakers
+    threshold: float = 1.0  # higher finds fewer speakers
     delays: str = "correlation"  # whole GCC-PHAT functions, their peaks (`tdoa`), or `none`
     overlap: bool = True  # with `correlation`, let two speakers talk at once
     min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
+    min_speakers: int | None = None
+    max_speakers: int | None = None
+    speaker_models: Path | None = None  # a folder, in place of the hub's models
+    voices: Path | None = None  # a folder with a sample of each known person
+    rttm: Path | None = None  # turns to take in place of the method's
     plugin: Plugin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -67,6 +79,37 @@ class DiarizeOptions(TurnOptions):
         check_count("min_segments", self.min_segments, most=10_000)
         if self.num_speakers is not None:
             check_count("the number of speakers", self.num_speakers, most=_MAX_SPEAKERS)
+        for name in ("min_speakers", "max_speakers"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), most=_MAX_SPEAKERS)
+        counts = [n for n in (self.min_speakers, self.num_speakers, self.max_speakers) if n]
+        if counts != sorted(counts):
+            given = " and ".join(map(str, counts))
+            raise MeetrecError(
+                f"the least, exact and greatest number of speakers must be in order, not {given}"
+            )
+        if counts and self.rttm:
+            raise MeetrecError("an RTTM says who speaks, so give no number of speakers with it")
+
+    @property
+    def _bounds(self) -> tuple[int, int]:
+        exact = self.num_speakers
+        return exact or self.min_speakers or 1, exact or self.max_speakers or _MAX_SPEAKERS
+
+
+def with_fallback(options: DiarizeOptions) -> DiarizeOptions:
+    """`bic` in place of `neural` if the models cannot be had, with a line that says so."""
+    if options.method == "neural" and not (options.rttm or options.voices):
+        try:
+            find_models(options.speaker_models)
+        except ModelsUnavailable as error:
+            _logger.warning(
+                "diarising by BIC, which makes about twice the errors, finds no overlap in one "
+                "microphone and takes music for speech: %s",
+                error,
+            )
+            return replace(options, method="bic")
+    return options
 
 
 @one_blas_thread()
@@ -75,13 +118,53 @@ def diarize(
 ) -> list[SpeakerTurn]:
     """Turns in order of time. Speakers are `<recording_id>_spk1` and on, as they first speak.
 
-    Several channels are one array, and only then can two speakers be found at once.
+    Several channels are one array. A speaker whose voice is among `voices` has that name instead.
     """
-    options = options or DiarizeOptions()
-    turns = DIARIZERS.chosen(options)(sources, recording_id)
-    if not options.plugin:
-        return turns
-    return adopt_turns(turns, sources, recording_id, options.max_length, options.method)
+    options = with_fallback(options or DiarizeOptions())
+    known = options.voices and Voices(options.voices, find_models(options.speaker_models))
+    if options.rttm:
+        turns, origin = turns_of(Path(options.rttm), recording_id), str(options.rttm)
+        turns = adopt_turns(turns, sources, recording_id, options.max_length, origin, prefix=False)
+    else:
+        turns = DIARIZERS.chosen(options)(sources, recording_id)
+        if options.plugin:
+            turns = adopt_turns(turns, sources, recording_id, options.max_length, options.method)
+    return known.name(turns, listening_channel(open_microphones(sources))) if known else turns
+
+
+def neural(
+    sources: Sequence[Source],
+    recording_id: str,
+    num_speakers: int | None,
+    min_speakers: int | None,
+    max_speakers: int | None,
+    threshold: float,
+    delays: str,
+    overlap: bool,
+    speaker_models: Path | None,
+    merge_gap: float,
+    padding: float,
+    max_length: float | None,
+) -> list[SpeakerTurn]:
+    """Neural segmentation and speaker embeddings, joined with an array's delays."""
+    options = DiarizeOptions(
+        num_speakers=num_speakers,
+        min_speakers=min_speakers,
+        max_speakers=max_speakers,
+        merge_gap=merge_gap,
+        padding=padding,
+        max_length=max_length,
+    )
+    models = find_models(speaker_models)
+    networks = Segmenter(models.segmentation), Embedder(models.embedding)
+    channel = listening_channel(open_microphones(sources))
+    local = read_local_speakers(channel, *networks)
+    if not local.embeddings.any():
+        return _turns([], np.zeros(0), recording_id, options)
+    voices = find_voices(local, threshold, *options._bounds)
+    activity = local.average(local.assign(local.embeddings @ voices.T), len(voices))
+    masks = [mask for mask in decide(activity) if mask.any()]
+    return _turns(masks, read_cues(channel).snr, recording_id, options)
 
 
 def bic(
@@ -94,13 +177,16 @@ def bic(
     merge_gap: float,
     padding: float,
     max_length: float | None,
+    min_speakers: int | None = None,
+    max_speakers: int | None = None,
 ) -> list[SpeakerTurn]:
     """Agglomerative clustering by BIC, of voices and of an array's delays."""
     turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
     options = DiarizeOptions(
         num_speakers=num_speakers, threshold=threshold, delays=delays, overlap=overlap, **turns
     )
-    return _cluster(sources, recording_id, options)
+    bounds: dict[str, Any] = {"min_speakers": min_speakers, "max_speakers": max_speakers}
+    return _cluster(sources, recording_id, replace(options, method="bic", **bounds))
 
 
 def pseudo(
@@ -111,13 +197,16 @@ def pseudo(
     merge_gap: float,
     padding: float,
     max_length: float | None,
+    min_speakers: int | None = None,
+    max_speakers: int | None = None,
 ) -> list[SpeakerTurn]:
     """Pseudo-speakers: whole segments in groups that are large enough to adapt to."""
     turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
     options = DiarizeOptions(
         method="pseudo", num_speakers=num_speakers, min_segments=min_segments, **turns
     )
-    return _cluster(sources, recording_id, options)
+    bounds: dict[str, Any] = {"min_speakers": min_speakers, "max_speakers": max_speakers}
+    return _cluster(sources, recording_id, replace(options, **bounds))
 
 
 def _cluster(
@@ -128,20 +217,30 @@ def _cluster(
     speech = find_speech(cues)
     spoken = to_steps(speech)
     if not spoken.any():
-        _logger.warning("%s: no speech was found", recording_id)
-        return []
+        return _turns([], cues.snr, recording_id, options)
     kind = options.delays if options.method == "bic" else "none"
     delays = read_delay_features(microphones, spoken, kind)
     evidence = gather_evidence(cues, speech, delays)
     activity = _who_speaks(evidence, speech, cues.snr, delays, options)
-    if len(activity) < (options.num_speakers or 0):
-        _logger.warning(
-            "%s: the speech is enough for only %d speakers", recording_id, len(activity)
-        )
+    count = int(np.clip(len(activity), *options._bounds))
+    if count != len(activity) and not options.num_speakers:
+        exact = replace(options, num_speakers=count)
+        activity = _who_speaks(evidence, speech, cues.snr, delays, exact)
+    masks = [np.repeat(steps, STEP)[: len(speech)] for steps in activity]
+    return _turns(masks, cues.snr, recording_id, options)
+
+
+def _turns(
+    masks: Sequence[np.ndarray], level: np.ndarray, recording_id: str, options: DiarizeOptions
+) -> list[SpeakerTurn]:
+    """From each speaker's mask of frames."""
+    if not masks:
+        _logger.warning("%s: no speech was found", recording_id)
+    elif len(masks) < options._bounds[0]:
+        _logger.warning("%s: the speech is enough for only %d speakers", recording_id, len(masks))
     turns = []
-    for number, steps in enumerate(sorted(activity, key=np.argmax), 1):
-        mask = np.repeat(steps, STEP)[: len(speech)]
-        turns += mask_turns(mask, cues.snr, recording_id, f"{recording_id}_spk{number}", options)
+    for number, mask in enumerate(sorted(masks, key=np.argmax), 1):
+        turns += mask_turns(mask, level, recording_id, f"{recording_id}_spk{number}", options)
     return sorted(turns, key=lambda turn: (turn.start, turn.end))
 
 

@@ -5,17 +5,31 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source, audio_info, source_path
-from meetrec.formats.rttm import SpeakerTurn
+from meetrec.formats.nist import as_field
+from meetrec.formats.rttm import SpeakerTurn, read_rttm
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.segment.spans import FRAME_RATE, cut_at_pauses
 
 _OVERSHOOT = 1.0  # seconds past the audio's end that need no warning
+
+
+def turns_of(rttm: Path, recording: str) -> list[SpeakerTurn]:
+    """Those of this recording, or of the only one in the file, whatever it is called there."""
+    turns = read_rttm(rttm)
+    recordings = sorted({turn.recording for turn in turns})
+    if len(recordings) != 1:
+        turns = [turn for turn in turns if turn.recording == as_field(recording)]
+    if not turns:
+        found = ", ".join(recordings[:5]) or "none"
+        raise MeetrecError(f"{rttm}: no turns of {recording}; --name picks among: {found}")
+    return [replace(turn, channel="1") for turn in turns]
 
 
 def adopt_turns(
@@ -24,10 +38,11 @@ def adopt_turns(
     recording: str,
     max_length: float | None,
     origin: str,
+    prefix: bool = True,
 ) -> list[SpeakerTurn]:
     """In order, within the audio, and cut at their quietest points to `max_length` seconds.
 
-    Speakers get the recording's id as a prefix, since diarisers reuse their labels in each.
+    Speakers get the recording's id as a `prefix`, since diarisers reuse their labels in each.
     `origin` names where the turns come from, for messages.
     """
     seconds = max(audio_info(source_path(each)).duration for each in sources)
@@ -37,7 +52,7 @@ def adopt_turns(
             raise MeetrecError(f"{origin} must give SpeakerTurns with start <= end, not {turn!r}")
         beyond += turn.end > seconds + _OVERSHOOT
         name = "_".join(str(turn.speaker).split())
-        name = name if name.startswith(recording) else f"{recording}_{name}"
+        name = name if name.startswith(recording) or not prefix else f"{recording}_{name}"
         if (start := max(float(turn.start), 0)) < (end := min(float(turn.end), seconds)):
             found.append(SpeakerTurn(recording, str(turn.channel), start, end, name))
     if beyond:

@@ -14,6 +14,7 @@ rates:
   decode: {cpu_seconds: {hours: 76.0}, disk_mb: {hours: 28.6}, peak_mb: 1791, steps: 38}
   decode in lattices: {cpu_seconds: {hours: 31.3}, disk_mb: {hours: 18.0}, peak_mb: 1830, steps: 2}
   decode_consensus: {cpu_seconds: {hours: 0.503}, disk_mb: {hours: 1.13}, peak_mb: 282, steps: 18}
+  find_speakers: {cpu_seconds: {hours: 220}, disk_mb: {hours: 0.0328}, peak_mb: 887, steps: 1}
   diarize_meetings: {cpu_seconds: {hours: 21.1}, disk_mb: {hours: 0.0328}, peak_mb: 887, steps: 4}
   enhance_audio: {cpu_seconds: {hours: 106.0}, disk_mb: {hours: 115.0}, peak_mb: 887, steps: 2}
   estimate_warps: {cpu_seconds: {hours: 4.29}, disk_mb: {hours: 0.37}, peak_mb: 461, steps: 10}

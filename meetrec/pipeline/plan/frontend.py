@@ -1,20 +1,25 @@
 """The jobs from a test set's microphones to its utterances."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from meetrec.data_prep import finding
 from meetrec.errors import MeetrecError
-from meetrec.frontend.diarize import DiarizeOptions
+from meetrec.frontend.diarize import DiarizeOptions, with_fallback
 from meetrec.frontend.enhance import EnhanceOptions
 from meetrec.frontend.headsets import HeadsetOptions
 from meetrec.frontend.separate import SeparateOptions
+from meetrec.frontend.speaker_models import HUB_FILES, find_models
+from meetrec.frontend.voices import list_voices
 from meetrec.pipeline.options import as_list, existing, unknown
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import frontend
 from meetrec.pipeline.steps.outside_turns import read_turns
 from meetrec.pipeline.steps.segments import automatic_segments, reference_segments
+from meetrec.pipeline.steps.speakers import find_speakers
 
 
 def read_segmentations(value: Any) -> dict[str, list[Source]]:
@@ -38,6 +43,23 @@ def read_segmentations(value: Any) -> dict[str, list[Source]]:
     return found
 
 
+def _plan_diarizer(options: DiarizeOptions) -> Callable[..., Job]:
+    """The fallback is decided here, so that it is part of the step's identity."""
+    options, models = with_fallback(options), {}
+    if options.voices:
+        list_voices(options.voices)
+    if options.voices or (options.method == "neural" and not options.rttm):
+        found = find_models(options.speaker_models)
+        paths = (found.segmentation, found.embedding)
+        models = {name: Source(path.resolve()) for name, path in zip(HUB_FILES, paths, strict=True)}
+    given = {"voices": options.voices, "rttm": options.rttm}
+    files = {name: Source(path) for name, path in given.items() if path}
+    options = replace(options, speaker_models=None, voices=None, rttm=None)
+    if models or files:
+        return partial(find_speakers, options=options, models=models, files=files)
+    return partial(frontend.diarize_meetings, options=options)
+
+
 @dataclass(frozen=True)
 class FrontendPlan:
     """The `frontend` section. `where` is a test set's corpus, subset and condition."""
@@ -53,6 +75,10 @@ class FrontendPlan:
     def __post_init__(self) -> None:
         if self.train_crosstalk and self.headsets.method != "mlp":
             raise MeetrecError("train_crosstalk needs headsets.method=mlp")
+
+    @cached_property
+    def _diarizer(self) -> Callable[..., Job]:
+        return _plan_diarizer(self.diarize)
 
     def audio(
         self, where: dict[str, Any], microphones: str, turns: Job | None = None
@@ -77,7 +103,7 @@ class FrontendPlan:
             options = {"options": self.headsets, "model": model if self.train_crosstalk else None}
             turns = frontend.segment_wearers(f"turns of {label}", **where, **options)
         else:
-            turns = frontend.diarize_meetings(f"turns of {label}", **where, options=self.diarize)
+            turns = self._diarizer(f"turns of {label}", **where)
         return self._segments(label, where, microphones, turns)
 
     def outside_segments(
