@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> None:
     for out in args.out:
         if out.suffix.lower() not in (".ctm", ".textgrid", ".stm"):
             raise MeetrecError(f"--out {out}: the name must end in .ctm or .TextGrid, or in .stm")
-    with user_outputs(set(args.out), [args.audio, args.transcript], also_read=[args.lexicon]):
+    inputs, part = [args.audio, args.transcript], (args.track, args.channel)
+    with user_outputs(set(args.out), inputs, also_read=[args.lexicon], part=part):
         # First, so that a wrong file is refused before the aligner and the model are loaded.
         _align(args, load_transcript(args.transcript, audio_info(args.audio).duration))
 

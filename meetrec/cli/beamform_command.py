@@ -58,7 +58,9 @@ def run(args: argparse.Namespace) -> None:
         max_offset=args.max_offset,
     )
     delays = args.out.parent / f"{args.out.stem}.delays"
-    with user_outputs({args.out, delays}, args.audio, also_read=args.other_room, audio=True):
+    with user_outputs(
+        {args.out, delays}, args.audio, also_read=args.other_room, part=args.track, audio=True
+    ):
         channels = judged(args)
         if channels.condition == "ihm":
             _logger.warning("these tracks are no array, so they are summed, with no beamforming")
@@ -93,7 +95,7 @@ def _separate(args: argparse.Namespace) -> None:
             raise MeetrecError(f"{args.rttm}: no turns of {name}; --name picks among: {found}")
     else:
         turns = diarize(channels.sources, name)
-    with user_outputs([folder], args.audio, also_read=[args.rttm]):
+    with user_outputs([folder], args.audio, also_read=[args.rttm], part=args.track):
         if not args.rttm:
             write_rttm(folder / "speakers.rttm", turns)
         files = separate(channels.sources, turns, folder, options)

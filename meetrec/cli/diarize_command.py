@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     own = ("method", "num_speakers", "threshold", "delays", "overlap")
     options = DiarizeOptions(**turn_options(args, *own))
     name = recording_id(args)
-    with user_outputs([args.out], args.audio):
+    with user_outputs([args.out], args.audio, part=args.track):
         channels = judged(args)
         if channels.condition == "ihm" and options == DiarizeOptions(**turn_options(args)):
             headsets = HeadsetOptions(

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     name, implied = recording_id(args), "ihm" if args.method or args.model else None
     if implied and args.condition not in (None, implied):
         raise MeetrecError(f"--method and --model are for headsets, not for {args.condition}")
-    with user_outputs([args.out], args.audio, also_read=[args.model]):
+    with user_outputs([args.out], args.audio, also_read=[args.model], part=args.track):
         channels = judged(args, implied)
         # Of several files, the only one with speech keeps its number as a headset.
         alone = len(args.audio) > len(channels.sources) == 1 and not args.condition

@@ -103,7 +103,10 @@ def keep_as_backup(path: Path, reason: str, least_number: int = 1) -> None:
 class Outputs:
     """The outputs of one command, while it runs."""
 
-    def __init__(self, places: list[Path], inputs: list[Path], also_read: list[Path]) -> None:
+    def __init__(
+        self, places: list[Path], inputs: list[Path], also_read: list[Path], part: object
+    ) -> None:
+        self._part = part
         self._places, self._inputs, self._read = places, inputs, [*inputs, *also_read]
         # The backups of one transcript's files get one number.
         self._backup_number = _free_number([each for each in places if each.name])
@@ -117,7 +120,8 @@ class Outputs:
 
     @cached_property
     def _origin(self) -> str:
-        return hashlib.sha256(ascii(sorted(map(_identity, self._inputs))).encode()).hexdigest()
+        origin = sorted(map(_identity, self._inputs)), self._part
+        return hashlib.sha256(ascii(origin).encode()).hexdigest()
 
     def _receipt(self, file: Path) -> bytes:
         return f"{_checksum(file)} {self._origin}".encode()
@@ -168,13 +172,20 @@ def _check_not_a_sibling(out: Path, inputs: list[Path]) -> None:
 
 
 def user_outputs(
-    outputs: Files, inputs: Files, *, also_read: Files = (), audio: bool = False
+    outputs: Files,
+    inputs: Files,
+    *,
+    also_read: Files = (),
+    part: object = None,
+    audio: bool = False,
 ) -> Outputs:
     """A `with` block that guards `outputs`, which are files, or folders with all in them.
 
     `inputs` are what the outputs are made from, such as the recording. `also_read` are settings,
-    such as a lexicon: a run with other settings replaces the earlier outputs. `audio` says that
-    the outputs are recordings. This call makes the checks, so make it before the work.
+    such as a lexicon: a run with other settings replaces the earlier outputs. `part` is the track
+    or channel, if one is picked. `audio` says that the outputs are recordings.
+
+    This call makes the checks, so make it before the work.
     """
     places = [path for path in _given(outputs) if not is_stream(path)]
     sources, settings = _given(inputs), _given(also_read)
@@ -187,4 +198,4 @@ def user_outputs(
             _check_not_a_sibling(path, sources)
         else:
             _refuse_recording(path)
-    return Outputs(places, sources, settings)
+    return Outputs(places, sources, settings, part)

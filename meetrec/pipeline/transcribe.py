@@ -74,7 +74,7 @@ def transcribe(
     if folder.exists() and not folder.is_dir():
         raise MeetrecError(f"{folder}: --out must be a folder")
     names = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
-    outputs = user_outputs(names, files, also_read=[*texts, lm])
+    outputs = user_outputs(names, files, also_read=[*texts, lm], part=track)
 
     store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
     language = [Path(each) for each in texts], Path(lm) if lm else None

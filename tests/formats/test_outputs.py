@@ -73,6 +73,13 @@ def test_other_files_are_kept_with_the_reason(any_file_system, caplog):
     assert all(why in line for why, line in zip(reasons, caplog.messages, strict=True))
 
 
+def test_another_track_of_the_same_file_is_another_input():
+    for track in (0, 1, 1):
+        with user_outputs(["out"], ["mon"], part=track):
+            write_lines("out", [f"track {track}"])
+    assert backups() == {"out.~1~": "track 0"}
+
+
 def test_the_files_of_one_run_share_a_number():
     Path("b").write_text("mine")
     write("mon", a="a1", b="b1", c="c1")

@@ -21,7 +21,9 @@ from meetrec.formats.transcripts.passage import MAX_ITEMS, check_size, damaged
 
 MAX_XML_BYTES = 64_000_000  # unpacked, of the parts that hold text
 MAX_PARTS = 20_000
-MAX_PAGE_CHARACTERS = 100_000_000  # the page that `transcribe` writes holds the audio
+MAX_PAGE_CHARACTERS = 64_000_000
+MAX_PAGE_WITH_MEDIA = 400_000_000  # the page that `transcribe` writes holds the audio, as base64
+_BLOCK = 1 << 20
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
@@ -181,12 +183,14 @@ def office_text(path: Path, file: IO[bytes]) -> tuple[str, bool]:
 
 
 def html_text(path: Path, file: IO[str]) -> str:
-    blocks, size, tags = [], 0, 0
-    while block := file.read(1 << 22):
+    blocks, size, tags = list[str](), 0, 0
+    while block := file.read(_BLOCK):
         size, tags = size + len(block), tags + block.count("<")
-        check_size(path, size, MAX_PAGE_CHARACTERS, "characters of HTML")
+        check_size(path, size, MAX_PAGE_WITH_MEDIA, "characters of HTML and media")
         check_size(path, tags, MAX_ITEMS, "tags")
-        blocks.append(block)
+        is_media = len(block) == _BLOCK and not any(sign in block for sign in ' <>"')
+        blocks += [] if is_media else [block]
+        check_size(path, sum(map(len, blocks)), MAX_PAGE_CHARACTERS, "characters of HTML")
     parser = etree.HTMLParser(target=_TextCollector(_HTML), huge_tree=True, encoding="utf-8")
     for block in blocks or [" "]:
         parser.feed(block.encode())
