@@ -19,9 +19,12 @@ def read_headset_tables(paths: Iterable[Path]) -> dict[tuple[str, str], int]:
     """(meeting, speaker) -> the number of the headset."""
     table = {}
     for path in paths:
-        for number, line in read_lines(path, ("#", ";;")):
+        for number, line in read_lines(path, ";;"):
             fields = line.split()
-            if len(fields) != 3 or not re.fullmatch("[0-9]{1,6}", fields[2]):
+            is_entry = len(fields) == 3 and re.fullmatch("[0-9]{1,6}", fields[2])
+            if line.startswith("#") and not (is_entry and fields[0].strip("#")):
+                continue  # a comment, and no meeting whose id starts with the sign
+            if not is_entry:
                 raise error_at(path, number, "expected MEETING SPEAKER NUMBER")
             table[fields[0], fields[1]] = int(fields[2])
     return table

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from meetrec.formats.pipes import rereadable
 from meetrec.placement import DEVICES
 
 
@@ -32,6 +33,9 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.decode import decode
 
     names = ("nbest", "lattices", "lm", "device", "workers")
-    texts = decode(args.data, args.out, args.model, **{name: getattr(args, name) for name in names})
+    with rereadable([args.lm]):
+        texts = decode(
+            args.data, args.out, args.model, **{name: getattr(args, name) for name in names}
+        )
     words = sum(len(text.split()) for text in texts.values())
     print(f"Utterances: {len(texts):,}. Words: {words:,}. The results are in {args.out}")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meetrec.errors import MeetrecError
+from meetrec.formats.pipes import paths_in_overrides, rereadable
 
 _COMMON = """common overrides (`meetrec list GROUP` has the choices, as in `meetrec list am`):
   recipe=an4             the experiment to start from; it must be given
@@ -49,6 +50,11 @@ def _dry_run(config: dict[str, Any]) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> None:
+    with rereadable(paths_in_overrides(args.overrides)):
+        _run(args)
+
+
+def _run(args: argparse.Namespace) -> None:
     import yaml
 
     from meetrec.pipeline.config import hydra_overrides, load_config

@@ -196,7 +196,7 @@ def _der(
 
 
 def _report(args: argparse.Namespace) -> dict[str, Any]:
-    ref = Side(args.ref, args.ref_format, normalizer=args.normalizer, likely="stm")
+    ref = Side(args.ref, args.ref_format, normalizer=args.normalizer)
     if ref.is_empty:
         raise MeetrecError(f"{ref.name}: the reference is empty")
     hyp = _hypothesis(args, args.hyp, ref)

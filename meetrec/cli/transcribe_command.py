@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from meetrec.formats.pipes import rereadable
 from meetrec.placement import DEVICES
 
 
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.transcribe import transcribe
 
     names = ("condition", "name", "speakers", "model", "text", "lm", "workers", "device")
-    segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
+    with rereadable([args.lm]):
+        segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
     words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})
     print(f"Words: {words:,}. Speakers: {speakers}. The transcript is in {args.out}")

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 from meetrec.checks import check_count, check_range
+from meetrec.formats.pipes import paths_in_overrides, rereadable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,4 +34,5 @@ def run(args: argparse.Namespace) -> None:
     flags += ["--config-dir", str(args.config_dir)] * bool(args.config_dir)
     command = shlex.join(["meetrec", "tune", *flags, *args.overrides])
     goal = Goal(args.target, args.over, args.trials, args.max_rtf)
-    print(*tune(args.overrides, args.config_dir, goal, command), sep="\n")
+    with rereadable(paths_in_overrides(args.overrides)):
+        print(*tune(args.overrides, args.config_dir, goal, command), sep="\n")

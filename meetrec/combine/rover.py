@@ -51,7 +51,8 @@ def _tracks(systems: Sequence[Sequence[CtmWord]]) -> list[list[list[CtmWord]]]:
             key = word.recording.lower(), word.channel.lower()
             if key not in tracks:
                 tracks[key] = [[] for _ in systems]
-            untagged = replace(word, word=without_tags(word.word)) if ";" in word.word else word
+            text = without_tags(word.word).removesuffix("*") or word.word
+            untagged = word if text == word.word else replace(word, word=text)
             tracks[key][index].append(untagged)
     shared = any(sum(map(bool, track)) > 1 for track in tracks.values())
     if not shared and sum(map(bool, systems)) > 1:

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from meetrec.errors import MeetrecError, error_at
 from meetrec.formats import arpa_kernels as kernels
 from meetrec.formats.files import replacing
-from meetrec.formats.text import read_blocks
+from meetrec.formats.text import clean_other_words, clean_text, is_number, read_blocks, split_words
 from meetrec.progress import progress
 
 MAX_ORDER = 32
@@ -45,15 +46,15 @@ class Arpa(NamedTuple):
 
 def _pieces(path: str | Path) -> Iterator[tuple[int, str, bool]]:
     """Yield (line number, text, is a mark): lines that start with a backslash, and the rest."""
-    for number, block in read_blocks(path):
+    for number, block in read_blocks(path, clean=False):
         done = searched = 0
         while (backslash := block.find("\\", searched)) >= 0:
             start = block.rfind("\n", 0, backslash) + 1
             searched = block.index("\n", backslash) + 1
-            if not block[start:backslash].strip():
+            if not clean_text(block[start:backslash]).strip():
                 yield number, block[done:start], False
                 number += block.count("\n", done, start)
-                yield number, block[start:searched].strip(), True
+                yield number, clean_text(block[start:searched]).strip(), True
                 number, done = number + 1, searched
         yield number, block[done:], False
 
@@ -72,10 +73,11 @@ class _Reader:
         self.parts: list[list[tuple[np.ndarray, ...]]] = []
         self.order = 0
         self.words: dict[str, int] = {}
+        self.verbatim: set[str] = set()  # words that are not cleaned
         self.lookup: tuple[np.ndarray, ...] = ()
 
     def read_counts(self, first: int, text: str) -> None:
-        for number, line in enumerate(text.split("\n"), first):
+        for number, line in enumerate(clean_text(text).split("\n"), first):
             if not (line := line.strip()) or line.startswith("#"):
                 continue
             expected = len(self.declared) + 1
@@ -103,14 +105,34 @@ class _Reader:
                 cause = f"the {order}-grams end after {found:,}, but line {line} gives {count:,}"
                 raise error_at(self.path, number, cause)
 
+    def _find_verbatim(self, text: str) -> None:
+        """Among 1-grams: words that cleaning would split, empty, or merge with another word."""
+        rows = map(split_words, text.split("\n"))
+        words = [row[1] for row in rows if len(row) in (2, 3) and all(map(is_number, row[::2]))]
+        cleaned = [clean_text(word) for word in words]
+        claims = Counter(cleaned)
+        for word, plain in zip(words, cleaned, strict=True):
+            parts = plain.split()
+            padded = len(parts) == 1 and plain != parts[0] and claims[parts[0]] == 0
+            if padded or (len(parts) == 2 and is_number(parts[1]) and "." in parts[1]):
+                continue  # a no-break space beside the word, or before the back-off weight
+            taken = claims[plain] > 1 or plain in self.words
+            if word != plain and (parts != [plain] or taken):
+                self.verbatim.add(word)
+
     def read_ngrams(self, first: int, text: str) -> None:
+        if self.order == 1 and not text.isascii():
+            self._find_verbatim(text)
+        keep = self.verbatim.__contains__
+        text = clean_other_words(text, keep) if self.verbatim else clean_text(text)
         data = text.encode()
         # Blank lines take no room: a line that holds an n-gram has two bytes for each field.
         room = min(data.count(b"\n"), len(data) // (2 * self.order + 2) + 1)
         ngrams = np.empty((room, self.order), np.int32)
         numbers, lines = np.zeros((room, 2), np.float32), np.empty(room, np.uint32)
         if self.order == 1:
-            new_words = list({f[1]: 0 for row in text.split("\n") if len(f := row.split()) > 1})
+            fields = map(split_words, text.split("\n"))
+            new_words = list({row[1]: 0 for row in fields if len(row) > 1})
         elif not self.lookup:
             self.lookup = _word_lookup(list(self.words))
         letters, starts, table = self.lookup or _word_lookup(new_words)

@@ -42,7 +42,7 @@ Slot = list[list[CtmWord]]
 
 def without_tags(word: str) -> str:
     """For NIST's programs, what follows a semicolon in a word is a tag, and is not compared."""
-    return _TAGS.sub("", word) if ";" in word else word
+    return _TAGS.sub("", word).replace("\\;", ";") if ";" in word else word
 
 
 def _parse_word(fields: list[str], path: str | Path, line: int, warnings: LineWarnings) -> CtmWord:

@@ -14,6 +14,8 @@ _SECTION = re.compile(r';;\s+INPUT_DEPENDENT_APPLICATION\s*=\s*"([^"]*)"')
 _SETTING = re.compile(r"""\*\s*(\w+)\s*=?\s*['"]?([^'"]*)""")
 _INNER_HYPHEN = re.compile(r"(?<=[^( ])-(?=[^) ])")
 _OPTIONAL_RUN = re.compile(r"\(\s([^()]*)\s\)")
+# A context in brackets, whose place is marked with any number of underscores, or with none.
+_BRACKETED_CONTEXT = re.compile(r"/\s*+(\[[^][]*+\])\s*+(?:_++\s*+(\[[^][]*+\])?)?$")
 _WORD = re.compile(r"[^\s{}/]+")
 _USES = [(side, form) for side in ("ref", "hyp") for form in ("stm", "ctm", "trn")]
 _log = logging.getLogger(__name__)
@@ -87,7 +89,9 @@ def _parse_rule(line: str, uses: frozenset[tuple[str, str]]) -> GlmRule | None:
     source, arrow, target = line.partition("=>")
     left = right = ""
     before, place, after = target.rpartition("__")
-    if place and "/" in before:
+    if context := _BRACKETED_CONTEXT.search(target):
+        target, left, right = target[: context.start()], context[1], context[2] or ""
+    elif place and "/" in before:
         target, _, left = before.rpartition("/")
         right = after
     if not arrow or not _unbracket(source) or target.count("{") != target.count("}"):
@@ -99,7 +103,11 @@ def _parse_rule(line: str, uses: frozenset[tuple[str, str]]) -> GlmRule | None:
 def read_glm(path: str | Path, split_hyphens: bool = True) -> Glm:
     """With `split_hyphens`, hyphens inside words become spaces after the rules, as in RT."""
     rules, settings, uses = [], {}, frozenset(_USES)
+    comment = ";;"
     for number, line in read_lines(path):
+        if number == 1 and not (sign := line.split()[0]).strip("#;%!/"):
+            comment = sign  # NIST's filter takes the first word of the file as its comment sign
+        line = "" if line.startswith(comment) and not _SECTION.match(line) else line
         if section := _SECTION.match(line):
             try:
                 pattern = re.compile(section[1], re.IGNORECASE)
@@ -115,6 +123,8 @@ def read_glm(path: str | Path, split_hyphens: bool = True) -> Glm:
             _log.warning(
                 "%s:%d: this rule's braces do not match, so it is passed over", path, number
             )
+        elif "=>" in line:
+            _log.warning("%s:%d: this rule replaces nothing, so it is passed over", path, number)
         elif line:
             raise error_at(path, number, f"expected A => B [/ LEFT __ RIGHT], not {line[:80]!r}")
     if not rules and not settings:

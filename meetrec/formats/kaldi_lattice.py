@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from meetrec.errors import MeetrecError, error_at
-from meetrec.formats.text import DAMAGE, open_binary, read_lines
+from meetrec.formats.text import DAMAGE, decode_blocks, lines_of, open_binary
 
 _MAGIC = struct.pack("<i", 0x7EB2FDD6)
 _TYPE = _MAGIC + struct.pack("<i6si16s", 6, b"vector", 16, b"compactlattice44")
@@ -70,9 +70,9 @@ def _parse_arc(fields: list[str]) -> CompactArc:
     return CompactArc(target, word, float(graph), float(acoustic), transitions)
 
 
-def _read_text(path: Path) -> Iterator[tuple[str, CompactLattice]]:
+def _read_text(file: BufferedReader, path: Path) -> Iterator[tuple[str, CompactLattice]]:
     key, lattice, previous = None, CompactLattice(), -1
-    for number, line in read_lines(path):
+    for number, line in lines_of(decode_blocks(file, path)):
         if number > previous + 1:  # a blank line ends a lattice
             if key is not None:
                 yield key, lattice
@@ -96,10 +96,10 @@ def read_kaldi_lattices(path: Path) -> Iterator[tuple[str, CompactLattice]]:
         with open_binary(path) as file:
             if b" " + _MAGIC in file.peek(_LONGEST_KEY)[:_LONGEST_KEY]:
                 yield from _read_binary(file, path)
-                return
+            else:
+                yield from _read_text(file, path)
     except (struct.error, *DAMAGE):
         raise MeetrecError(f"{path}: the file is damaged or cut short") from None
-    yield from _read_text(path)
 
 
 def kaldi_lattice_lines(lattices: Iterable[tuple[str, CompactLattice]]) -> Iterator[str]:

@@ -12,6 +12,11 @@ COMMENTS = (";", "#")
 _DECLARATION = ";; This is a recording's id, not a comment: "
 
 
+def declared_id(line: str) -> str | None:
+    """The id in a comment from `write_entries`."""
+    return line.split()[-1] if line.startswith(_DECLARATION) else None
+
+
 def _has_times(fields: list[str], at: int) -> bool:
     times = fields[at : at + 2]
     return len(times) == 2 and (all(map(is_number, times)) or times == ["*", "*"])
@@ -28,9 +33,10 @@ def _entries(path: str | Path, times_at: int | None) -> Iterator[tuple[int, list
     found = False
     for number, line in read_lines(path):
         fields = line.split()
+        if name := declared_id(line):
+            declared.add(name)
+            continue
         if line.startswith(COMMENTS) and fields[0] not in declared:
-            if line.startswith(_DECLARATION):
-                declared.add(fields[-1])
             if times_at is None or line.startswith(";;") or not fields[0].strip(";#"):
                 continue
             if not _has_times(fields, times_at):

@@ -1,5 +1,6 @@
 """Inputs that can be read only once: `<(...)`, /dev/stdin and named pipes."""
 
+import re
 import shutil
 import stat
 import tempfile
@@ -25,6 +26,12 @@ def stored_at(path: str | Path) -> Path:
     """The copy of a pipe that `rereadable` holds, or else the path itself."""
     pipe = _pipe_id(path) if _copies else None
     return _copies.get(pipe, Path(path)) if pipe else Path(path)
+
+
+def paths_in_overrides(overrides: Iterable[str]) -> list[str]:
+    """Whatever may be a file's name in KEY=VALUE, also in a list or a sweep."""
+    values = [override.partition("=")[2] for override in overrides]
+    return [*values, *(part for value in values for part in re.split(r"""[][{}:,'"\s]+""", value))]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import math
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,8 @@ _BYTE_ORDER_MARKS = {
 }
 _ODD_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")  # as text copied from a terminal has
+_NON_ASCII_FIELD = re.compile(r"(?<![^\0- ])[!-\x7f]*+[^\0-\x7f][^\0- ]*+")
+_FIELD = re.compile(r"[^\t-\r\x1c- ]+")
 _INVISIBLE = re.compile(r"[\ufeff\u200b]")
 
 
@@ -79,26 +81,45 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
+def plain_spaces(text: str) -> str:
+    return text if text.isascii() else _ODD_SPACE.sub(" ", text)
+
+
 def clean_text(block: str) -> str:
     """In NFC, with plain spaces, and without invisible characters or colour codes."""
     if not block.isascii():
-        block = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACE.sub(" ", block)))
+        block = unicodedata.normalize("NFC", _INVISIBLE.sub("", plain_spaces(block)))
     if "\x1b" in block:
         block = _COLOUR.sub("", block)
     return block.replace("\x1a", "")  # the end-of-file mark of DOS
 
 
-def read_blocks(path: str | Path, clean: bool = True) -> Iterator[tuple[int, str]]:
-    """Yield (number of the first line, some megabytes of whole lines), for readers of big files.
+def clean_other_words(block: str, keep: Callable[[str], bool]) -> str:
+    """`clean_text`, but not of the words to `keep`. KenLM's may hold a no-break space."""
+    if (cleaned := clean_text(block)) == block or block.isascii():
+        return cleaned
 
-    Every line ends in a line feed. With `clean`, the text has been through `clean_text`.
-    """
+    def field(found: re.Match[str]) -> str:
+        plain = clean_text(found[0])
+        return found[0] if plain != found[0] and keep(found[0]) else plain
+
+    return _NON_ASCII_FIELD.sub(field, _COLOUR.sub("", block).replace("\x1a", ""))
+
+
+def split_words(text: str) -> list[str]:
+    """At ASCII's spaces only, so that what `clean_other_words` has kept stays whole."""
+    return text.split() if text.isascii() or not _ODD_SPACE.search(text) else _FIELD.findall(text)
+
+
+def decode_blocks(
+    binary: io.BufferedReader, path: str | Path, clean: bool = True
+) -> Iterator[tuple[int, str]]:
+    """`read_blocks` of a file from `open_binary`, for readers that have peeked at its start."""
     number = 1
     try:
-        with open_binary(path) as binary:
-            encoding = _encoding(binary.peek(256))
-            errors = "meetrec-western" if encoding == "utf-8" else "strict"
-            text = io.TextIOWrapper(binary, encoding, errors)
+        encoding = _encoding(binary.peek(256))
+        errors = "meetrec-western" if encoding == "utf-8" else "strict"
+        with io.TextIOWrapper(binary, encoding, errors) as text:
             while block := text.read(_BLOCK_CHARACTERS):
                 if (nul := block.find("\0")) >= 0:
                     raise error_at(path, number + block.count("\n", 0, nul), "not a text file")
@@ -113,12 +134,27 @@ def read_blocks(path: str | Path, clean: bool = True) -> Iterator[tuple[int, str
         raise MeetrecError(f"{path}: the file is damaged or cut short ({error})") from None
 
 
-def read_lines(path: str | Path, comment: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
-    """Yield (line number, stripped line), but not blank lines or those that start a `comment`."""
-    for first, block in read_blocks(path):
+def read_blocks(path: str | Path, clean: bool = True) -> Iterator[tuple[int, str]]:
+    """Yield (number of the first line, some megabytes of whole lines), for readers of big files.
+
+    Every line ends in a line feed. With `clean`, the text has been through `clean_text`.
+    """
+    with open_binary(path) as binary:
+        yield from decode_blocks(binary, path, clean)
+
+
+def lines_of(
+    blocks: Iterable[tuple[int, str]], comment: str | tuple[str, ...] = ()
+) -> Iterator[tuple[int, str]]:
+    for first, block in blocks:
         for number, line in enumerate(block.split("\n"), first):
             if (line := line.strip()) and not line.startswith(comment):
                 yield number, line
+
+
+def read_lines(path: str | Path, comment: str | tuple[str, ...] = ()) -> Iterator[tuple[int, str]]:
+    """Yield (line number, stripped line), but not blank lines or those that start a `comment`."""
+    return lines_of(read_blocks(path), comment)
 
 
 def is_number(field: str) -> bool:

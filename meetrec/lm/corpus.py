@@ -2,19 +2,21 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from meetrec.errors import MeetrecError
-from meetrec.formats.text import read_blocks
+from meetrec.formats.text import clean_other_words, plain_spaces, read_blocks, split_words
 from meetrec.progress import progress
 
 UNK, BOS, EOS = "<unk>", "<s>", "</s>"
 SPECIAL_WORDS = (UNK, BOS, EOS)
 UNK_ID, BOS_ID, EOS_ID = range(3)
+Knows = Callable[[Iterable[str]], np.ndarray]  # whether a model has each of these words
 
 
 class WordIndex:
@@ -52,7 +54,7 @@ def merge_vocabularies(vocabularies: Iterable[Sequence[str]]) -> tuple[list[str]
 def word_list(words: Iterable[str]) -> list[str]:
     """The special words, then the other distinct `words` in sorted order."""
     ordinary = sorted({word for word in words if word.lower() not in SPECIAL_WORDS})
-    if bad := [word for word in ordinary if word.split() != [word]]:
+    if bad := [word for word in ordinary if split_words(word) != [word]]:
         raise MeetrecError(f"a word cannot be empty or hold a space: {bad[0][:40]!r}")
     return [*SPECIAL_WORDS, *ordinary]
 
@@ -65,9 +67,15 @@ class Corpus:
     tokens: np.ndarray  # int32 indices into words
 
     @classmethod
-    def read(cls, paths: Sequence[str | Path]) -> "Corpus":
-        """Read a sentence a line. Blank lines and the text's own <s> and </s> add nothing."""
-        blocks = (block for path in paths for _, block in read_blocks(path))
+    def read(cls, paths: Sequence[str | Path], knows: Knows | None = None) -> "Corpus":
+        """Read a sentence a line. Blank lines and the text's own <s> and </s> add nothing.
+
+        A word with a no-break space stays whole only if a model `knows` it.
+        """
+        blocks = (block for path in paths for _, block in read_blocks(path, clean=not knows))
+        if knows:
+            keep = cache(lambda word: bool(knows([word])[0]))
+            blocks = (clean_other_words(block, keep) for block in blocks)
         return cls._encode(progress(blocks, "reading text"))
 
     @classmethod
@@ -75,7 +83,7 @@ class Corpus:
         cls, sentences: Iterable[str | Sequence[str]], keep_empty: bool = False
     ) -> "Corpus":
         """Encode strings, or lists of words."""
-        lines = (line if isinstance(line, str) else " ".join(line) for line in sentences)
+        lines = (plain_spaces(s) if isinstance(s, str) else " ".join(s) for s in sentences)
         batches = iter(lambda: list(itertools.islice(lines, 50_000)), [])
         return cls._encode(("\n".join(batch) + "\n" for batch in batches), keep_empty)
 
@@ -84,7 +92,7 @@ class Corpus:
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
         parts = [np.array([numbers[EOS]], np.int32)]
         for block in blocks:
-            split = block.replace("\n", f" {EOS} ").split()
+            split = split_words(block.replace("\n", f" {EOS} "))
             parts.append(np.fromiter(map(numbers.__getitem__, split), np.int32, len(split)))
         words = word_list(numbers)
         tokens = WordIndex(words).numbers(numbers)[np.concatenate(parts)]
@@ -125,13 +133,13 @@ class Corpus:
 Text = Corpus | Sequence[str | Path] | str | Path
 
 
-def as_corpus(text: Text) -> Corpus:
+def as_corpus(text: Text, knows: Knows | None = None) -> Corpus:
     """A corpus as it is, or read from files. Text without a word is an error."""
     if isinstance(text, Corpus):
         corpus, name = text, "the text"
     else:
         paths = [text] if isinstance(text, str | Path) else text
-        corpus, name = Corpus.read(paths), ", ".join(map(str, paths)) or "the text"
+        corpus, name = Corpus.read(paths, knows), ", ".join(map(str, paths)) or "the text"
     if not len(corpus.tokens):
         raise MeetrecError(f"{name}: there are no words")
     return corpus

@@ -36,7 +36,7 @@ class Perplexity:
 
 def perplexity(model: LanguageModel, text: Text) -> Perplexity:
     """Words outside the vocabulary are counted apart, and are <unk> in later words' histories."""
-    corpus = as_corpus(text)
+    corpus = as_corpus(text, model.knows)
     known = model.knows(corpus.words)[corpus.tokens]
     sentences = int(np.count_nonzero(corpus.tokens == BOS_ID))
     cost = float(model.token_costs(corpus)[known].sum())

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from meetrec.checks import unknown
 from meetrec.components.kinds import Chosen, Component, Kind, Plugin
 from meetrec.errors import MeetrecError
+from meetrec.formats.pipes import stored_at
 from meetrec.pipeline.step import Source
 from meetrec.pretrained.hub import pinned
 
@@ -44,7 +45,7 @@ def as_list(value: Any) -> list:
 
 def existing(value: object, key: str) -> Path:
     """The absolute path of a file or folder that the configuration names."""
-    path = Path(str(value)).expanduser().resolve()
+    path = stored_at(Path(str(value)).expanduser()).resolve()
     if not path.exists():
         raise MeetrecError(f"{key}: {value} does not exist")
     return path

@@ -1,6 +1,5 @@
 """Word error rates that also ask who spoke, for a hypothesis of segments with speakers."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,8 +28,6 @@ from meetrec.scoring.transcript import (
 
 def _with_word_times(turn: Turn) -> Turn:
     segment = turn.segment
-    if math.isinf(segment.end):
-        raise MeetrecError(f"{segment.recording}: a hypothesis segment needs an end time, not -1")
     span = CtmWord(
         segment.recording, segment.channel, segment.start, segment.end - segment.start, ""
     )
@@ -51,17 +48,31 @@ def scored_turns(
     glm: Glm | None,
     uem: Sequence[UemRegion] | None,
     notes: Counter[str],
-    keep_ties: bool = False,
+    for_streams: bool = False,
 ) -> dict[Track, tuple[list[Turn], list[Turn]]]:
-    """Both sides of each track, less what is ignored or outside the UEM."""
-    said = reference_turns(reference, glm, notes, keep_ties)
+    """Both sides of each track, less what is ignored or outside the UEM.
+
+    `for_streams` keeps segments that start together in their order, as MeetEval does, and gives
+    the words times only where these select them.
+    """
+    said = reference_turns(reference, glm, notes, keep_ties=for_streams)
     heard = {
-        track: list(map(_with_word_times, sorted_turns(segments, glm, "hyp", notes, keep_ties)))
+        track: sorted_turns(segments, glm, "hyp", notes, keep_ties=for_streams)
         for track, segments in on_tracks(said, hypothesis).items()
     }
+    if endless := [segment for segment in hypothesis if segment.end == -1]:
+        raise MeetrecError(
+            f"{endless[0].recording}: a hypothesis segment needs an end time, not -1"
+        )
+    keep_all = for_streams and uem is None and not any(segment.ignored for segment in reference)
+    if not keep_all:
+        heard = {track: list(map(_with_word_times, turns)) for track, turns in heard.items()}
     items = {track: [item for turn in heard[track] for item in turn.items] for track in heard}
     tracks = {}
     for track, (turns, inside) in evaluated(said, items, uem, notes).items():
+        if keep_all:
+            tracks[track] = turns, [turn for turn in heard[track] if turn.items]
+            continue
         ignored = Spans((t.segment.start, t.segment.end) for t in turns if t.segment.ignored)
         kept = [item for item in inside if middle(item) not in ignored]
         notes["hypothesis_words_in_ignored_segments"] += count_words(inside) - count_words(kept)

@@ -28,7 +28,7 @@ def _pause_after(words: Sequence[Span], index: int) -> Span:
 
 
 def _cut(sides: Sequence[Sequence[Span]], first: Sequence[int], most: int) -> list[int] | None:
-    """The last word of each side in the next piece, as sclite chooses them.
+    """The last word of each side in the next piece, after sclite's method.
 
     From `most` words ahead, it steps back to the latest pause that both sides share.
     """

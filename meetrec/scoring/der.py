@@ -10,7 +10,7 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.formats.uem import UemRegion
-from meetrec.scoring.der_regions import Span, around_vocal_noise, extent
+from meetrec.scoring.der_regions import Span, around_vocal_noise, extent, with_open_end
 from meetrec.scoring.selection import Track, by_track, listed, on_tracks, uem_spans, warn_once
 
 
@@ -136,7 +136,7 @@ def _score_track(
     notes = {
         "hypothesis_seconds_outside_the_scored_span": float(outside @ found),
         "reference_seconds_outside_the_scored_span": float(outside @ true),
-        "reference_seconds_around_vocal_noise": float(in_noise @ true),
+        "seconds_around_vocal_noise": float(in_noise.sum()),
     }
     return DerTimes(*times), {label_names[n]: speaker_names[s] for n, s in mapped}, notes
 
@@ -189,14 +189,10 @@ def score_diarization(
         if track in regions:
             evaluated = list(zip(regions[track].starts, regions[track].ends, strict=True))
         left_out = [(region.start, region.end) for region in no_score.get(track, [])]
+        zones = left_out, around_vocal_noise(lines)
+        left_out, noises = (with_open_end(each, lines, evaluated[-1][1]) for each in zones)
         times, speaker_map[track], unscored = _score_track(
-            turns,
-            heard[track],
-            evaluated,
-            left_out,
-            around_vocal_noise(lines),
-            collar,
-            score_overlap,
+            turns, heard[track], evaluated, left_out, noises, collar, score_overlap
         )
         notes |= {cause: notes.get(cause, 0.0) + seconds for cause, seconds in unscored.items()}
         by_recording[track[0]] = by_recording.get(track[0], DerTimes()) + times

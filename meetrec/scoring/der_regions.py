@@ -1,7 +1,7 @@
 """The stretches that md-eval.pl scores, and those that it leaves out, by a reference's lines."""
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
 from meetrec.formats.rttm import SpeakerTurn
@@ -31,20 +31,41 @@ def extent(lines: Mapping[str, Sequence[SpeakerTurn]]) -> Span:
     return min(line.start for line in timed), max(line.end for line in timed)
 
 
+def _as_summed(line: SpeakerTurn) -> Span:
+    """md-eval adds start and duration without rounding, and that settles some ties."""
+    return line.start, line.start + round(line.end - line.start, 9)
+
+
+def with_open_end(
+    zones: Sequence[Span], lines: Mapping[str, Sequence[SpeakerTurn]], end: float
+) -> list[Span]:
+    """md-eval resumes scoring only at a word or a turn, so a zone after them all runs to `end`."""
+    speech = (line for kind in ("SPEAKER", "LEXEME") for line in lines.get(kind, ()))
+    last = max((stop for _, stop in zones), default=-math.inf)
+    is_open = zones and all(line.end < last - 1e-6 for line in speech)
+    return [*zones, (last, max(last, end))] if is_open else list(zones)
+
+
 def around_vocal_noise(lines: Mapping[str, Sequence[SpeakerTurn]]) -> list[Span]:
     """Each NON-LEX line, with a margin that stops at a word or at either end of a turn."""
     noises, words, turns = (
-        [(line.start, line.end) for line in lines.get(line_type, ()) if line.end > line.start]
+        [_as_summed(line) for line in lines.get(line_type, ()) if line.end > line.start]
         for line_type in ("NON-LEX", "LEXEME", "SPEAKER")
     )
     in_word = Spans(words)
-    stops = sorted([-math.inf, math.inf, *(edge for span in words + turns for edge in span)])
+    # md-eval takes ends before starts, and otherwise the line with the earlier middle first.
+    # That decides whether a turn which starts or ends exactly with the noise stops its margin.
+    events = [(-math.inf, 0, 0.0), (math.inf, 0, 0.0)]
+    for start, end in words + turns:
+        events += [(start, 1, start + end), (end, 0, start + end)]
+    events.sort()
     zones = []
     for start, end in noises:
+        before = events[bisect_right(events, (start, 1, start + end)) - 1][0]
+        after = events[bisect_right(events, (end, 0, start + end))][0]
         if start not in in_word:
-            start = max(start - _NON_LEX_MARGIN, stops[bisect_right(stops, start) - 1])
+            start = max(start - _NON_LEX_MARGIN, before)
         if not in_word.covers(end, end + 1e-9):
-            after = stops[bisect_left(stops, end)]
             end = min(end + _NON_LEX_MARGIN, after)
         zones.append((start, end))
     return zones

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 from pathlib import Path
 
-from meetrec.formats.nist import COMMENTS
+from meetrec.formats.nist import COMMENTS, declared_id
 from meetrec.formats.rttm import LINE_TYPES
 from meetrec.formats.text import read_lines
 
@@ -23,8 +23,8 @@ _TIME = r"[-+]?(?:\d++[.,]?\d*+|\.\d++)(?:e[-+]?\d++)?"
 _AFTER_WORD = rf"(?: (?:{_TIME}|<?NA>?|-|nan|-?inf)(?: \S+){{0,2}})?(?: ;;.*)?"  # confidence, ...
 _SHAPES = {
     "rttm": rf"(?:{'|'.join(LINE_TYPES)})(?: \S+){{2}}(?: (?:{_TIME}\*?|<NA>)){{2}}(?: \S+){{3,}}",
-    "ctm": rf"\S+ \S+ (?:{_TIME} {_TIME}|\* \*) \S+{_AFTER_WORD}",
     "stm": rf"\S+ \S+ \S+ {_TIME} {_TIME}(?: .*)?",
+    "ctm": rf"\S+ \S+ (?:{_TIME} {_TIME}|\* \*) \S+{_AFTER_WORD}",
     "trn": r".*\([^()]+\)(?: [-+.\d]+)?",
 }
 _JSON = re.compile(r'\[\s*(?:\{|\]$|$)|\{\s*(?:"|$)')
@@ -32,23 +32,26 @@ _SUFFIXES = {kind: kind for kind in KINDS} | {"json": "seglst", "jsonl": "seglst
 
 
 def _shapes(line: str) -> list[str]:
-    return [kind for kind, shape in _SHAPES.items() if re.fullmatch(shape, line, re.IGNORECASE)]
+    found = [kind for kind, shape in _SHAPES.items() if re.fullmatch(shape, line, re.IGNORECASE)]
+    return ["rttm"] if "rttm" in found else found  # its lines would pass as STM too
 
 
-def _sample(path: str | Path) -> list[str]:
-    """The first entries. Lines that start with a comment sign count where there are no others."""
-    plain, signed = list[str](), list[str]()
+def _sample(path: str | Path) -> tuple[list[str], list[str]]:
+    """The first entries, and the lines among them that start as `#id` or `;id`."""
+    entries, signed, declared = list[str](), list[str](), set[str]()
     for _, line in islice(read_lines(path), 1000 * _LINES_READ):
         if len(line) > _CHARACTERS_READ:
             line = line[:_CHARACTERS_READ] + line[-1000:]
-        line = " ".join(line.split())
-        if not line.startswith(COMMENTS):
-            plain.append(line)
-        elif len(signed) < _LINES_READ and line.split()[0].strip(";#") and _shapes(line):
-            signed.append(line)
-        if len(plain) == _LINES_READ:
+        fields = line.split()
+        if name := declared_id(line):
+            declared.add(name)
+        elif not line.startswith(COMMENTS) or fields[0] in declared:
+            entries.append(" ".join(fields))
+        elif len(signed) < _LINES_READ and fields[0].strip(";#") and not line.startswith(";;"):
+            signed.append(" ".join(fields))
+        if len(entries) == _LINES_READ:
             break
-    return plain or signed
+    return entries, signed
 
 
 def _spoken_digits(lines: list[str]) -> bool:
@@ -70,8 +73,11 @@ def file_kind(path: str | Path, likely: str | None = None) -> str | None:
     parts = Path(path).name.lower().split(".")
     named = next((_SUFFIXES[part] for part in parts[:0:-1] if part in _SUFFIXES), None)
     named = named or ("text" if parts[0] == "text" else None)
-    if not (lines := _sample(path)):
-        return "text" if "text" in (named, likely) and any(read_lines(path)) else None
+    lines, signed = _sample(path)
+    if not lines and (named or likely or "text") == "text":
+        lines = signed  # Kaldi text has no comments
+    if not (lines := lines or [line for line in signed if {"stm", "ctm"} & set(_shapes(line))]):
+        return None
     if _JSON.match(lines[0]):
         return "seglst"
     fits = Counter(kind for line in lines for kind in _shapes(line))
@@ -83,7 +89,8 @@ def file_kind(path: str | Path, likely: str | None = None) -> str | None:
     best = max(_SHAPES, key=lambda kind: (fits[kind], kind == likely))
     if named or (best == likely and fits[best]):
         return best
-    if likely == "text" and fits[best] < len(lines):
+    has_times = best != "trn" and any("." in line.partition(" ")[2] for line in lines)
+    if likely == "text" and (fits[best] < len(lines) or not (has_times or best == "trn")):
         return "text"
     is_text = 2 * fits[best] < len(lines) or (best != "trn" and _spoken_digits(lines))
     return "text" if is_text else best

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +15,12 @@ from meetrec.formats.uem import UemRegion
 from meetrec.progress import progress
 from meetrec.scoring.attributed import scored_turns
 from meetrec.scoring.counts import ErrorCounts
+from meetrec.scoring.exact_orc import exact_assignment
 from meetrec.scoring.levenshtein import DELETE, INSERT, PAIR, edit_distance, edit_moves
 from meetrec.scoring.selection import by_track, on_one_channel
 from meetrec.scoring.time_constrained import (
     TimedWords,
     greedy_assignment,
-    segment_windows,
     time_constrained_counts,
 )
 from meetrec.scoring.tracks import Turn
@@ -29,8 +28,6 @@ from meetrec.scoring.transcript import NO_WORD, Token, tokens
 
 STREAM_METRICS = ("cpwer", "tcpwer", "tcorcwer", "greedy-tcorcwer")
 MAX_ORC_STREAMS = 10  # meeteval's own limit
-MAX_ORC_STATES = 50_000_000  # in any half hour
-_HALF_HOUR = 1800
 
 
 @dataclass(frozen=True)
@@ -131,28 +128,6 @@ def _best_permutation(
     return [(speakers[n], labels[label]) for n, label in enumerate(chosen)], chosen, table
 
 
-def _exact_assignment(said: _Transcript, streams: list[TimedWords]) -> np.ndarray:
-    """meeteval's search, whose time is linear in length where few people speak at once."""
-    from meeteval.wer.matching.cy_time_constrained_orc_matching import (
-        time_constrained_orc_levenshtein_distance,
-    )
-
-    windows = segment_windows(said.words, said.edges, streams)
-    states = (windows[:, 1] - windows[:, 0] + 1.0).prod(0)
-    half_hours = np.unique(said.words.starts[said.edges[:-1]] // _HALF_HOUR, return_inverse=True)[1]
-    if (most := np.bincount(half_hours, states).max()) > MAX_ORC_STATES:
-        raise MeetrecError(
-            f"exact tcORC-WER would need about {most:.1e} states; use greedy-tcorcwer"
-        )
-    segments = [said.words.take(np.arange(first, stop)) for first, stop in pairwise(said.edges)]
-    words = [[each.ids.tolist() for each in side] for side in (segments, streams)]
-    times = [
-        [list(zip(each.starts.tolist(), each.ends.tolist(), strict=True)) for each in side]
-        for side in (segments, streams)
-    ]
-    return np.array(time_constrained_orc_levenshtein_distance(*words, *times)[1])
-
-
 def _orc_counts(said: _Transcript, heard: _Transcript, exact: bool) -> ErrorCounts:
     streams = heard.by_speaker()
     if not said.speakers or not streams:
@@ -163,7 +138,7 @@ def _orc_counts(said: _Transcript, heard: _Transcript, exact: bool) -> ErrorCoun
             f"not {len(streams)}; use greedy-tcorcwer"
         )
     if exact:
-        labels = _exact_assignment(said, streams)
+        labels = exact_assignment(said.words, said.edges, streams)
     else:
         _, chosen, table = _best_permutation(said, heard, timed=True)
         chosen = np.where(chosen < len(streams), chosen, table[:, : len(streams)].argmin(1))
@@ -189,7 +164,7 @@ def _by_recording(
         reference, hypothesis = on_one_channel(reference), on_one_channel(hypothesis)
         uem = None if uem is None else on_one_channel(uem)
     recordings: dict[str, tuple[list[Turn], list[Turn]]] = {}
-    tracks = scored_turns(reference, hypothesis, glm, uem, notes, keep_ties=True)
+    tracks = scored_turns(reference, hypothesis, glm, uem, notes, for_streams=True)
     for (recording, _), sides in tracks.items():
         for pooled, turns in zip(recordings.setdefault(recording, ([], [])), sides, strict=True):
             pooled += turns

@@ -21,7 +21,7 @@ class TimedWords(NamedTuple):
     starts: np.ndarray
     ends: np.ndarray
 
-    def take(self, index: np.ndarray) -> "TimedWords":
+    def take(self, index: np.ndarray | slice) -> "TimedWords":
         return TimedWords(*(array[index] for array in self))
 
 
@@ -34,9 +34,9 @@ def reach(starts: np.ndarray, ends: np.ndarray, heard: TimedWords) -> np.ndarray
     def earliest_from(times: np.ndarray) -> np.ndarray:
         return np.minimum.accumulate(times[::-1])[::-1]
 
-    low = np.searchsorted(np.maximum.accumulate(heard.ends), earliest_from(starts), "right")
-    high = np.searchsorted(earliest_from(heard.starts), np.maximum.accumulate(ends), "left")
-    return np.array([np.minimum(low, high), high])
+    low = np.searchsorted(np.maximum.accumulate(heard.ends), earliest_from(starts))
+    high = np.searchsorted(earliest_from(heard.starts), np.maximum.accumulate(ends))
+    return np.array([low, np.maximum(low, high)])
 
 
 @kernel

@@ -29,7 +29,7 @@ Item: TypeAlias = Token | tuple[tuple["Item", ...], ...]
 
 @lru_cache(maxsize=1 << 17)
 def _token(word: str) -> Token:
-    text = without_tags(word).replace("\\;", ";")
+    text = without_tags(word)
     key = text.lower().removesuffix("*") or text
     optional = len(key) > 2 and key[0] == "(" and key[-1] == ")"
     return Token(text, key[1:-1] if optional else key, optional)

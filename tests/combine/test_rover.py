@@ -99,3 +99,12 @@ def test_a_system_without_a_recording_votes_for_silence(caplog):
 def test_bad_requests(call, message):
     with pytest.raises(MeetrecError, match=message):
         call()
+
+
+def test_tags_do_not_split_a_vote_and_a_negative_duration_is_taken(tmp_path, cli):
+    for name, word in zip("abc", ("he", "we;x", "we;y"), strict=True):
+        (tmp_path / name).write_text(f"m 1 0.1 0.2 {word}\nm 1 0.4 -0.01 ship\n")
+    status, _, err = cli("combine", "--out", tmp_path / "out", *(tmp_path / n for n in "abc"))
+    assert status == 0 and "a:2: the duration is negative" in err
+    rows = [line.split()[3:5] for line in (tmp_path / "out").read_text().splitlines()]
+    assert rows == [["0.200", "we"], ["0.000", "ship"]]

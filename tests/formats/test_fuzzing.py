@@ -30,9 +30,13 @@ FILES = {
     "hyp.rttm": "SPEAKER m 1 0.2 3.0 <NA> <NA> a <NA> <NA>\n",
     "ref.trn": "hello (uh) { big / @ } world (ann-1)\nit's fine (bob-1)\n",
     "hyp.trn": "hello word (ann-1)\nit is fine (bob-1)\n",
+    "hyp.json": '[\n{"session_id": "m", "speaker": "a", "start_time": 0.1, "end_time": 1.9 ,\n'
+    '"words": "hello world" }\n]\n',
     "lm.arpa": "\\data\\\nngram 1=4\nngram 2=2\n\n\\1-grams:\n-1\t<unk>\n-99\t<s>\t-0.25\n"
     "-0.5\t</s>\n-0.75\thello\t-0.1\n\n"
     "\\2-grams:\n-0.125\t<s> hello\n-0.25\thello </s>\n\n\\end\\\n",
+    "ref.text": "u1 hello world\nu2 fine\n",
+    "hyp.text": "u1 hello word\nu2\n",
     "text.txt": "hello world\nhello hello\n",
     "data/wav.scp": "m m.wav\n",
     "data/segments": "u1 m 0.0 0.5\nu2 m 0.5 1.0\n",
@@ -48,6 +52,9 @@ COMMANDS = [
     "score --ref ref.rttm --hyp hyp.rttm --uem m.uem",
     "score --ref ref.rttm --hyp hyp.rttm --json",
     "score --ref ref.trn --hyp hyp.trn --glm en.glm",
+    "score --ref ref.stm --hyp hyp.json --metric greedy-tcorcwer --normalizer whisper",
+    "score --ref alt.ctm --hyp hyp.ctm --compare other.ctm --normalizer whisper",
+    "score --ref ref.text --hyp hyp.text",
     "combine --out out.ctm hyp.ctm other.ctm",
     "lm train --order 3 --out out.arpa text.txt",
     "lm ppl --lm lm.arpa --json text.txt",

@@ -9,7 +9,7 @@ from meetrec.errors import MeetrecError
 from meetrec.formats import text
 from meetrec.lm.automaton import BackoffAutomaton, end_cost, step
 from meetrec.lm.io import load_lm, save_lm
-from meetrec.lm.perplexity import sentence_costs
+from meetrec.lm.perplexity import perplexity, sentence_costs
 
 CLEAN = """\\data\\
 ngram 1=5
@@ -138,3 +138,16 @@ def test_files_from_sphinx_and_irstlm_load(shared_data):
     assert sentence_costs(an4, [["YES"]]) == pytest.approx([2 * 2.0253 * LN10])
     irstlm = load_lm(shared_data / "librispeech/lang/3gram.pruned.arpa.gz")
     assert irstlm.counts == (40597, 294786, 142678)
+
+
+@pytest.mark.parametrize("word", ["NEW\xa0YORK", "1\u202f000", "\u3000", "\u200b", "CAFE\u0301"])
+def test_a_word_that_cleaning_would_lose_stays_as_written(tmp_path, word):
+    arpa = CLEAN.replace("A\\B", word).replace("<s> CAFÉ", f"<s> {word}")
+    (tmp_path / "a").write_text(arpa)
+    (tmp_path / "text").write_text(f"{word} CAFÉ\xa0CAFÉ\n")
+    save_lm(load_lm(tmp_path / "a"), tmp_path / "b")
+    model = load_lm(tmp_path / "b")
+    assert {word, "CAFÉ"} < set(model.words)
+    score = perplexity(model, tmp_path / "text")
+    assert (score.words, score.oovs) == (3, 0)
+    assert score.cost == pytest.approx(LN10 * (0.125 + 0.75 + (0.75 - 0.125) + 0.25))

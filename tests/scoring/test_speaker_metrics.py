@@ -1,13 +1,18 @@
 import random
 
+import kaldialign
 import meeteval
+import numpy as np
 import pytest
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.stm import StmSegment
 from meetrec.scoring.attributed import score_segments
 from meetrec.scoring.counts import ErrorCounts
+from meetrec.scoring.levenshtein import DELETE, INSERT, edit_distance, edit_moves
 from meetrec.scoring.permutation import STREAM_METRICS, score_streams
+
+TRIALS = 15
 
 
 def segments(*rows):
@@ -15,12 +20,13 @@ def segments(*rows):
 
 
 def random_segments(rng, speakers):
-    return segments(
-        *(
-            (rng.choice(speakers), 4.0 * n, 4.0 * n + 3, " ".join(rng.choices("abcdef", k=6)))
-            for n in range(20)
-        )
-    )
+    """Speakers overlap themselves too, and some segments start together or have no length."""
+    rows = []
+    for _ in range(20):
+        start = rng.randrange(120) / 2
+        words = rng.choices(["a", "bb", "ccc", "d", "eeeee", "f"], k=rng.randint(1, 7))
+        rows.append((rng.choice(speakers), start, start + rng.randrange(12) / 2, " ".join(words)))
+    return segments(*rows)
 
 
 def seglst(side):
@@ -42,10 +48,34 @@ def seglst(side):
 )
 def test_metrics_equal_meeteval(labels, metric, peer, options):
     rng = random.Random(0)
-    reference, hypothesis = random_segments(rng, "pqr"), random_segments(rng, labels)
-    expected = getattr(meeteval.wer, peer)(seglst(reference), seglst(hypothesis), **options)
-    total = score_streams(reference, hypothesis[::-1], metric, **options).total
-    assert (total.words, total.errors) == (expected.length, expected.errors)
+    for _ in range(TRIALS):
+        reference, hypothesis = random_segments(rng, "pqr"), random_segments(rng, labels)
+        expected = getattr(meeteval.wer, peer)(seglst(reference), seglst(hypothesis), **options)
+        total = score_streams(reference, hypothesis, metric, **options).total
+        assert (total.words, total.errors) == (expected.length, expected.errors)
+        if metric != "tcorcwer":  # where several assignments are best, either may be taken
+            assert total.substitutions == expected.substitutions
+
+
+@pytest.mark.parametrize("lengths", [(0, 3), (3, 0), (63, 65), (64, 64), (200, 129), (4200, 300)])
+def test_edit_distance_equals_kaldis(lengths):
+    said, heard = (np.random.default_rng(length).integers(5, size=length) for length in lengths)
+    heard = heard[::-1].copy()
+    moves = edit_moves(said, heard)
+    assert (moves != INSERT).sum() == len(said) and (moves != DELETE).sum() == len(heard)
+    expected = {"total": len(heard), "ins": len(heard)}
+    if len(said):
+        expected = kaldialign.edit_distance(said.tolist(), heard.tolist())
+    assert edit_distance(said, heard) == expected["total"]
+    assert (moves == INSERT).sum() == expected["ins"]
+
+
+def test_channels_are_pooled_as_in_meeteval():
+    reference = [StmSegment("m", "A", "ann", 0, 1, "a b"), StmSegment("m", "B", "bo", 1, 2, "c")]
+    swapped = [StmSegment("m", "B", "x", 0, 1, "a b"), StmSegment("m", "A", "y", 1, 2, "c")]
+    mono = [StmSegment("m", "0", "x", 0, 1, "a b"), StmSegment("m", "0", "y", 1, 2, "c")]
+    for hypothesis in (swapped, mono):
+        assert score_streams(reference, hypothesis).total == ErrorCounts(correct=3)
 
 
 def test_a_wrong_speaker_is_one_error_for_each_word():
@@ -82,6 +112,7 @@ def test_twenty_five_speakers():
     hypothesis = segments(*((f"x{24 - n}", n, n + 2, f"w{n} v{n}") for n in range(25)))
     assert score_streams(reference, hypothesis, "tcpwer").total == ErrorCounts(correct=50)
     assert score_segments(reference, hypothesis).total == ErrorCounts(correct=50)
+    assert score_streams(reference, hypothesis, "greedy-tcorcwer").total.errors == 0
     with pytest.raises(MeetrecError, match="up to 10"):
         score_streams(reference, hypothesis, "tcorcwer")
 
