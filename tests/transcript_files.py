@@ -73,6 +73,8 @@ UNNAMED = {
     ),
     "talk.ttml": '<?xml version="1.0"?>\n<tt xmlns="http://www.w3.org/ns/ttml"><body><div><p begin="00:00:01.000"'
     f' end="00:00:04.000">{A}</p><p begin="00:00:04.000" end="00:00:09.000">{B}</p></div></body></tt>',
+    "talk.smi": f"<SAMI><BODY>\n<SYNC Start=1000><P>{A}\n<SYNC Start=4000><P>{B}\n</BODY></SAMI>",
+    "talk.sub": f"{{1}}{{1}}25\n{{25}}{{100}}Shall we|ship the café today?\n{{100}}{{200}}{B}\n",
     "talk.lrc": f"[00:01.00]{A}\n[00:04.00]{B}\n",
     "sameline.txt": f"{FIRST} {A}\n{SECOND} {B}\n",
     "whisper.log": f"[00:00.000 --> 00:04.000]  {A}\n[00:04.000 --> 00:09.000]  {B}\n",
