@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="FILE",
-        help="an agenda or slides as plain text, whose words to expect; give it after AUDIO",
+        help="an agenda or slides (text, PDF, DOCX, PPTX) whose words to expect; after AUDIO",
     )
     add("--lm", type=Path, metavar="FILE", help="an n-gram model, for a CTC or a recipe's model")
     add("--workers", type=int, metavar="N", help="processes (default: 2)")

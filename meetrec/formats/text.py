@@ -81,6 +81,13 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
+def as_text(binary: io.BufferedReader) -> io.TextIOWrapper:
+    """Decoded as its first bytes suggest, with line feeds for line ends."""
+    encoding = _encoding(binary.peek(256))
+    errors = "meetrec-western" if encoding == "utf-8" else "strict"
+    return io.TextIOWrapper(binary, encoding, errors)
+
+
 def plain_spaces(text: str) -> str:
     return text if text.isascii() else _ODD_SPACE.sub(" ", text)
 
@@ -117,9 +124,7 @@ def decode_blocks(
     """`read_blocks` of a file from `open_binary`, for readers that have peeked at its start."""
     number = 1
     try:
-        encoding = _encoding(binary.peek(256))
-        errors = "meetrec-western" if encoding == "utf-8" else "strict"
-        with io.TextIOWrapper(binary, encoding, errors) as text:
+        with as_text(binary) as text:
             while block := text.read(_BLOCK_CHARACTERS):
                 if (nul := block.find("\0")) >= 0:
                     raise error_at(path, number + block.count("\n", 0, nul), "not a text file")

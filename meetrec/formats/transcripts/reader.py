@@ -6,7 +6,7 @@ from pathlib import Path
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.pipes import rereadable, stored_at
-from meetrec.formats.text import DAMAGE, _encoding, clean_text, open_binary, read_blocks
+from meetrec.formats.text import DAMAGE, as_text, clean_text, open_binary, read_blocks
 from meetrec.formats.transcripts import markup, structured
 from meetrec.formats.transcripts.cues import split_cues
 from meetrec.formats.transcripts.passage import (
@@ -28,13 +28,6 @@ _EMPHASIS = re.compile(
     r"\*\*|^#{1,6} |(?<=:\d\d\])\(https?://\S{1,500}?\)", re.MULTILINE
 )  # Markdown's
 _MOST_REPEATS = 4  # roll-up captions show a word three times, and names add to that
-
-
-def as_text(binary: io.BufferedReader) -> io.TextIOWrapper:
-    encoding = _encoding(binary.peek(256))
-    return io.TextIOWrapper(
-        binary, encoding, "meetrec-western" if encoding == "utf-8" else "strict"
-    )
 
 
 def _check_roughly(path: Path, source: str, limit: WordLimit | None) -> None:
