@@ -18,6 +18,7 @@ from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import audio_info
 from meetrec.formats.kaldi_data import read_kaldi_data
+from meetrec.frontend.condition import judge_channels
 from meetrec.progress import progress
 
 
@@ -79,7 +80,7 @@ def _manifests(files: dict[str, list[Path]], copies: Path, report: Report) -> It
             yield Speech(recording.id, recording.audio.microphone(channel, copies), utterances)
 
 
-def _within_audio(speech: Speech, report: Report) -> Speech | None:
+def _within_audio(speech: Speech, copies: Path, report: Report) -> Speech | None:
     path, channel = speech.microphone.path, speech.microphone.channel
     try:
         info = audio_info(path)
@@ -89,12 +90,14 @@ def _within_audio(speech: Speech, report: Report) -> Speech | None:
     if (channel or 0) >= info.channels:
         report.leave_out("no such channel", f"{path} has {info.channels}")
         return None
-    if channel is None and info.channels != 2:
-        channel = 0
-        if info.channels > 2:
-            report.repair("on several channels, took the first", path)
+    microphone = Microphone(path, 0) if info.channels == 1 else speech.microphone
+    if channel is None and info.channels > 2 and info.samples:
+        ((_, pick, _),) = judge_channels([path], "sdm").mix().picks
+        microphone = selected_microphone(path, pick, copies)
+        taken = "mixed those" if isinstance(pick, tuple) else "took the first"
+        report.repair(f"on several channels, {taken} with speech", path)
     kept = fit_times(speech.utterances, info.duration, [], path.name, report)
-    return replace(speech, microphone=Microphone(path, channel), utterances=kept) if kept else None
+    return replace(speech, microphone=microphone, utterances=kept) if kept else None
 
 
 def _folder_contents(folder: Path, out: Path) -> list[Path]:
@@ -126,7 +129,7 @@ def read_speech(data: Sequence[Path], copies: Path, report: Report) -> list[Spee
                 raise MeetrecError(f"{file}: not Lhotse's cuts, recordings or supervisions")
     found += _audio_files(list(dict.fromkeys(files)))
     found += _manifests(dict(manifests), copies, report) if manifests else []
-    usable = [own for each in progress(found, "audio") if (own := _within_audio(each, report))]
+    usable = [own for each in progress(found, "audio") if (own := _within_audio(each, copies, report))]
     if not usable:
         raise MeetrecError("; ".join(["there is nothing to decode", *report.changes()]))
     first: dict[str, Path] = {}

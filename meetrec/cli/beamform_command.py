@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
         {args.out, delays}, args.audio, also_read=args.other_room, part=args.track, audio=True
     ):
         channels = judged(args)
-        if channels.condition == "ihm":
+        if channels.condition == "ihm" and args.method.endswith("delay_sum"):
             _logger.warning("these tracks are no array, so they are summed, with no beamforming")
             report = enhance_tracks(channels.sources, args.out, options)
         else:

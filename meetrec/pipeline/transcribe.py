@@ -9,7 +9,7 @@ from pathlib import Path
 
 from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
-from meetrec.formats.audio import Pick, open_channels, track_sources
+from meetrec.formats.audio import Pick, audio_info, open_channels, track_sources
 from meetrec.formats.files import read_json
 from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
@@ -67,6 +67,8 @@ def transcribe(
     if speakers is not None:
         check_count("speakers", speakers)
     channels = judge_channels(track_sources(files, track), condition)
+    if condition is None and len(files) == audio_info(files[0]).channels == 1:
+        _log.info("chose the condition sdm: %s", channels.reason)
     condition, picks = channels.condition, _picks(channels, files)
     name = meeting_id(files, name)
     if "/" in name or len(os.fsencode(name)) > _LONGEST_NAME or not name.isprintable():

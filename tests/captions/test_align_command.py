@@ -69,6 +69,14 @@ def test_an_exact_transcript_is_found_in_place(align, joined):
     assert len(align.grid.getTier("phones").entries) > 2 * len(words)
 
 
+def test_an_inverted_side_does_not_cancel_the_other(align, joined, tmp_path):
+    utterances = joined[1][:5]
+    sound = read_audio(joined[0], end=utterances[-1][2])
+    soundfile.write(stereo := tmp_path / "stereo.wav", np.stack([sound, -sound], axis=1), 16000)
+    timed = align(stereo, [word for own, _, _ in utterances for word in own])
+    assert in_place(timed, utterances) > 0.95 and "an inverted copy" in align.log
+
+
 def test_repair_brings_captions_closer_to_the_truth(align, joined):
     audio, utterances = joined
     truth = [word for own, _, _ in utterances for word in own]

@@ -19,6 +19,8 @@ from toy_meeting import (
     speakers,
 )
 
+from meetrec.data_prep.report import Report
+from meetrec.data_prep.untranscribed import read_speech
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import read_audio
 from meetrec.formats.rttm import read_rttm
@@ -99,6 +101,8 @@ def test_a_codecs_noise_is_no_microphone(dry, tmp_path, heard, cli, program):
     status, _, log = cli("beamform", "--method", "delay_sum", "--out", tmp_path / "b.wav", film)
     assert status == 0 and "channels used: 1" in log and log.count("left out") == 5
     assert open_microphones([film]).names == [f"{film}:2"]
+    (to_decode,) = read_speech([film], tmp_path / "copies", Report("decode"))
+    assert to_decode.microphone.channel == 2
 
 
 def test_a_call_has_a_track_for_each_person(dry, tmp_path, heard, cli):
