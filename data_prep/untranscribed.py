@@ -129,7 +129,9 @@ def read_speech(data: Sequence[Path], copies: Path, report: Report) -> list[Spee
                 raise MeetrecError(f"{file}: not Lhotse's cuts, recordings or supervisions")
     found += _audio_files(list(dict.fromkeys(files)))
     found += _manifests(dict(manifests), copies, report) if manifests else []
-    usable = [own for each in progress(found, "audio") if (own := _within_audio(each, copies, report))]
+    usable = [
+        own for each in progress(found, "audio") if (own := _within_audio(each, copies, report))
+    ]
     if not usable:
         raise MeetrecError("; ".join(["there is nothing to decode", *report.changes()]))
     first: dict[str, Path] = {}

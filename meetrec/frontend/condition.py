@@ -17,14 +17,22 @@ from meetrec.formats.audio import (
     open_channels,
     source_path,
 )
-from meetrec.segment.channel_kinds import ARRAY, SINGLE, TRACKS, UNRELATED, Origin, Verdict, judge
+from meetrec.segment.channel_kinds import (
+    ARRAY,
+    IN_STEP_SECONDS,
+    SINGLE,
+    TRACKS,
+    UNRELATED,
+    Origin,
+    Verdict,
+    judge,
+)
 
 CONDITIONS = ("ihm", "sdm", "mdm")
 
 _FLAGS = (
     "--condition decides: ihm for a track for each person, mdm for an array, sdm for one microphone"
 )
-_IN_STEP_SECONDS = 0.6  # a call's echo can pass for a smaller offset
 _logger = logging.getLogger(__name__)
 
 
@@ -32,7 +40,6 @@ _logger = logging.getLogger(__name__)
 class Judgement:
     condition: str
     reason: str
-    sure: bool
     sources: list[Source]  # the channels that are worth hearing
     numbers: list[int]  # of each of `sources` as a headset: its file's, or its channel's place
 
@@ -62,7 +69,7 @@ def judge_channels(
         raise MeetrecError("an audio file is given twice")
     origins = _origins(channels)
     if condition == "mdm" and len(channels) > 1:  # the array's front end finds the faults itself
-        return Judgement(condition, "", True, list(sources), list(range(len(sources))))
+        return Judgement(condition, "", list(sources), list(range(len(sources))))
     verdict = judge(channels, origins, max_offset)
     for row, cause in verdict.no_speech.items():
         _logger.warning("left out %s (%s)", channels.names[row], cause)
@@ -76,12 +83,11 @@ def judge_channels(
         condition = "sdm"  # an ordinary stereo recording
     if len(channels) > 1:
         _logger.info("chose the condition %s: %s", condition, reason)
-    if sure := verdict.sure and verdict.kind != UNRELATED:
-        _check_in_step(verdict)
-    else:
+    _check_in_step(verdict)
+    if not verdict.sure or verdict.kind == UNRELATED:
         apart = f". {SEPARATE_MEETINGS}" if len({each.file for each in kept}) > 1 else ""
         _logger.warning("it is not certain what these channels are. %s%s", flags, apart)
-    return _judgement(condition, reason, sure, channels, origins, verdict.rows)
+    return _judgement(condition, reason, channels, origins, verdict.rows)
 
 
 def _origins(channels: Channels) -> list[Origin]:
@@ -112,7 +118,7 @@ def _check_strangers(channels: Channels, origins: list[Origin], verdict: Verdict
 
 
 def _check_in_step(verdict: Verdict) -> None:
-    if verdict.kind == TRACKS and verdict.offset > _IN_STEP_SECONDS:
+    if verdict.kind == TRACKS and verdict.offset >= IN_STEP_SECONDS:
         message = "the tracks start %.1f s apart, and ihm needs them in step; mdm aligns them"
         _logger.warning(message, verdict.offset)
 
@@ -148,14 +154,13 @@ def _as_told(
         if all(origins.count(each) == paths[each.file][2].channels for each in origins):
             numbers = sorted({origins[row].file for row in rows})
             if len(numbers) > 1:
-                return Judgement(condition, "", True, [paths[n][0] for n in numbers], numbers)
-    return _judgement(condition, "", True, channels, origins, rows)
+                return Judgement(condition, "", [paths[n][0] for n in numbers], numbers)
+    return _judgement(condition, "", channels, origins, rows)
 
 
 def _judgement(
     condition: str,
     reason: str,
-    sure: bool,
     channels: Channels,
     origins: list[Origin],
     rows: list[int],
@@ -165,7 +170,7 @@ def _judgement(
         sources.append((path, pick) if isinstance(pick, int) and info.channels > 1 else path)
     files = [origins[row].file for row in rows]
     by_file = origins[-1].file and len(set(files)) == len(files)
-    return Judgement(condition, reason, sure, sources, files if by_file else rows)
+    return Judgement(condition, reason, sources, files if by_file else rows)
 
 
 def choose_condition(sources: Sequence[Source]) -> tuple[str, str]:

@@ -19,16 +19,17 @@ from meetrec.segment import channel_cues
 from meetrec.segment.channel_cues import FRAME, FRAME_RATE, Activity, ChannelCues
 
 SINGLE, TRACKS, ARRAY, UNRELATED = "single", "tracks", "array", "unrelated"
+IN_STEP_SECONDS = 0.6  # between tracks. A call's echo can pass for a smaller offset
 
 _ONE_HOLDS_ALL = "one channel holds all the speech"
 _COHERENT = 5.5  # standard deviations
 _SOME_ONSETS, _SAME_ONSETS, _ECHO = 0.08, 0.45, 0.15  # correlations
 _ECHO_FRAMES = FRAME_RATE // 2
-_EXACT_COPY, _LOSSY_COPY = (0.9995, 0.999), (0.985, 0.8)  # correlations in the two bands
+_EXACT_COPY, _LOSSY_COPY = (0.9995, 0.999), (0.985, 0.7)  # correlations in the two bands
 _COPY_SWING_DB = 4.0
 _TRACK_SWING_DB, _UNSURE_SWING_DB = 20.0, (15.0, 25.0)
 _OWN_LEAD_DB = 2.0
-_CLEARER_DB, _MUCH_CLEARER_DB = 3.0, 15.0
+_CLEARER_DB, _ODDLY_CLEARER_DB, _MUCH_CLEARER_DB = 3.0, 10.0, 15.0
 _LEAST_FRAMES = 5
 _LEAST_SHARE = 0.02  # of the talk
 _MIX_RESIDUAL = 0.1
@@ -115,6 +116,7 @@ def judge(signal: Signal, origins: list[Origin], max_offset: float = 60.0) -> Ve
     if verdict.kind == TRACKS:
         second, most = np.sort(evidence.activity.active[verdict.rows].sum(axis=1))[-2:]
         verdict.sure &= bool(second > _LEAST_SHARE * most)  # or it is a mix, and a few chimes
+        verdict.sure &= verdict.offset < IN_STEP_SECONDS
         for row in voiceless:  # to keep a track costs nothing, and its wearer may say one word
             del verdict.no_speech[row]
         verdict.rows = sorted(verdict.rows + voiceless)
@@ -233,6 +235,7 @@ def _judge_one_room(evidence: _Evidence, verdict: Verdict) -> None:
         )
         return
     verdict.kind = ARRAY
+    verdict.sure &= bool(best - second < _ODDLY_CLEARER_DB)
     verdict.reason = (
         f"the {count} channels are microphones in one room: they are coherent, "
         f"and their balance moves by only {max(swing, 0):.0f} dB"
@@ -298,7 +301,11 @@ def _drop_repeated_tracks(evidence: _Evidence, verdict: Verdict) -> None:
             verdict.repeats[row] = "the mix of", parts
             verdict.rows.remove(row)
     for group in evidence.groups(verdict.rows):
-        if 1 < len(group) < len(verdict.rows) and evidence.swing(group)[0] < _UNSURE_SWING_DB[0]:
+        if not 1 < len(group) < len(verdict.rows):
+            continue
+        # In much noise, two people's tracks have a small swing too.
+        alike = channel_cues.onset_correlation(evidence.cues.take(group)).min() > _SAME_ONSETS
+        if alike and evidence.swing(group)[0] < _UNSURE_SWING_DB[0]:
             _keep_one(evidence, verdict, group, "the same speech as")
 
 
