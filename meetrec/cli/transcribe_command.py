@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from meetrec.cli.channel_arguments import add_channel_arguments
 from meetrec.formats.pipes import rereadable
 from meetrec.placement import DEVICES
 
@@ -11,11 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("audio", nargs="+", type=Path, metavar="AUDIO", help="the channels of one meeting")
     add("--out", required=True, type=Path, metavar="DIR", help="gets ID.txt, ID.html and more")
-    add(
-        "--condition",
-        choices=["ihm", "sdm", "mdm"],
-        help="headsets, one microphone or an array (default: chosen by listening)",
-    )
+    add_channel_arguments(parser)
     add("--name", metavar="ID", help="default: the files' common stem")
     add("--speakers", type=int, metavar="N", help="how many people speak (default: found)")
     add(
@@ -42,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.transcribe import transcribe
 
-    names = ("condition", "name", "speakers", "model", "text", "lm", "workers", "device")
+    names = ("condition", "track", "name", "speakers", "model", "text", "lm", "workers", "device")
     with rereadable([args.lm]):
         segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
     words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})

@@ -140,6 +140,7 @@ def test_tracks_of_a_video_are_heard_once_each_or_picked(dry, tmp_path, heard, p
     assert condition == "ihm" and [len(each) > 0 for each in sounds] == [0, 1, 0, 1]
     condition, (sound,) = heard(video, track=2)
     assert condition == "sdm" and likeness(people[1], sound) > 0.95
+    assert "no audio track 3" in cli("transcribe", "--track", 3, "--out", tmp_path, video)[2]
     turns, _ = turns_of(cli, "segment", tmp_path, "--track", 2, video)
     assert [round(turn.start) for turn in turns] == [6]
 
