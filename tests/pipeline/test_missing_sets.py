@@ -3,10 +3,11 @@
 import json
 
 import pytest
+from folder_words import an4_file
 
 from meetrec.data_prep.corpora import prepare
 from meetrec.data_prep.kaldi import export_kaldi_data
-from meetrec.formats.ctm import read_ctm
+from meetrec.formats.audio import read_audio, write_audio
 
 QUICK = "system=single", "executor.workers=1"
 
@@ -25,9 +26,8 @@ def data(shared_data, tmp_path):
     return tmp_path / "test"
 
 
-def words_and_starts(ctm):
-    words = sorted(read_ctm(ctm), key=lambda word: (word.recording, word.start))
-    return [(word.recording, word.word) for word in words], [word.start for word in words]
+def words(ctm):
+    return sorted(line.split()[:5] for line in ctm.read_text().splitlines())
 
 
 def test_a_stored_model_scores_an_eval_set_alone_as_its_recipe_did(trained, data, cli, tmp_path):
@@ -42,12 +42,16 @@ def test_a_stored_model_scores_an_eval_set_alone_as_its_recipe_did(trained, data
     assert "No weights were tuned" in page and "tuned on dev" not in page
 
 
-def test_unlabelled_data_gets_the_words_that_it_would_with_transcripts(trained, data, an4_run):
+def test_unlabelled_data_gets_the_words_that_it_would_with_transcripts(
+    trained, data, an4_run, shared_data
+):
     (data / "text").unlink()
+    # A corpus's compressed audio is rounded to 16 bits, which can change a doubtful word.
+    names = [line.split()[0] for line in (data / "wav.scp").read_text().splitlines()]
+    for name in names:
+        write_audio(data / f"{name}.wav", read_audio(an4_file(shared_data, name)))
+    (data / "wav.scp").write_text("".join(f"{name} {data / name}.wav\n" for name in names))
     assert not an4_run(*QUICK, "am=mono", "sets=[]", f"unlabelled=[{data}]")
-    words, starts = words_and_starts(an4_run.folder / "hyp/unlabelled/ihm/final.ctm")
-    expected, expected_starts = words_and_starts(trained[1] / "hyp/eval/ihm/ref/final.ctm")
-    assert len(words) > 700 and words == expected
-    # A corpus's compressed audio is rounded to 16 bits, which can move a boundary.
-    assert starts == pytest.approx(expected_starts, abs=0.05)
+    found = words(an4_run.folder / "hyp/unlabelled/ihm/final.ctm")
+    assert len(found) > 700 and found == words(trained[1] / "hyp/eval/ihm/ref/final.ctm")
     assert (an4_run.folder / "models/mono/decoding.json").exists()
