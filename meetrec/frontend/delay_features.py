@@ -24,15 +24,21 @@ _MAX_CHANNELS = 8
 _COPY_SPREAD = 0.002  # of the log ratio of two channels' frame powers
 
 
-def read_delay_features(
-    microphones: Microphones, speech: np.ndarray, kind: str
-) -> np.ndarray | None:
-    """[steps, directions] for the mask `speech` [steps], or None if there is no array."""
+def array_channels(microphones: Microphones) -> list[int]:
+    """The rows of a few distinct microphones, evenly spread."""
     count = len(microphones.names)
     rows: list[int] = []
     for row in np.linspace(0, count - 1, min(count, _MAX_CHANNELS)).round().astype(int):
         if not any(_is_copy(microphones.powers[row], microphones.powers[kept]) for kept in rows):
             rows.append(int(row))
+    return rows
+
+
+def read_delay_features(
+    microphones: Microphones, speech: np.ndarray, kind: str
+) -> np.ndarray | None:
+    """[steps, directions] for the mask `speech` [steps], or None if there is no array."""
+    rows = array_channels(microphones)
     if len(rows) == 1 or kind == "none":
         return None
     signal = microphones.signal.take(rows)

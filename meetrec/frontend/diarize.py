@@ -16,7 +16,7 @@ from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.cues import listening_channel, read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
-from meetrec.frontend.neural_speakers import read_local_speakers
+from meetrec.frontend.neural_speakers import read_local_speakers, read_pieces, refine_turns
 from meetrec.frontend.outside_turns import adopt_turns, turns_of
 from meetrec.frontend.speaker_models import ModelsUnavailable, find_models
 from meetrec.frontend.speaker_networks import Embedder, Segmenter
@@ -24,11 +24,12 @@ from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.frontend.voices import Voices
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
-from meetrec.segment.local_speakers import decide
 from meetrec.segment.overlap import add_overlap
-from meetrec.segment.spans import FRAME_RATE
+from meetrec.segment.pieces import bridge_pauses, decide, speaker_activity
+from meetrec.segment.seats import resegment_by_seats
+from meetrec.segment.spans import FRAME_RATE, to_frames
 from meetrec.segment.speech import find_speech
-from meetrec.segment.voice_clusters import find_voices
+from meetrec.segment.voice_clusters import CLUSTERINGS, find_voices
 from meetrec.threads import one_blas_thread
 
 METHODS = ("neural", "bic", "pseudo")
@@ -43,6 +44,7 @@ DIARIZERS = Kind(
 )
 
 _MAX_SPEAKERS = 200
+_BREATH = 0.4  # seconds; of `neural`: a longer pause ends a turn if another speaker talks in it
 _SEGMENT_FRAMES = 300  # of `pseudo`: with longer ones, few speakers would have `min_segments`
 # By voice alone, speakers who say little are hard to keep apart, so a clip has a lower threshold.
 _CLIP_SECONDS, _CLIP_SHARE = (60, 180), 0.85  # of speech, over which it rises; of the threshold
@@ -59,10 +61,12 @@ class DiarizeOptions(TurnOptions):
     num_speakers: int | None = None
     threshold: float = 1.0  # higher finds fewer speakers
     delays: str = "correlation"  # whole GCC-PHAT functions, their peaks (`tdoa`), or `none`
-    overlap: bool = True  # with `correlation`, let two speakers talk at once
+    overlap: bool = True  # let two speakers talk at once
     min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
     min_speakers: int | None = None
     max_speakers: int | None = None
+    clustering: str = "linked"
+    refine: bool = True  # with an array, look for more overlap in the masks of source separation
     speaker_models: Path | None = None  # a folder, in place of the hub's models
     voices: Path | None = None  # a folder with a sample of each known person
     rttm: Path | None = None  # turns to take in place of the method's
@@ -74,8 +78,10 @@ class DiarizeOptions(TurnOptions):
             check_choice("the diarisation method", self.method, METHODS)
         check_choice("delays", self.delays, KINDS)
         check_range("threshold", self.threshold, 0.5, 10)
-        if not isinstance(self.overlap, bool):
-            raise MeetrecError(f"overlap must be true or false, not {self.overlap!r}")
+        check_choice("clustering", self.clustering, CLUSTERINGS)
+        for name in ("overlap", "refine"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise MeetrecError(f"{name} must be true or false, not {value!r}")
         check_count("min_segments", self.min_segments, most=10_000)
         if self.num_speakers is not None:
             check_count("the number of speakers", self.num_speakers, most=_MAX_SPEAKERS)
@@ -141,6 +147,8 @@ def neural(
     threshold: float,
     delays: str,
     overlap: bool,
+    clustering: str,
+    refine: bool,
     speaker_models: Path | None,
     merge_gap: float,
     padding: float,
@@ -151,20 +159,30 @@ def neural(
         num_speakers=num_speakers,
         min_speakers=min_speakers,
         max_speakers=max_speakers,
-        merge_gap=merge_gap,
+        merge_gap=min(merge_gap, _BREATH),
         padding=padding,
         max_length=max_length,
     )
     models = find_models(speaker_models)
-    networks = Segmenter(models.segmentation), Embedder(models.embedding)
-    channel = listening_channel(open_microphones(sources))
-    local = read_local_speakers(channel, *networks)
-    if not local.embeddings.any():
-        return _turns([], np.zeros(0), recording_id, options)
-    voices = find_voices(local, threshold, *options._bounds)
-    activity = local.average(local.assign(local.embeddings @ voices.T), len(voices))
-    masks = [mask for mask in decide(activity) if mask.any()]
-    return _turns(masks, read_cues(channel).snr, recording_id, options)
+    segment, embed = Segmenter(models.segmentation), Embedder(models.embedding)
+    microphones = open_microphones(sources)
+    channel = listening_channel(microphones)
+    local = read_local_speakers(channel, segment, embed)
+    count = local.count()
+    pieces, places = read_pieces(microphones, channel, count, embed, delays)
+    if not len(pieces.spans):
+        return _turns([], count, recording_id, options)
+    voices = find_voices(local, pieces, clustering, threshold, *options._bounds)
+    activity = speaker_activity(local, pieces, voices)
+    if places is None or delays == "tdoa":
+        talking = decide(activity, overlap)
+    else:
+        talking = resegment_by_seats(activity, pieces, places, overlap)
+    if places is not None and overlap and refine:
+        talking = refine_turns(microphones, talking, count)
+    masks = [mask for mask in bridge_pauses(talking, to_frames(merge_gap)) if mask.any()]
+    level = read_cues(channel).snr if max_length else count
+    return _turns(masks, level, recording_id, options)
 
 
 def bic(

@@ -1,7 +1,7 @@
 """The speakers that a segmentation network finds in each of a recording's overlapping windows.
 
-A window numbers its few speakers in no order. Labels are int [windows, slots]: the recording's
-speaker that each one is, or -1. Activities are [speakers, frames] probabilities of talking.
+A window has a few slots for speakers, in no order. Labels are int [windows, slots]: the speaker of
+the recording who is in each slot. Activities are probabilities of talking, [speakers, frames].
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,6 @@ from scipy.optimize import linear_sum_assignment
 from meetrec.segment.spans import FRAME_RATE
 
 _EDGE_WEIGHT = 0.2  # of a window's first and last frames, where the network has little context
-_AGREEMENT = 1.0  # cosine that full agreement with the other windows is worth
 _ROUNDS = 2
 
 
@@ -25,51 +24,53 @@ class LocalSpeakers:
     embeddings: np.ndarray  # [windows, slots, size]: unit vectors, or zero where there is none
 
     @cached_property
-    def seconds(self) -> np.ndarray:
-        """[windows, slots]: how long each speaker talks alone."""
-        return np.array([alone(window).sum(0) for window in self.activity]) / FRAME_RATE
+    def _windows(self) -> list[tuple[slice, np.ndarray]]:
+        """Each one's frames in the recording, and its activity [frames, slots]."""
+        length = len(self._taper)
+        pairs = zip(self.starts, self.activity[:, :length], strict=True)
+        return [(slice(start, start + length), window) for start, window in pairs]
 
     @cached_property
     def _taper(self) -> np.ndarray:
-        phase = np.linspace(0, np.pi, self.activity.shape[1], dtype=np.float32)
+        phase = np.linspace(0, np.pi, min(self.activity.shape[1], self.frames), dtype=np.float32)
         return _EDGE_WEIGHT + (1 - _EDGE_WEIGHT) * np.sin(phase)
 
-    def _spans(self) -> list[slice]:
-        return [slice(start, start + len(self._taper)) for start in self.starts]
+    def count(self) -> np.ndarray:
+        """[frames]: the expected number of people who talk."""
+        sums, weights = np.zeros((2, self.frames), np.float32)
+        for span, window in self._windows:
+            sums[span] += self._taper * window.sum(1)
+            weights[span] += self._taper
+        return sums / weights
 
-    def _sums(self, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted activity of each speaker, and the sum of the weights [frames]."""
-        length = max(self.frames, len(self._taper))
-        sums, weights = np.zeros((count, length), np.float32), np.zeros(length, np.float32)
-        for span, window, own in zip(self._spans(), self.activity, labels, strict=True):
-            if (own >= 0).any() or window.max() <= 0.5:
-                weights[span] += self._taper
-            for speaker in np.unique(own[own >= 0]):
+    def average(self, labels: np.ndarray, speakers: int) -> np.ndarray:
+        """The activities, averaged over the windows that hold each frame."""
+        sums = np.zeros((speakers, self.frames), np.float32)
+        weights = np.zeros(self.frames, np.float32)
+        for (span, window), own in zip(self._windows, labels, strict=True):
+            weights[span] += self._taper
+            for speaker in np.unique(own):
                 sums[speaker, span] += self._taper * window[:, own == speaker].sum(1).clip(max=1)
-        return sums, weights
+        sums /= weights
+        return sums
 
-    def average(self, labels: np.ndarray, count: int) -> np.ndarray:
-        """The activities of `count` speakers, over the windows that hold each frame."""
-        sums, weights = self._sums(labels, count)
-        sums /= np.maximum(weights, 1e-6)
-        return sums[:, : self.frames]
+    def agreement(self, activity: np.ndarray) -> np.ndarray:
+        """[windows, slots, speakers]: the share of a slot's speech in which a speaker is active."""
+        shares = (window / (window.sum(0) + 1e-6) for _, window in self._windows)
+        pairs = zip(self._windows, shares, strict=True)
+        return np.array([(activity[:, span] @ share).T for (span, _), share in pairs])
 
-    def assign(self, scores: np.ndarray) -> np.ndarray:
-        """Labels from similarities [windows, slots, speakers], and then from the other windows too.
+    def stitch(self, scores: np.ndarray) -> np.ndarray:
+        """The activities, from similarities [windows, slots, speakers].
 
-        A slot with little speech of its own has a poor embedding or none, but a neighbouring
-        window may hear more of that speaker.
+        Later rounds also ask the other windows, which may hear more of a speaker.
         """
-        count, talk = scores.shape[2], self.activity.sum(1) / FRAME_RATE
-        labels = np.array([_distinct(*pair) for pair in zip(scores, talk, strict=True)])
-        labels[~self.embeddings.any(2)] = -1
-        for _ in range(_ROUNDS):
-            sums, weights = self._sums(labels, count)
-            for number, (span, window) in enumerate(zip(self._spans(), self.activity, strict=True)):
-                theirs = sums[:, span] / np.maximum(weights[span], 1e-6)
-                agreement = (theirs @ window).T / (window.sum(0)[:, None] + 1e-6)
-                labels[number] = _distinct(scores[number] + _AGREEMENT * agreement, talk[number])
-        return labels
+        seconds, total = self.activity.sum(1) / FRAME_RATE, scores
+        for _ in range(1 + _ROUNDS):
+            labels = np.array([_distinct(*pair) for pair in zip(total, seconds, strict=True)])
+            activity = self.average(labels, scores.shape[2])
+            total = scores + self.agreement(activity)
+        return activity
 
 
 def alone(activity: np.ndarray) -> np.ndarray:
@@ -84,8 +85,3 @@ def _distinct(scores: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     slots, speakers = linear_sum_assignment(scores * seconds.clip(max=1)[:, None], maximize=True)
     labels[slots] = speakers
     return labels
-
-
-def decide(activity: np.ndarray) -> np.ndarray:
-    """bool [speakers, frames]."""
-    return (activity > 0.5) | ((activity == activity.max(0)) & (activity.sum(0) > 0.5))

@@ -1,34 +1,166 @@
-"""Group a recording's local speakers by their embeddings, and give each group's centroid."""
+"""Cluster the pieces of a recording's speech into speakers.
+
+Similarities are cosines of embeddings. Two pieces of one voice have about 0.4, the centroids of
+two halves of one voice over 0.7, and those of two voices 0.2, or up to 0.5 if they are alike.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.sparse import csr_array
+from scipy.special import softmax
 
 from meetrec.segment.bic import unit
 from meetrec.segment.local_speakers import LocalSpeakers
+from meetrec.segment.pieces import Pieces
 
-_SAME_VOICE = 0.45
-_HALF_RELIABLE = 1.0  # seconds of speech whose embedding is half voice and half noise
+CLUSTERINGS = ("linked", "cut", "vbx")
+
+_FIRST_CUT = {"linked": 0.42, "cut": 0.25, "vbx": 0.42}  # the mean similarity of pieces
+_SAME_VOICE = 0.58
+_HALF_RELIABLE = 1.0  # seconds of speech whose centroid is half voice and half noise
+_SAME_SLOT = 0.25  # added for two clusters that the segmentation always takes for one speaker
+_PLACE_COSINES, _PLACE_BONUSES = (0.7, 0.95), (-0.1, 0.08)  # small, since speakers can move
+_SMALLEST = (1.0, 0.01, 4.0)  # a speaker has this share of the speech, within these seconds
+_RELIABLE_FRAMES = 80  # shorter pieces resemble each other more than their speakers
+_CHUNK = 2000  # pieces; clustering all pairs is quadratic, so it goes by chunks
+_ROUNDS = 3
+_STRICTER, _TRIES = 0.9, 9  # the threshold's factor, for as long as there are too few speakers
+_VBX_BETWEEN, _VBX_ACOUSTIC, _VBX_PRIOR, _VBX_ROUNDS = 0.6, 0.1, 0.3, 15  # Φ, F_A and F_B
 
 
-def find_voices(local: LocalSpeakers, threshold: float, fewest: int, most: int) -> np.ndarray:
-    """[speakers, size] unit vectors."""
-    used = local.embeddings.any(2)
-    used &= local.seconds >= min(0.5, local.seconds[used].max())
-    seconds = local.seconds[used] + 0.01
-    sums = local.embeddings[used] * seconds[:, None]
-    weights = seconds * np.sqrt(seconds / (seconds + _HALF_RELIABLE))
-    alive = np.ones(len(sums), bool)
-    similar = sums @ sums.T / np.outer(weights, weights)
-    np.fill_diagonal(similar, -9)
-    while alive.sum() > fewest:
-        keep, drop = divmod(int(similar.argmax()), len(sums))
-        if similar[keep, drop] < _SAME_VOICE / threshold:
+@dataclass(frozen=True)
+class _Speech:
+    """Statistics of pieces or of clusters, which add up in a merger."""
+
+    seconds: np.ndarray  # [n]
+    voices: np.ndarray  # [n, size] sums of embeddings, by seconds
+    places: np.ndarray | None  # [n, directions] likewise
+    slots: csr_array  # [n, slots] seconds in each, over the root of the slot's total
+
+    def grouped(self, labels: np.ndarray) -> "_Speech":
+        """Label -1 is left out."""
+        rows = np.flatnonzero(labels >= 0)
+        shape = labels.max() + 1, len(labels)
+        sums = csr_array((np.ones(len(rows)), (labels[rows], rows)), shape)
+        places = None if self.places is None else sums @ self.places
+        return _Speech(sums @ self.seconds, sums @ self.voices, places, sums @ self.slots)
+
+
+def find_voices(
+    local: LocalSpeakers,
+    pieces: Pieces,
+    clustering: str = "linked",
+    threshold: float = 1.0,
+    fewest: int = 1,
+    most: int = 200,
+) -> np.ndarray:
+    """Each speaker's centroid, [speakers, size]. A higher `threshold` finds fewer."""
+    lengths = np.diff(pieces.spans)[:, 0]
+    pieces = pieces.take(lengths >= min(_RELIABLE_FRAMES, lengths.max()))
+    slots, weights = pieces.in_slots(local), pieces.seconds[:, None]
+    speech = _Speech(
+        pieces.seconds,
+        weights * pieces.embeddings,
+        None if pieces.places is None else weights * pieces.places,
+        csr_array(slots.T * (slots.sum(1) + 1e-6) ** -0.5),
+    )
+    least, share, enough = _SMALLEST
+    smallest = float(np.clip(share * speech.seconds.sum(), least, enough))
+    for attempt in range(_TRIES):
+        scale = _STRICTER**attempt
+        labels = _cluster(speech, clustering, threshold * scale, smallest * scale)
+        if labels.max() + 1 >= fewest:
             break
-        for values in (sums, weights, seconds):
-            values[keep] += values[drop]
-        alive[drop] = False
-        row = np.where(alive, sums @ sums[keep] / weights / weights[keep], -9)
-        similar[drop] = similar[:, drop] = row[keep] = -9
-        similar[keep] = similar[:, keep] = row
-    seconds *= alive
-    count = np.count_nonzero(seconds >= np.clip(0.02 * seconds.sum(), 2, 30))
-    return unit(sums[np.argsort(-seconds)[: min(np.clip(count, fewest, most), alive.sum())]])
+    clusters = speech.grouped(labels)
+    return _at_most(clusters.voices, clusters.seconds, fewest if attempt else most)
+
+
+def _cluster(speech: _Speech, clustering: str, threshold: float, smallest: float) -> np.ndarray:
+    """A label for each piece, or -1 for one of a cluster with under `smallest` seconds."""
+    embeddings, labels = unit(speech.voices), np.full(len(speech.seconds), -1)
+    for rows in np.array_split(np.arange(len(labels)), 1 + len(labels) // _CHUNK):
+        own = np.full(len(labels), -1)
+        own[rows] = cut_tree(embeddings[rows], _FIRST_CUT[clustering] / threshold)
+        if clustering == "linked":
+            own[rows] = _merge(speech.grouped(own), _SAME_VOICE / threshold)[own[rows]]
+        elif clustering == "vbx":
+            own[rows] = _vbx(embeddings[rows], speech.seconds[rows], own[rows], threshold)
+        labels[rows] = own[rows] + labels.max() + 1
+    for number in range(_ROUNDS):
+        if number:
+            nearest = (embeddings @ unit(speech.grouped(labels).voices).T).argmax(1)
+            labels = np.unique(nearest, return_inverse=True)[1]
+        if clustering == "linked" or len(labels) >= _CHUNK:
+            labels = _merge(speech.grouped(labels), _SAME_VOICE / threshold)[labels]
+        seconds = np.bincount(labels, speech.seconds)
+        large = seconds >= min(smallest, seconds.max())
+        labels = np.where(large, np.cumsum(large) - 1, -1)[labels]
+    return labels
+
+
+def cut_tree(vectors: np.ndarray, similarity: float) -> np.ndarray:
+    """Labels from 0, by average linkage of unit vectors down to a mean cosine of `similarity`."""
+    if len(vectors) < 2:
+        return np.zeros(len(vectors), int)
+    distances = (1 - vectors @ vectors.T)[~np.tri(len(vectors), dtype=bool)].clip(min=0)
+    return fcluster(linkage(distances, "average"), max(1 - similarity, 0), "distance") - 1
+
+
+def _merge(clusters: _Speech, same_voice: float) -> np.ndarray:
+    """Join the most similar pair for as long as it reaches `same_voice`, and give new numbers."""
+    seconds, voices, places = clusters.seconds, clusters.voices, clusters.places
+    shared = (clusters.slots @ clusters.slots.T).toarray()
+    in_slots = shared.sum(1) + 1e-6
+    owner = np.arange(len(seconds))
+    products = [sums @ sums.T for sums in (voices, places) if sums is not None]
+
+    def similarity(one: int) -> np.ndarray:
+        norms = [np.sqrt(each.diagonal()) + 1e-10 for each in products]
+        voice, *place = (p[one] / n / n[one] for p, n in zip(products, norms, strict=True))
+        # Noise shrinks the cosine of a centroid that rests on little speech.
+        correction = np.sqrt(1 + _HALF_RELIABLE / seconds)
+        row = voice * correction * correction[one]
+        row += _SAME_SLOT * shared[one] * (1 / in_slots + 1 / in_slots[one])
+        row += np.interp(place[0], _PLACE_COSINES, _PLACE_BONUSES) if place else 0
+        row[owner != np.arange(len(owner))] = row[one] = -np.inf
+        return row
+
+    similar = np.array([similarity(one) for one in owner])
+    while similar.flat[best := int(similar.argmax())] >= same_voice:
+        keep, drop = divmod(best, len(owner))
+        owner[owner == drop] = keep
+        for sums in (seconds, in_slots, shared, shared.T, *products, *(p.T for p in products)):
+            sums[keep] += sums[drop]
+        similar[drop] = similar[:, drop] = -np.inf
+        similar[keep] = similar[:, keep] = similarity(keep)
+    return np.unique(owner, return_inverse=True)[1]
+
+
+def _vbx(
+    embeddings: np.ndarray, seconds: np.ndarray, labels: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Landini et al. (2022) with no HMM, and spherical covariances in place of a trained PLDA."""
+    size, between = embeddings.shape[1], _VBX_BETWEEN
+    rho = embeddings * np.sqrt(size * (1 + between) * between)
+    ratio = _VBX_ACOUSTIC / (_VBX_PRIOR * threshold)
+    gamma = np.eye(labels.max() + 1)[labels]
+    for _ in range(_VBX_ROUNDS):
+        variance = 1 / (1 + ratio * between * (seconds @ gamma))
+        means = ratio * variance[:, None] * ((gamma.T * seconds) @ rho)
+        fit = rho @ means.T - between * (size * variance + np.square(means).sum(1)) / 2
+        gamma = softmax(_VBX_ACOUSTIC * fit + np.log(gamma.mean(0) + 1e-9), axis=1)
+    return np.unique(gamma.argmax(1), return_inverse=True)[1]
+
+
+def _at_most(voices: np.ndarray, seconds: np.ndarray, count: int) -> np.ndarray:
+    """Centroids, after Ward's mergers, which give up small and similar clusters first."""
+    while len(voices) > count:
+        cost = (1 - unit(voices) @ unit(voices).T) / np.add.outer(1 / seconds, 1 / seconds)
+        np.fill_diagonal(cost, np.inf)
+        keep, drop = divmod(int(cost.argmin()), len(cost))
+        voices[keep] += voices[drop]
+        seconds[keep] += seconds[drop]
+        voices, seconds = np.delete(voices, drop, 0), np.delete(seconds, drop)
+    return unit(voices).astype(np.float32)
