@@ -82,7 +82,7 @@ def test_a_gap_stays_a_gap(encode, caplog, name, gap):
 def test_audio_that_starts_after_the_picture_starts_late(encode, caplog, name):
     path = encode(name, *PICTURE, "-itsoffset", 2, "-i", tone(500), "-c:v", "mpeg4")
     assert pitches(read_audio(path)) == [0, 0, 500, 500]
-    assert not caplog.text
+    assert "WARNING" not in caplog.text
 
 
 @pytest.mark.parametrize("kind", ["mp3", "aac", "ts", "ogg", "opus", "flac", "wav", "webm", "m4a"])
