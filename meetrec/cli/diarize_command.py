@@ -4,6 +4,7 @@ import argparse
 import logging
 
 from meetrec.cli.channel_arguments import judged
+from meetrec.cli.speaker_arguments import SPEAKER_OPTIONS, add_speaker_arguments
 from meetrec.cli.turn_arguments import add_turn_arguments, recording_id, turn_options
 
 _logger = logging.getLogger(__name__)
@@ -13,9 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_turn_arguments(parser)
     add = parser.add_argument
     add(
-        "--method", choices=["bic", "pseudo"], help="pseudo is cheap, for adaptation (default: bic)"
+        "--method",
+        choices=["neural", "bic", "pseudo"],
+        help="default: neural, or bic if its models cannot be had; pseudo is for adaptation",
     )
     add("--speakers", type=int, dest="num_speakers", metavar="N", help="default: found")
+    add_speaker_arguments(parser)
     add("--threshold", type=float, help="higher finds fewer speakers (default: 1)")
     add("--delays", choices=["correlation", "tdoa", "none"], help="default: correlation")
     add("--no-overlap", action="store_false", dest="overlap", help="find one speaker at a time")
@@ -26,20 +30,25 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.formats.rttm import write_rttm
     from meetrec.frontend.diarize import DiarizeOptions, diarize
     from meetrec.frontend.headsets import HeadsetOptions
+    from meetrec.frontend.speaker_models import find_models
     from meetrec.frontend.tracks import as_diarized, wearers_turns
 
-    own = ("method", "num_speakers", "threshold", "delays", "overlap")
+    own = ("method", "num_speakers", "threshold", "delays", "overlap", *SPEAKER_OPTIONS)
     options = DiarizeOptions(**turn_options(args, *own))
+    by_voice = options != DiarizeOptions(**turn_options(args, "speaker_models"))
+    if args.method == "neural":
+        by_voice = True
+        find_models(args.speaker_models)  # asked for by name, it does not fall back
     name = recording_id(args)
-    with user_outputs([args.out], args.audio, part=args.track):
+    with user_outputs([args.out], args.audio, also_read=[args.rttm], part=args.track):
         channels = judged(args)
-        if channels.condition == "ihm" and options == DiarizeOptions(**turn_options(args)):
+        if channels.condition == "ihm" and not by_voice:
             headsets = HeadsetOptions(
                 merge_gap=options.merge_gap, padding=options.padding, max_length=options.max_length
             )
             turns = as_diarized(wearers_turns(channels, name, headsets))
         else:
-            if channels.condition == "ihm":
+            if channels.condition == "ihm" and not args.rttm:
                 _logger.info("the diariser's options ask for speakers by voice, and not by track")
             turns = diarize(channels.sources, name, options)
         write_rttm(args.out, turns)

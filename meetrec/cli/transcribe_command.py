@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from meetrec.cli.channel_arguments import add_channel_arguments
+from meetrec.cli.speaker_arguments import SPEAKER_OPTIONS, add_speaker_arguments
 from meetrec.formats.pipes import rereadable
 from meetrec.placement import DEVICES
 
@@ -15,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_channel_arguments(parser)
     add("--name", metavar="ID", help="default: the files' common stem")
     add("--speakers", type=int, metavar="N", help="how many people speak (default: found)")
+    add_speaker_arguments(parser)
     add(
         "--model",
         action="append",
@@ -40,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
     from meetrec.pipeline.transcribe import transcribe
 
     names = ("condition", "track", "name", "speakers", "model", "text", "lm", "workers", "device")
-    with rereadable([args.lm]):
-        segments = transcribe(args.audio, args.out, **{name: getattr(args, name) for name in names})
+    options = {name: getattr(args, name) for name in (*names, *SPEAKER_OPTIONS)}
+    with rereadable([args.lm, args.rttm]):
+        segments = transcribe(args.audio, args.out, **options)
     words, speakers = sum(len(s.words) for s in segments), len({s.speaker for s in segments})
     print(f"Words: {words:,}. Speakers: {speakers}. The transcript is in {args.out}")

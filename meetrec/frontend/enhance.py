@@ -88,12 +88,13 @@ def enhance_tracks(sources: Sequence[Source], out: Path, options: EnhanceOptions
 def _beamform_two_rooms(
     sources: Sequence[Source], out: Path, options: EnhanceOptions
 ) -> EnhanceReport:
-    from meetrec.frontend.diarize import diarize
+    from meetrec.frontend.diarize import DiarizeOptions, diarize
 
     with TemporaryDirectory(prefix="meetrec-") as folder:
         there = _beamform(options.other_room, Path(folder, "other-room.wav"), options)
         here = _beamform(sources, Path(folder, "this-room.wav"), options)
-        muted = mute_other_room(here.audio, there.audio, diarize(sources, "room"), out)
+        turns = diarize(sources, "room", DiarizeOptions(method="bic"))
+        muted = mute_other_room(here.audio, there.audio, turns, out)
     return replace(here, audio=out, left_out=here.left_out | there.left_out, muted=muted)
 
 

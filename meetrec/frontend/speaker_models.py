@@ -24,7 +24,7 @@ HUB_FILES = {
     ),
 }
 _PATIENCE = 5  # seconds for the hub's first answer
-_FOLDER = f"a folder with {' and '.join(HUB_FILES)} as --speaker-models"
+_FOLDER = f"a folder with {' and '.join(HUB_FILES)} as --speaker-models or {VARIABLE}"
 _logger = logging.getLogger(__name__)
 
 
@@ -41,7 +41,7 @@ class SpeakerModels:
 def find_models(folder: str | Path | None = None) -> SpeakerModels:
     """Those of the hub are downloaded once, and then need no network."""
     if not folder and os.environ.get(VARIABLE) == "none":
-        raise ModelsUnavailable(f"{VARIABLE} is none; unset it, or give {_FOLDER}")
+        raise ModelsUnavailable(f"the models are set to `none`; give {_FOLDER}")
     folder = folder or os.environ.get(VARIABLE)
     if not all(map(importlib.util.find_spec, ("onnxruntime", "huggingface_hub"))):
         raise (MeetrecError if folder else ModelsUnavailable)(

@@ -3,9 +3,10 @@
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
@@ -13,9 +14,12 @@ from meetrec.formats.audio import Pick, audio_info, open_channels, track_sources
 from meetrec.formats.files import read_json
 from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
+from meetrec.formats.pipes import stored_at
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import Judgement, judge_channels
+from meetrec.frontend.diarize import DiarizeOptions
 from meetrec.frontend.headsets import open_headsets
+from meetrec.frontend.outside_turns import turns_of
 from meetrec.lexicon.normalize import normalize_for_scoring
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
@@ -54,6 +58,11 @@ def transcribe(
     workers: int | None = None,
     device: str = "auto",
     track: int | None = None,
+    min_speakers: int | None = None,
+    max_speakers: int | None = None,
+    speaker_models: str | Path | None = None,
+    voices: str | Path | None = None,
+    rttm: str | Path | None = None,
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
@@ -76,16 +85,15 @@ def transcribe(
     if folder.exists() and not folder.is_dir():
         raise MeetrecError(f"{folder}: --out must be a folder")
     names = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
-    outputs = user_outputs(names, files, also_read=[*texts, lm], part=track)
+    outputs = user_outputs(names, files, also_read=[*texts, lm, rttm], part=track)
 
     store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
     language = [Path(each) for each in texts], Path(lm) if lm else None
     config = transcription_config(condition, models, *language, store.root)
     config["inference"]["device"] = device
-    if speakers and condition == "ihm":
-        _log.warning("each headset has one speaker, so --speakers is not used")
-    elif speakers:
-        config["frontend"]["diarize"]["num_speakers"] = speakers
+    counts = {"num_speakers": speakers, "min_speakers": min_speakers, "max_speakers": max_speakers}
+    paths = {"speaker_models": speaker_models, "voices": voices, "rttm": rttm}
+    config["frontend"]["diarize"] |= _diarizer_options(counts | paths, condition, name)
     sources = [Source(file.resolve(), by_place=True) for file in files]
     recording = describe_recording(
         "audio", audio=sources, name=name, condition=condition, picks=picks
@@ -102,10 +110,24 @@ def transcribe(
     return segments
 
 
+def _diarizer_options(given: Mapping[str, Any], condition: str, name: str) -> dict[str, Any]:
+    """Those that are given, checked before any work."""
+    options = {key: value for key, value in given.items() if value is not None}
+    if condition == "ihm":
+        for key in sorted(options.keys() - {"speaker_models"}):
+            flag = key.removeprefix("num_").replace("_", "-")
+            _log.warning("each headset has one speaker, so --%s is not used", flag)
+        return {}
+    if rttm := DiarizeOptions(**options).rttm:
+        turns_of(Path(rttm), name)
+        options["rttm"] = stored_at(rttm)
+    return options
+
+
 def _shown_names(
     utterances: list[Utterance], files: list[Path], picks: list[tuple[int, Pick] | None], name: str
 ) -> dict[str, str]:
-    """For readers: a headset's wearer is called as its file is, and others by their number."""
+    """For readers: a headset's wearer is called as its file is, and unnamed voices by a number."""
     stems = ["".join(filter(str.isprintable, file.stem)) for file in files]
     wearers = [re.sub(rf"^{re.escape(name)}[._ -]+", "", stem) for stem in stems]
     file_each = all(pick[0] == n for n, pick in enumerate(picks) if pick)
@@ -113,7 +135,8 @@ def _shown_names(
     shown = {}
     for each in utterances:
         if each.headset is None:
-            shown[each.speaker] = f"Speaker {each.speaker.rpartition('_spk')[2]}"
+            number = re.fullmatch(r".*_spk(\d+)", each.speaker)
+            shown[each.speaker] = f"Speaker {number[1]}" if number else each.speaker
         else:
             shown[each.speaker] = wearers[each.headset] if named else f"Headset {each.headset}"
     return shown

@@ -80,7 +80,7 @@ def cut_pieces(count: np.ndarray) -> np.ndarray:
 def speaker_activity(local: LocalSpeakers, pieces: Pieces, voices: np.ndarray) -> np.ndarray:
     """[speakers, frames] probabilities of talking, given centroids [speakers, size]."""
     odds = pieces.similarity(voices, local.frames)
-    heard = odds.any(0)
+    heard = np.count_nonzero(odds, axis=0) > 0
     odds -= odds.max(0)
     odds *= _SHARPNESS
     np.exp(odds, out=odds)
@@ -107,7 +107,7 @@ def decide(activity: np.ndarray, overlap: bool = True) -> np.ndarray:
 
 def bridge_pauses(talking: np.ndarray, longest: int) -> np.ndarray:
     """Fill each speaker's pauses of up to `longest` frames, unless another talks in them."""
-    anyone, bridged = talking.any(0), talking.copy()
+    anyone, bridged = talking.sum(0) > 0, talking.copy()
     for own in bridged:
         pauses = bridge(own, longest) & ~own
         own |= pauses & ~keep_supported(pauses, anyone, _INTERRUPTION)

@@ -127,7 +127,7 @@ def _merge(clusters: _Speech, same_voice: float) -> np.ndarray:
         row[owner != np.arange(len(owner))] = row[one] = -np.inf
         return row
 
-    similar = np.array([similarity(one) for one in owner])
+    similar = np.array([similarity(one) for one in range(len(owner))])
     while similar.flat[best := int(similar.argmax())] >= same_voice:
         keep, drop = divmod(best, len(owner))
         owner[owner == drop] = keep
