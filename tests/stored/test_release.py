@@ -24,6 +24,8 @@ from meetrec.pipeline.store import Store
 
 RELEASE = "5c5e219"
 RELEASED_SIZE = ["size={leaves:5000,gaussians:80000,max_leaves:null,max_gaussians:null}"]
+# Steps before a model that have a new version. docs/store.md tells users of each.
+RAISED = ["enhance_audio", "train_network", "adapt_networks"]
 TOP = Path(__file__).parents[2]
 
 # As many kinds of step as a few seconds of speech can go through.
@@ -124,7 +126,9 @@ from meetrec.pipeline.store import ancestry
 
 for overrides in json.loads(sys.argv[1]):
     jobs = ancestry(plan_experiment(load_config(hydra_overrides(overrides))).targets)
-    print(json.dumps({job.name: job.label for job in jobs if job.step.name.startswith("train_")}))
+    models = [job for job in jobs if job.step.name.startswith("train_")]
+    kept = [job for job in models if not any(e.step.name in sys.argv[2:] for e in ancestry([job]))]
+    print(json.dumps({job.name: job.label for job in kept}))
 """
 
 
@@ -142,7 +146,7 @@ def test_the_models_of_its_recipes_would_be_found(released, tmp_path, monkeypatc
         ["recipe=bn", root],
         ["recipe=rt09", root, f"corpora.ami.root={tmp_path / 'corpus'}"],
     ]
-    stored = released("-c", NAME_MODELS, json.dumps(commands)).splitlines()
+    stored = released("-c", NAME_MODELS, json.dumps(commands), *RAISED).splitlines()
     # As if each corpus had been read, and found to be as it was.
     monkeypatch.setattr(Version1Names, "_corpus", lambda self, job, *_: self._hashed(job, 1))
     names = Store(tmp_path / "store").version_1

@@ -38,7 +38,7 @@ def _enhance(recording: Recording, out: Path, options: EnhanceOptions) -> None:
     write_json(folder / "audio.json", {"all": "all.wav", "left_out": report.left_out})
 
 
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def enhance_audio(
     context: Context, corpus: Path, subset: str, condition: str, options: EnhanceOptions
 ) -> None:
