@@ -25,7 +25,7 @@ from meetrec.frontend.voices import Voices
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
-from meetrec.segment.pieces import bridge_pauses, decide, speaker_activity
+from meetrec.segment.pieces import decide, speaker_activity, tidy_turns
 from meetrec.segment.seats import resegment_by_seats
 from meetrec.segment.spans import FRAME_RATE, to_frames
 from meetrec.segment.speech import find_speech
@@ -180,7 +180,7 @@ def neural(
         talking = resegment_by_seats(activity, pieces, places, overlap)
     if places is not None and overlap and refine:
         talking = refine_turns(microphones, talking, count)
-    masks = [mask for mask in bridge_pauses(talking, to_frames(merge_gap)) if mask.any()]
+    masks = [mask for mask in tidy_turns(talking, to_frames(merge_gap)) if mask.any()]
     level = read_cues(channel).snr if max_length else count
     return _turns(masks, level, recording_id, options)
 

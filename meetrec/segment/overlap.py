@@ -6,7 +6,7 @@ from meetrec.segment.bic import unit
 from meetrec.segment.spans import smooth
 from meetrec.segment.viterbi import detect
 
-_SAME_SEAT = 0.85  # cosine above which two speakers cannot be told apart by place
+SAME_SEAT = 0.85  # cosine above which two speakers cannot be told apart by place
 _MIN_SHARE = 0.12  # of a speaker's usual strength
 _DEVIATIONS = 3.0  # of the share that the first speaker's voice alone seems to give
 _MIN_STEPS = 10
@@ -20,7 +20,7 @@ def add_overlap(delays: np.ndarray, labels: np.ndarray) -> np.ndarray:
     patterns = np.array([delays[own].mean(0) for own in alone])
     strength = np.zeros(alone.shape, np.float32)  # as a multiple of the threshold
     for first, own in enumerate(alone):
-        others = unit(patterns) @ unit(patterns[first]) < _SAME_SEAT
+        others = unit(patterns) @ unit(patterns[first]) < SAME_SEAT
         if others.any() and own.sum() >= _MIN_STEPS:
             strength[np.ix_(others, own)] = _strength(
                 delays[own], patterns[first], patterns[others]

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from meetrec.segment.local_speakers import LocalSpeakers
-from meetrec.segment.spans import FRAME_RATE, bridge, find_spans, keep_supported
+from meetrec.segment.spans import FRAME_RATE, fill_spans, find_spans, keep_supported
 
 _LENGTH, _HOP, _SHORTEST = 150, 75, 40  # frames
-_SHARPNESS = 30.0  # nats for each unit of cosine
+_SHARPNESS = 20.0  # nats for each unit of cosine
 _FLOOR = 0.05  # added to the segmentation's probability of each speaker
-_COUNTS = (0.5, 1.4, 2.5)  # expected numbers of speakers above which 1, 2 and 3 are taken
-_LEAST_ACTIVITY = 0.15
-_INTERRUPTION = 20  # frames
+_COUNTS = (0.5, 1.35, 2.5)  # expected numbers of speakers above which 1, 2 and 3 are taken
+_LEAST_ACTIVITY = 0.2
+_FLICKER, _INTERRUPTION = 15, 20  # frames
 _BLOCK = 60 * FRAME_RATE
 
 
@@ -105,10 +105,18 @@ def decide(activity: np.ndarray, overlap: bool = True) -> np.ndarray:
     return talking
 
 
-def bridge_pauses(talking: np.ndarray, longest: int) -> np.ndarray:
-    """Fill each speaker's pauses of up to `longest` frames, unless another talks in them."""
-    anyone, bridged = talking.sum(0) > 0, talking.copy()
-    for own in bridged:
-        pauses = bridge(own, longest) & ~own
+def tidy_turns(talking: np.ndarray, longest: int) -> np.ndarray:
+    """Drop flickers, and fill each speaker's pauses of up to `longest` frames.
+
+    A pause stays if another speaker talks in it, or if it is longer than the talk on either side.
+    """
+    tidy = np.array([keep_supported(own, own, _FLICKER) for own in talking])
+    anyone = tidy.sum(0) > 0
+    for own in tidy:
+        edges = find_spans(own).ravel()
+        lengths = np.diff(edges)  # of talk and pause in turn
+        around = np.minimum(lengths[:-2:2], lengths[2::2])
+        short = lengths[1::2] <= np.minimum(longest, around)
+        pauses = fill_spans(edges[1:-1].reshape(-1, 2)[short], len(own))
         own |= pauses & ~keep_supported(pauses, anyone, _INTERRUPTION)
-    return bridged
+    return tidy

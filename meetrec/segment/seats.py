@@ -4,8 +4,8 @@ import numpy as np
 
 from meetrec.segment.bic import unit
 from meetrec.segment.evidence import STEP
-from meetrec.segment.overlap import add_overlap
-from meetrec.segment.pieces import Pieces
+from meetrec.segment.overlap import SAME_SEAT, add_overlap
+from meetrec.segment.pieces import Pieces, decide
 from meetrec.segment.spans import smooth
 from meetrec.segment.viterbi import best_path
 from meetrec.segment.voice_clusters import cut_tree
@@ -62,6 +62,11 @@ def resegment_by_seats(
     used, labels[spoken] = np.unique(path[spoken], return_inverse=True)
     seated = add_overlap(delays, labels) if overlap else labels == np.arange(len(used))[:, None]
     talking = np.array([seated[owners[used] == k].any(0) for k in range(len(activity))])
+    if overlap:  # place cannot tell of a second speaker who has no seat, or one like the first's
+        alike = patterns @ patterns.T >= SAME_SEAT
+        for speaker, heard in enumerate(decide(steps) & (decide(steps).sum(0) > 1)):
+            hidden = alike[owners == speaker].any(0) | (speaker not in owners)
+            talking[speaker] |= heard & hidden[path]
     return np.repeat(talking, STEP, axis=1)[:, :frames]
 
 

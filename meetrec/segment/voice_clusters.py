@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, kron
 from scipy.special import softmax
 
 from meetrec.segment.bic import unit
@@ -18,14 +18,17 @@ from meetrec.segment.pieces import Pieces
 CLUSTERINGS = ("linked", "cut", "vbx")
 
 _FIRST_CUT = {"linked": 0.42, "cut": 0.25, "vbx": 0.42}  # the mean similarity of pieces
-_SAME_VOICE = 0.58
+_SAME_VOICE = 0.6
 _HALF_RELIABLE = 1.0  # seconds of speech whose centroid is half voice and half noise
 _SAME_SLOT = 0.25  # added for two clusters that the segmentation always takes for one speaker
+_OTHER_SLOT = 0.15  # taken off for two that it always tells apart
 _PLACE_COSINES, _PLACE_BONUSES = (0.7, 0.95), (-0.1, 0.08)  # small, since speakers can move
-_SMALLEST = (1.0, 0.01, 4.0)  # a speaker has this share of the speech, within these seconds
+_SMALLEST = (1.0, 0.015, 5.0)  # a speaker has this share of the speech, within these seconds
 _RELIABLE_FRAMES = 80  # shorter pieces resemble each other more than their speakers
 _CHUNK = 2000  # pieces; clustering all pairs is quadratic, so it goes by chunks
 _ROUNDS = 3
+_SURE_OVERLAP = 150  # frames, which prove that there is a second speaker
+_NEW_VOICE, _BRIEF_FRAMES = 0.35, 50  # of a slot that may be a speaker with no piece
 _STRICTER, _TRIES = 0.9, 9  # the threshold's factor, for as long as there are too few speakers
 _VBX_BETWEEN, _VBX_ACOUSTIC, _VBX_PRIOR, _VBX_ROUNDS = 0.6, 0.1, 0.3, 15  # Φ, F_A and F_B
 
@@ -38,6 +41,7 @@ class _Speech:
     voices: np.ndarray  # [n, size] sums of embeddings, by seconds
     places: np.ndarray | None  # [n, directions] likewise
     slots: csr_array  # [n, slots] seconds in each, over the root of the slot's total
+    windows: csr_array  # [n, windows] likewise
 
     def grouped(self, labels: np.ndarray) -> "_Speech":
         """Label -1 is left out."""
@@ -45,7 +49,9 @@ class _Speech:
         shape = labels.max() + 1, len(labels)
         sums = csr_array((np.ones(len(rows)), (labels[rows], rows)), shape)
         places = None if self.places is None else sums @ self.places
-        return _Speech(sums @ self.seconds, sums @ self.voices, places, sums @ self.slots)
+        return _Speech(
+            sums @ self.seconds, sums @ self.voices, places, sums @ self.slots, sums @ self.windows
+        )
 
 
 def find_voices(
@@ -60,21 +66,36 @@ def find_voices(
     lengths = np.diff(pieces.spans)[:, 0]
     pieces = pieces.take(lengths >= min(_RELIABLE_FRAMES, lengths.max()))
     slots, weights = pieces.in_slots(local), pieces.seconds[:, None]
+    windows = kron(eye_array(len(local.starts)), np.ones((1, local.activity.shape[2]))) @ slots
     speech = _Speech(
         pieces.seconds,
         weights * pieces.embeddings,
         None if pieces.places is None else weights * pieces.places,
-        csr_array(slots.T * (slots.sum(1) + 1e-6) ** -0.5),
+        *(csr_array(each.T * (each.sum(1) + 1e-6) ** -0.5) for each in (slots, windows)),
     )
     least, share, enough = _SMALLEST
     smallest = float(np.clip(share * speech.seconds.sum(), least, enough))
+    overlaps = np.count_nonzero(local.count() > 1.5) > _SURE_OVERLAP
     for attempt in range(_TRIES):
         scale = _STRICTER**attempt
         labels = _cluster(speech, clustering, threshold * scale, smallest * scale)
-        if labels.max() + 1 >= fewest:
+        clusters = speech.grouped(labels)
+        voices = _at_most(clusters.voices, clusters.seconds, fewest if attempt else most)
+        voices = _add_brief_speakers(voices, local, min(max(fewest, 1 + overlaps), most))
+        if len(voices) >= fewest:
             break
-    clusters = speech.grouped(labels)
-    return _at_most(clusters.voices, clusters.seconds, fewest if attempt else most)
+    return voices
+
+
+def _add_brief_speakers(voices: np.ndarray, local: LocalSpeakers, wanted: int) -> np.ndarray:
+    """Make up the `wanted` number with the slots that sound least like any speaker so far."""
+    brief = local.embeddings[local.embeddings.any(2) & (local.activity.sum(1) >= _BRIEF_FRAMES)]
+    while len(voices) < wanted and len(brief):
+        nearest = (brief @ voices.T).max(1)
+        if nearest.min() > _NEW_VOICE:
+            break
+        voices = np.vstack([voices, brief[nearest.argmin()]])
+    return voices
 
 
 def _cluster(speech: _Speech, clustering: str, threshold: float, smallest: float) -> np.ndarray:
@@ -113,6 +134,9 @@ def _merge(clusters: _Speech, same_voice: float) -> np.ndarray:
     seconds, voices, places = clusters.seconds, clusters.voices, clusters.places
     shared = (clusters.slots @ clusters.slots.T).toarray()
     in_slots = shared.sum(1) + 1e-6
+    shared = (_SAME_SLOT + _OTHER_SLOT) * shared - _OTHER_SLOT * (
+        clusters.windows @ clusters.windows.T
+    ).toarray()
     owner = np.arange(len(seconds))
     products = [sums @ sums.T for sums in (voices, places) if sums is not None]
 
@@ -122,7 +146,7 @@ def _merge(clusters: _Speech, same_voice: float) -> np.ndarray:
         # Noise shrinks the cosine of a centroid that rests on little speech.
         correction = np.sqrt(1 + _HALF_RELIABLE / seconds)
         row = voice * correction * correction[one]
-        row += _SAME_SLOT * shared[one] * (1 / in_slots + 1 / in_slots[one])
+        row += shared[one] * (1 / in_slots + 1 / in_slots[one])
         row += np.interp(place[0], _PLACE_COSINES, _PLACE_BONUSES) if place else 0
         row[owner != np.arange(len(owner))] = row[one] = -np.inf
         return row

@@ -11,7 +11,7 @@ from meetrec.pipeline.steps.corpus import manifest_folder, recordings_of
 from meetrec.pipeline.steps.frontend import diarize_meetings
 
 
-@step(version=2, parallel=True)
+@step(version=3, parallel=True)
 def find_speakers(
     context: Context,
     corpus: Path,
