@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from meetrec.formats.audio import audio_info, audio_writer, read_audio
 from meetrec.formats.rttm import SpeakerTurn, read_rttm
-from meetrec.frontend.diarize import diarize
+from meetrec.frontend.diarize import DiarizeOptions, diarize
 from meetrec.frontend.enhance import METHODS, EnhanceOptions, enhance
 from meetrec.frontend.separate import SeparateOptions, separate
 
@@ -53,7 +53,8 @@ def run(meeting: Path, sources: list[Path], args: argparse.Namespace) -> float:
         enhance(sources, args.out / f"{meeting.name}.wav", options)
         return time.process_time() - start
     reference = read_rttm(meeting / f"{meeting.name}.rttm")
-    turns = reference if args.reference_turns else diarize(sources, meeting.name)
+    bic = DiarizeOptions(method="bic")
+    turns = reference if args.reference_turns else diarize(sources, meeting.name, bic)
     start = time.process_time()
     files = separate(sources, turns, args.out / meeting.name, SeparateOptions(not args.no_wpe))
     cost = time.process_time() - start
