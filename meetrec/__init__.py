@@ -1,6 +1,6 @@
 """Meeting speech recognition: a toolkit and its recipes."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> type:
