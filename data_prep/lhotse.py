@@ -7,8 +7,8 @@ from pathlib import Path
 
 from meetrec.checks import check_count
 from meetrec.data_prep import finding
-from meetrec.data_prep.holdout import hold_out_dev
 from meetrec.data_prep.lhotse_audio import AudioFinder
+from meetrec.data_prep.lhotse_copies import hold_out_originals, mark_divided_supervisions
 from meetrec.data_prep.lhotse_entries import TOUCHING_SECONDS, Segment, Supervised, read_part
 from meetrec.data_prep.lhotse_meetings import as_meeting
 from meetrec.data_prep.lhotse_names import Names, Part, assign_conditions, assign_sets, find_parts
@@ -70,22 +70,41 @@ def prepare(
             places[place] += recordings
         if own:
             report.note(f"{part.paths[0].relative_to(root)} is {', '.join(map('/'.join, own))}")
-    meetings = []
+    _check_channels(kept_channels, places, report)
+    made = []
     for (subset, name), recordings in places.items():
         joined = joined_recordings(recordings, report)
+        mark_divided_supervisions(joined)
         # In cuts, the supervisions of different recordings may have the same id.
         ids = Counter(key for each in joined for key in {segment.id for segment in each.segments})
         for each in progress(joined, f"{subset}/{name}"):
             meeting = as_meeting(each, subset, name, kept_channels, out, report)
+            if not meeting.utterances and not meeting.microphones[name]:
+                report.leave_out("a recording with no usable supervision", each.id)
+                continue
             meeting.utterances = [
                 replace(u, id=f"{each.id}-{u.id}") if ids[u.id] > 1 else u
                 for u in meeting.utterances
             ]
-            meetings.append(meeting)
-    if not any(subset == "dev" for subset, _ in places):
-        hold_out_dev(meetings, dev_speakers, report)
+            made.append((meeting, each.audio))
+    if any(subset == "dev" for subset, _ in places):
+        meetings = [meeting for meeting, _ in made]
+    else:
+        meetings = hold_out_originals(made, dev_speakers, report)
     copy_lang_folder(root / "lang", out, report)
     return write_corpus(meetings, out, report)
+
+
+def _check_channels(
+    kept: set[int], places: dict[tuple[str, str], list[Supervised]], report: Report
+) -> None:
+    distant = (each for (_, name), own in places.items() if name != "ihm" for each in own)
+    present = {channel for each in distant for channel in each.channels}
+    if absent := ", ".join(map(str, sorted(kept - present))):
+        message = f"channels: no distant recording has {absent}"
+        if present and kept.isdisjoint(present):
+            raise MeetrecError(f"{message}; there are {', '.join(map(str, sorted(present)))}")
+        report.note(message)
 
 
 def _add_sdm(parts: list[Part]) -> None:
@@ -119,6 +138,7 @@ def joined_recordings(items: Iterable[Supervised], report: Report) -> list[Super
             set().union(*(item.channels for item in own)),
             _without_repeats((segment for item in own for segment in item.segments), report),
             [span for item in own for span in item.cuts],
+            own[0].seconds,
         )
         for name, own in groups.items()
     ]

@@ -35,6 +35,7 @@ class Segment:
     channels: tuple[int, ...]
     speaker: str | None
     text: str | None
+    fault: str | None = None  # why its text cannot be used
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Supervised:
     channels: set[int] = field(default_factory=set)  # those that its cuts use, or else all
     segments: list[Segment] = field(default_factory=list)
     cuts: list[tuple[float, float]] = field(default_factory=list)  # none: the whole recording
+    seconds: float = math.inf  # its length, by the manifest
 
 
 def _entries(path: Path) -> Iterator[tuple[str, Any]]:
@@ -165,7 +167,8 @@ def read_part(
             span = _span(each.start, each.duration)
             if keep_unsupervised and not segments:
                 segments = [Segment(_one_word(each.id), *span, channels, None, None)]
-            found.append(Supervised(name, audio, set(channels), segments, [span]))
+            seconds = float(each.recording.duration)
+            found.append(Supervised(name, audio, set(channels), segments, [span], seconds))
         if not found:
             report.leave_out("a cut that is only padding", cut.id)
         return found
@@ -173,7 +176,8 @@ def read_part(
     def recording(entry: Any, folder: Path) -> Supervised:
         loaded = Recording.from_dict(entry)
         channels = set(_channels(loaded.channel_ids))
-        return Supervised(_one_word(loaded.id), finder.audio(loaded, folder), channels)
+        name, audio = _one_word(loaded.id), finder.audio(loaded, folder)
+        return Supervised(name, audio, channels, seconds=float(loaded.duration))
 
     def supervision(entry: Any, _: Path) -> tuple[str, Segment]:
         loaded = SupervisionSegment.from_dict(entry)

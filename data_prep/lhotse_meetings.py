@@ -55,8 +55,8 @@ def as_meeting(
         if not recording.audio.sources.keys() >= set(each.channels):
             report.leave_out("on a channel that its recording lacks", each.id)
             continue
-        if each.text is None:
-            report.leave_out("no text", each.id)
+        if each.text is None or each.fault:
+            report.leave_out(each.fault or "no text", each.id)
             untranscribed.append((each.start, each.end))
             continue
         if each.speaker is None:

@@ -219,6 +219,35 @@ def test_dev_is_held_out_of_train(cut, save, run, linked):
     assert list(run(dev_speakers=0)) == ["train/sdm"]
 
 
+@pytest.mark.parametrize("speaker", ["s{}", None])
+def test_perturbed_copies_of_dev_are_in_no_set(cut, save, run, speaker):
+    plain = [cut(f"m{n}", said=[(speaker and speaker.format(n), 0, 1, "one")]) for n in range(5)]
+    save("cuts_train.jsonl", *(each.perturb_volume(0.5) for each in plain), *plain)
+    found = run()
+    assert list(found["dev/ihm"].recordings) == ["m2"]
+    assert sorted(name[1] for name in found["train/ihm"].recordings) == list("00113344")
+    assert ["m2_vp0.5"] in run.report.left_out.values()
+
+
+def test_saved_windows_do_not_repeat_a_supervisions_words(lhotse, cut, save, run, tmp_path):
+    said = [("ann", 0.0, 1.2, "one"), ("ann", 1.3, 1.4, "two"), ("ann", 3.1, 0.5, "six")]
+    windows = lhotse.CutSet.from_cuts([cut(said=said)]).cut_into_windows(1).to_eager()
+    save("cuts_test.jsonl", *windows.save_audios(tmp_path / "saved", progress_bar=False))
+    lines = run()["eval/ihm"].lines("stm")
+    assert [line.split()[-1] for line in lines if "IGNORE" not in line] == ["ONE", "SIX"]
+    assert any("divided" in cause for cause in run.report.left_out)
+
+
+def test_absent_supervisions_and_channels_are_not_called_missing_audio(cut, save, run):
+    save("cuts_test.jsonl", cut("m", (0.1, 0.2), [[0, 1]] * 3), cut("n", (0.1, 0.2), said=[]))
+    run(channels=[0, 1, 9], conditions="mdm")
+    assert "channels: no distant recording has 9" in run.report.notes
+    run()
+    assert list(run.report.left_out) == ["a recording with no usable supervision"]
+    with pytest.raises(MeetrecError, match="no distant recording has 7; there are 0, 1"):
+        run(channels=[7])
+
+
 def test_relative_paths_count_from_a_folder_above(cut, save, run, tmp_path):
     whole = cut()
     whole.recording.sources[0].source = "wav/m.wav"
