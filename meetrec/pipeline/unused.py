@@ -7,6 +7,7 @@ the tree of values that the overrides set. None of them has been checked yet.
 import difflib
 import re
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from meetrec.pipeline.options import as_list, unknown, with_like
@@ -113,6 +114,26 @@ def _unused(written: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
             yield f"lm.{options[0]} has no effect: it is for the LM `given`, which no pass needs"
 
 
+def _brings_lm(config: dict[str, Any]) -> bool:
+    root, pattern = (_at(config, "corpus", name) for name in ("root", "lm"))
+    if not (root and pattern) or Path(str(pattern)).is_absolute():
+        return False
+    return any(Path(str(root)).expanduser().glob(str(pattern)))
+
+
+def _bypassed(config: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    """Options of work that the run's files or references make needless."""
+    if _at(given, "lm", "order") is not None:
+        if _at(config, "lm", "path"):
+            yield "lm.order has no effect: the LM is read from lm.path"
+        elif _brings_lm(config):
+            yield "lm.order has no effect: the corpus's own LM is used, unless corpus.lm=null"
+    if as_list(config.get("segmentation")) == ["ref"]:
+        for name in ("diarize", "headsets", "train_crosstalk"):
+            if _at(given, "frontend", name):
+                yield f"frontend.{name} has no effect with segmentation=ref"
+
+
 def _hiders(config: dict[str, Any], written: dict[str, Any]) -> Iterator[tuple[Key, Key]]:
     """Pairs of a section, and another whose values take the place of its own."""
     for name in _entries(config, "passes"):
@@ -147,4 +168,6 @@ def ineffective_overrides(
     config: dict[str, Any], written: dict[str, Any], given: dict[str, Any]
 ) -> list[str]:
     """A warning for each override that a more particular value hides, or that no pass needs."""
-    return [*_hidden(config, written, given), *_unused(written, given)] if given else []
+    if not given:
+        return []
+    return [*_hidden(config, written, given), *_unused(written, given), *_bypassed(config, given)]

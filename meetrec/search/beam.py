@@ -27,7 +27,7 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         if min(self.beam, self.acoustic_scale, self.max_active) <= 0 or self.lattice_beam < 0:
-            raise MeetrecError("search: beams, max_active and acoustic_scale must be positive")
+            raise MeetrecError("beams, max_active and acoustic_scale must be positive")
 
 
 class BeamSearch:

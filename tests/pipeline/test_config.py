@@ -31,7 +31,7 @@ def jobs(*overrides):
         ("passes.final.adapt=[cmlr]", "cmlr"),
         ("search.beam=-1", "must be positive"),
         ("segmentation=automatic", "segmentation: automatic is unknown"),
-        ("executor.workers=0", "executor.workers"),
+        ("executor.workers=0", "executor: workers must be"),
         ("frontend.enhance.method=best", "method must be one of"),
         ("sdm", "an override is KEY=VALUE"),
     ],

@@ -61,6 +61,8 @@ def test_force_redoes_what_follows_and_until_stops(lab):
 
     status, _, error = lab.cli(*lab.command("force=fnal"))
     assert status == 1 and "did you mean final?" in error
+    status, _, error = lab.cli(*lab.command("force=[mono,final]", "until=mono"))
+    assert status == 1 and "does not reach final" in error
 
 
 def test_until_runs_no_later_pass_for_the_sake_of_a_models_folder(lab):

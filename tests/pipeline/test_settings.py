@@ -138,6 +138,8 @@ def test_a_misspelling_or_a_wrong_type_of_every_key_is_refused(tmp_path):
             "lm.order=2": "lm.order has no effect",
         },
         {"search.beam=15": None, "passes.first.search.beam=9": None},
+        {"frontend.diarize.max_length=9": "frontend.diarize has no effect with segmentation=ref"},
+        {"frontend.diarize.max_length=9": None, "segmentation=[ref,auto]": None},
     ],
 )
 def test_an_override_that_is_hidden_or_unused_gets_a_warning(caplog, warnings):
@@ -145,6 +147,18 @@ def test_an_override_that_is_hidden_or_unused_gets_a_warning(caplog, warnings):
     configured(*warnings)
     expected = list(filter(None, warnings.values()))
     assert len(caplog.messages) == len(expected) and all(each in caplog.text for each in expected)
+
+
+@pytest.mark.parametrize("how", ["lm.path", "the corpus's own LM"])
+def test_an_order_for_an_lm_that_is_read_gets_a_warning(caplog, tmp_path, how):
+    (tmp_path / "lang").mkdir()
+    (arpa := tmp_path / "lang/lm.arpa").touch()
+    overrides = ["recipe=an4", "corpus=lhotse", f"corpus.root={tmp_path}", "lm.order=4"]
+    warn_once.cache_clear()
+    load_config(hydra_overrides([*overrides, "corpus.lm=null"]))
+    assert not caplog.messages
+    load_config(hydra_overrides(overrides + [f"lm.path={arpa}"] * (how == "lm.path")))
+    assert len(caplog.messages) == 1 and how in caplog.text
 
 
 @pytest.mark.parametrize(

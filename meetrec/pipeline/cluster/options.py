@@ -13,6 +13,10 @@ class LocalOptions:
     kind: Literal["local"] = "local"
     workers: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            check_count("workers", self.workers)
+
 
 @dataclass(frozen=True)
 class DaskOptions:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import as_list, choose
 from meetrec.pipeline.plan.experiment import Plan, plan_experiment
 from meetrec.pipeline.plan.folders import model_folders
@@ -49,9 +50,8 @@ def _own_jobs(models: dict[str, Job], passes: list[PlannedPass]) -> Iterator[Job
 
 def plan_extent(config: dict[str, Any]) -> Extent:
     plan, last_models, ends = plan_experiment(config), dict[str, Job](), list[Job]()
-    forced = [
-        job for n in as_list(config.get("force")) for job in _own_jobs(*_named(plan, "force", n))
-    ]
+    named = {n: list(_own_jobs(*_named(plan, "force", n))) for n in as_list(config.get("force"))}
+    forced = [job for own in named.values() for job in own]
     if not (until := as_list(config.get("until"))):
         return Extent(plan, forced, {})
     for name in until:
@@ -64,4 +64,10 @@ def plan_extent(config: dict[str, Any]) -> Extent:
     passes = [replace(each, comparison=None, change=None) for each in passes]
     folders = {name: job for name, job in plan.models.items() if job.name in jobs}
     folders |= model_folders(passes)  # the plan's own would repeat later passes, and so need them
-    return Extent(replace(plan, passes=passes, models=folders, unlabelled=[]), forced, last_models)
+    plan = replace(plan, passes=passes, models=folders, unlabelled=[])
+    extent = Extent(plan, forced, last_models)
+    reached = {job.name for job in ancestry(extent.targets)}
+    for name, own in named.items():
+        if reached.isdisjoint(job.name for job in own):
+            raise MeetrecError(f"force: the run does not reach {name}, since `until` stops it")
+    return extent
