@@ -1,5 +1,6 @@
 """From a network's arrays to its torch module."""
 
+import random
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -46,14 +47,32 @@ def _new_module(network: Blueprint) -> FrameModule:
     return module
 
 
+def _seeded_module(network: Blueprint, seed: int) -> FrameModule:
+    """It leaves the caller's generators as they were."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            random.seed(seed)
+            np.random.seed(seed % 2**32)
+            return _new_module(network)
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+
+
 def build_module(network: Blueprint, seed: int = 0) -> FrameModule:
     """With the network's weights, or random ones if it has none yet. It is in `eval` mode."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        module = _new_module(network)
+    # What a module draws and keeps outside its `state_dict`, such as a fixed projection, is not
+    # stored. It must come out the same in training and decoding, so `seed` does not reach it.
+    module = _seeded_module(network, 0)
     if network.weights:
         try:
             module.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()})
-        except RuntimeError:
-            raise MeetrecError("the network's weights do not fit its architecture") from None
+        except RuntimeError as error:
+            cause = str(error).split("\n\t")[:2][-1].strip()  # the first, under torch's heading
+            kind = network.architecture.kind
+            raise MeetrecError(f"the weights do not fit {kind} as it is now: {cause}") from None
+    elif seed:
+        module.load_state_dict(_seeded_module(network, seed).state_dict())
     return module.eval()
