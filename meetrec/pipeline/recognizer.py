@@ -77,14 +77,32 @@ class _Held(Utterance):
         return own if rate == self.rate else soxr.resample(own, self.rate, rate)
 
 
+def _as_array(audio: Any) -> np.ndarray:
+    if hasattr(audio, "detach"):  # torch's: it may have a gradient, be on a GPU or be bfloat16
+        audio = audio.detach().cpu()
+        audio = audio.float() if audio.is_floating_point() else audio
+    try:
+        return np.asarray(audio)
+    except ValueError:
+        raise MeetrecError(
+            "the audio is not one array; give samples and rate as two arguments,"
+            " and several utterances to `one_speaker`"
+        ) from None
+
+
 def _samples(audio: Any) -> np.ndarray:
     """[samples] in float32, from any number of channels along either axis."""
-    samples = np.asarray(audio)
+    samples = _as_array(audio)
     if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
         raise MeetrecError("the audio must be a file's name, or an array of samples")
     if samples.dtype.kind != "f":
         if samples.dtype.name not in ("int16", "int32"):
             raise MeetrecError(f"samples must be floats, int16 or int32, not {samples.dtype}")
+        if samples.itemsize == 4 and samples.any() and (samples.astype(np.int16) == samples).all():
+            warn_once(
+                "these int32 samples are all but silent, since full scale is 2**31;"
+                " if they are 16-bit values, give them as int16"
+            )
         samples = samples / np.float32(2 ** (8 * samples.dtype.itemsize - 1))
     if not np.isfinite(samples).all():
         raise MeetrecError("some samples are not finite")
@@ -97,6 +115,13 @@ def _samples(audio: Any) -> np.ndarray:
     return np.ascontiguousarray(samples, np.float32)
 
 
+def _is_rate(rate: Any) -> bool:
+    try:
+        return bool(_LOWEST_RATE <= rate <= _HIGHEST_RATE)
+    except (TypeError, ValueError):
+        return False
+
+
 def _held(name: str, audio: Audio, rate: int | None) -> _Held:
     if isinstance(audio, str | PathLike):
         own = audio_info(path := Path(audio)).rate
@@ -104,8 +129,8 @@ def _held(name: str, audio: Audio, rate: int | None) -> _Held:
             raise MeetrecError(f"{path}: its rate is {own} Hz, not {rate}; a file needs none given")
         audio, rate = read_audio(path, own), own
     samples = _samples(audio)
-    if rate is None or not _LOWEST_RATE <= rate <= _HIGHEST_RATE:
-        raise MeetrecError(f"give the rate of the samples in Hz, such as 16000, not {rate}")
+    if rate is None or not _is_rate(rate):
+        raise MeetrecError(f"give the rate of the samples in Hz, such as 16000, not {rate!r}")
     samples = samples if samples.any() else samples[:0]  # normalised, zeros would pass for speech
     return _Held(name, name, "", "", 0, len(samples) / rate, "", 0, 0, samples=samples, rate=rate)
 

@@ -104,8 +104,20 @@ def _kind(config: dict[str, Any]) -> Literal["whisper", "ctc", "other"]:
     return "ctc" if "ForCTC" in str(config.get("architectures")) else "other"
 
 
+def _check_folder(path: Path) -> None:
+    """The usual slips are a model's file, and a folder above the model's."""
+    if path.is_file():
+        raise MeetrecError(f"{path} is a file; give the model's folder")
+    inside = sorted([*path.glob("*/model.npz"), *path.glob("models/*/model.npz")])
+    if inside and not any((path / name).exists() for name in _WEIGHTS):
+        names = ", ".join(str(file.parent.relative_to(path)) for file in inside[:5])
+        raise MeetrecError(f"{path} is not a model; give one of the folders in it, such as {names}")
+
+
 def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
     """Only its configuration is fetched."""
+    if isinstance(model, Path):
+        _check_folder(model)
     require("transformers", "ctranslate2")
     with loading(model):
         folder = model if isinstance(model, Path) else _snapshot(model)

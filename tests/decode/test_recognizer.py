@@ -96,6 +96,8 @@ def test_samples_of_any_usual_kind_give_the_same_words(recognizer, file):
     [
         (np.ones(800), None, "give the rate"),
         (np.ones(800), 16, "give the rate"),
+        (np.ones(800), "16000", "not '16000'"),
+        ((np.ones(800), 16000), None, "two arguments"),
         (np.full(800, np.nan), 16000, "not finite"),
         (np.full(800, 2000.0), 16000, "between -1 and 1"),
         (np.ones((300, 80)), 16000, "a few channels"),
@@ -106,6 +108,33 @@ def test_samples_of_any_usual_kind_give_the_same_words(recognizer, file):
 def test_bad_audio_is_refused(recognizer, audio, rate, message):
     with pytest.raises(MeetrecError, match=message):
         recognizer(audio, rate)
+
+
+def test_tensors_are_taken_as_they_leave_a_network(recognizer, file):
+    import torch
+
+    samples = torch.tensor(read_audio(file), requires_grad=True)
+    assert [recognizer(each, 16000).text for each in (samples, samples.bfloat16())] == [SAID] * 2
+
+
+def test_16_bit_values_in_int32_get_a_warning(recognizer, file, caplog):
+    warn_once.cache_clear()
+    samples = (read_audio(file) * 32767).astype(np.int32)
+    assert recognizer(samples << 16, 16000).text == SAID and "int16" not in caplog.text
+    recognizer(samples, 16000)
+    assert "give them as int16" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [(".", "such as models/sat"), ("models", "such as sat"), ("models/sat/model.npz", "is a file")],
+)
+def test_a_path_near_the_model_folder_points_to_it(tmp_path, path, message):
+    (tmp_path / "models/sat").mkdir(parents=True)
+    (tmp_path / "models/sat/model.npz").touch()
+    (tmp_path / "config.json").write_text("{}")
+    with pytest.raises(MeetrecError, match=message):
+        meetrec.Recognizer(tmp_path / path)
 
 
 def test_a_folder_of_the_first_release_works(copy, file):
