@@ -25,7 +25,7 @@ from meetrec.frontend.voices import Voices
 from meetrec.segment import speakers
 from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
 from meetrec.segment.overlap import add_overlap
-from meetrec.segment.pieces import decide, speaker_activity, tidy_turns
+from meetrec.segment.pieces import decide, give_each_a_turn, speaker_activity, tidy_turns
 from meetrec.segment.seats import resegment_by_seats
 from meetrec.segment.spans import FRAME_RATE, to_frames
 from meetrec.segment.speech import find_speech
@@ -180,7 +180,10 @@ def neural(
         talking = resegment_by_seats(activity, pieces, places, overlap)
     if places is not None and overlap and refine:
         talking = refine_turns(microphones, talking, count)
-    masks = [mask for mask in tidy_turns(talking, to_frames(merge_gap)) if mask.any()]
+    talking = tidy_turns(talking, to_frames(merge_gap))
+    if 0 < talking.any(1).sum() < options._bounds[0]:
+        give_each_a_turn(talking, pieces, voices)
+    masks = [mask for mask in talking if mask.any()]
     level = read_cues(channel).snr if max_length else count
     return _turns(masks, level, recording_id, options)
 

@@ -3,10 +3,12 @@
 Each file's metadata says what its network takes and gives, under the keys that sherpa-onnx reads.
 """
 
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from meetrec.array.signal import RATE
 from meetrec.errors import MeetrecError
@@ -14,8 +16,9 @@ from meetrec.features.mfcc import MfccOptions, log_mel
 from meetrec.segment.bic import unit
 from meetrec.segment.cues import HOP
 
+# Up to 8 kHz, as in the models' training. sherpa-onnx stops at 7.6 kHz.
 _FBANK = MfccOptions(dither=0.0, num_mel_bins=80)
-_FBANK_FRAMEWORKS = ("3d-speaker", "wespeaker")
+_FRAMEWORKS = ("3d-speaker", "wespeaker", "nemo")
 _LOG_INT16_POWER = 2 * np.log(32768, dtype=np.float32)
 _LEVEL = 0.05  # RMS. The networks' floors and epsilons would otherwise make gain matter
 _SILENT = 1e-7
@@ -47,10 +50,11 @@ class _Network:
             raise self._unfit(f"its metadata has no number `{key}`")
         return int(self._metadata[key])
 
-    def _run(self, example: np.ndarray) -> np.ndarray:
-        name = self._session.get_inputs()[0].name
+    def _run(self, example: np.ndarray, *more: np.ndarray, output: int = 0) -> np.ndarray:
+        names = (each.name for each in self._session.get_inputs())
+        inputs = dict(zip(names, [example[None].astype(np.float32), *more], strict=False))
         try:
-            return self._session.run(None, {name: example[None].astype(np.float32)})[0][0]
+            return self._session.run(None, inputs)[output][0]
         except Exception as error:
             raise self._unfit(str(error).strip().partition("\n")[0]) from None
 
@@ -84,24 +88,49 @@ class Segmenter(_Network):
         return posteriors @ self._members
 
 
+def _nemo_log_mel(samples: np.ndarray, window: np.ndarray, bins: int) -> np.ndarray:
+    """[frames, bins] on Slaney's mel scale, as librosa has it."""
+    emphasised = np.append(samples[:1], samples[1:] - 0.97 * samples[:-1])
+    frames = sliding_window_view(emphasised, len(window))[::HOP] * window
+    size = 1 << (len(window) - 1).bit_length()
+    return np.log(np.abs(np.fft.rfft(frames, size)) ** 2 @ _slaney_filters(size, bins) + 2.0**-24)
+
+
+@cache
+def _slaney_filters(size: int, bins: int) -> np.ndarray:
+    from transformers.audio_utils import mel_filter_bank
+
+    return mel_filter_bank(size // 2 + 1, bins, 0, RATE / 2, RATE, "slaney", "slaney")
+
+
 class Embedder(_Network):
-    """A speaker embedding network on Kaldi's filter banks, from 3D-Speaker or WeSpeaker."""
+    """A speaker embedding network from 3D-Speaker, WeSpeaker or NeMo."""
 
     def __init__(self, file: Path) -> None:
         super().__init__(file, "embedding")
         self.size = self._number("output_dim")
-        if (framework := self._metadata.get("framework")) not in _FBANK_FRAMEWORKS:
-            known = " or ".join(_FBANK_FRAMEWORKS)
+        if (framework := self._metadata.get("framework")) not in _FRAMEWORKS:
+            known = " or ".join(_FRAMEWORKS)
             raise self._unfit(f"its `framework` is {framework}, and must be {known}")
-        self._offset = _LOG_INT16_POWER if self._number("normalize_samples") else 0
+        if nemo := framework == "nemo":
+            if (shift := self._number("window_stride_ms")) * RATE != 1000 * HOP:
+                raise self._unfit(f"its frames are {shift} ms apart, not 10")
+            self._window = np.hanning(self._number("window_size_ms") * RATE // 1000)
+            self._bins = self._number("feat_dim")
+        else:
+            self._offset = _LOG_INT16_POWER if self._number("normalize_samples") else 0
+        self._nemo = nemo
         self._normalization = self._metadata.get("feature_normalize_type", "")
-        if self._normalization not in ("", "global-mean"):
+        if self._normalization not in ("", "global-mean", "per_feature"):
             raise self._unfit(f"its `feature_normalize_type` is {self._normalization}")
 
     def features(self, samples: np.ndarray) -> np.ndarray:
         """[frames, bins], where frame t is centred on the 10 ms from t / 100 s."""
-        margin = (_FBANK.window_samples - HOP) // 2
-        mel = log_mel(np.pad(_levelled(samples), margin), _FBANK)[0]
+        length = len(self._window) if self._nemo else _FBANK.window_samples
+        samples = np.pad(_levelled(samples), (length - HOP) // 2)
+        if self._nemo:
+            return _nemo_log_mel(samples, self._window, self._bins)
+        mel = log_mel(samples, _FBANK)[0]
         return np.maximum(mel, mel.max(initial=0) - _RANGE) - self._offset
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
@@ -111,6 +140,13 @@ class Embedder(_Network):
         0.3. Every vector is therefore rectified and centred, so that one threshold serves both.
         """
         features = np.resize(features, (max(len(features), _FEWEST_FRAMES), features.shape[1]))
-        vector = self._run(features - features.mean(0) if self._normalization else features)
+        if self._normalization:
+            features = features - features.mean(0)
+        if self._normalization == "per_feature":
+            features /= features.std(0) + 1e-5
+        if self._nemo:  # it also takes the length, and gives logits first
+            vector = self._run(features.T, np.array([len(features)], np.int64), output=1)
+        else:
+            vector = self._run(features)
         vector = np.maximum(vector, 0)
         return unit(vector - vector.mean())

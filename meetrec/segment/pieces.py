@@ -105,6 +105,17 @@ def decide(activity: np.ndarray, overlap: bool = True) -> np.ndarray:
     return talking
 
 
+def give_each_a_turn(talking: np.ndarray, pieces: Pieces, voices: np.ndarray) -> None:
+    """A speaker who has won no frame takes the free piece that is most like them."""
+    cosines = pieces.embeddings @ voices.T
+    margins = cosines - cosines.max(1, keepdims=True)
+    for speaker in np.flatnonzero(~talking.any(1)):
+        if np.isfinite(margins[best := margins[:, speaker].argmax(), speaker]):
+            first, last = pieces.spans[best]
+            talking[:, first:last] = (np.arange(len(voices)) == speaker)[:, None]
+            margins[(pieces.spans[:, 0] < last) & (pieces.spans[:, 1] > first)] = -np.inf
+
+
 def tidy_turns(talking: np.ndarray, longest: int) -> np.ndarray:
     """Drop flickers, and fill each speaker's pauses of up to `longest` frames.
 

@@ -75,7 +75,7 @@ def find_voices(
     )
     least, share, enough = _SMALLEST
     smallest = float(np.clip(share * speech.seconds.sum(), least, enough))
-    overlaps = np.count_nonzero(local.count() > 1.5) > _SURE_OVERLAP
+    overlaps = bool(np.count_nonzero(local.count() > 1.5) > _SURE_OVERLAP)
     for attempt in range(_TRIES):
         scale = _STRICTER**attempt
         labels = _cluster(speech, clustering, threshold * scale, smallest * scale)
