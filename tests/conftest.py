@@ -3,6 +3,8 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,16 @@ def shared_data():
     if not folder or not Path(folder).is_dir():
         _absent("set MEETREC_TEST_DATA to the folder of real test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def speaker_models(shared_data):
+    """The folder of the test copies, which the first run on a machine makes."""
+    script = Path(__file__).parents[1] / "local/bench/speaker_copies.py"
+    made = subprocess.run([sys.executable, script, shared_data], capture_output=True, text=True)
+    if made.returncode:
+        _absent(f"the speaker models cannot be exported: {made.stderr[-600:]}")
+    return Path(made.stdout.strip())
 
 
 @pytest.fixture(scope="session")

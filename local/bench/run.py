@@ -24,6 +24,7 @@ PEERS = {
     "lm": "lmplz",
     "wpe": "nara-wpe",
     "scoring": "asclite",
+    "diarize": "sherpa-onnx",
 }
 PROGRAMS = {"lm": "lmplz", "scoring": "sctk"}
 
