@@ -132,6 +132,16 @@ def _bypassed(config: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
         for name in ("diarize", "headsets", "train_crosstalk"):
             if _at(given, "frontend", name):
                 yield f"frontend.{name} has no effect with segmentation=ref"
+    microphones = {_at(each, "microphones") for each in _entries(config, "conditions").values()}
+    trains_on_enhanced = any(_at(each, "enhanced") for each in _entries(config, "data").values())
+    if microphones == {"headsets"} and not trains_on_enhanced:
+        for name in ("enhance", "separate"):
+            if _at(given, "frontend", name):
+                yield f"frontend.{name} has no effect: headsets are heard as they are"
+    if "mllr" not in _mentions({name: _at(config, name) for name in ("passes", "adaptation")}):
+        for name in _entries(given, "adaptation"):
+            if str(name).startswith("mllr_"):
+                yield f"adaptation.{name} has no effect: no pass of this system adapts by MLLR"
 
 
 def _hiders(config: dict[str, Any], written: dict[str, Any]) -> Iterator[tuple[Key, Key]]:

@@ -140,6 +140,10 @@ def test_a_misspelling_or_a_wrong_type_of_every_key_is_refused(tmp_path):
         {"search.beam=15": None, "passes.first.search.beam=9": None},
         {"frontend.diarize.max_length=9": "frontend.diarize has no effect with segmentation=ref"},
         {"frontend.diarize.max_length=9": None, "segmentation=[ref,auto]": None},
+        {"frontend.enhance.method=delay_sum": "frontend.enhance has no", "condition=ihm": None},
+        {"frontend.enhance.method=delay_sum": None},
+        {"adaptation.mllr_depth=2": "adapts by MLLR", "passes.final.adapt=[cmllr]": None},
+        {"adaptation.mllr_depth=2": None, "passes.final.adapt=[cmllr,mllr]": None},
     ],
 )
 def test_an_override_that_is_hidden_or_unused_gets_a_warning(caplog, warnings):

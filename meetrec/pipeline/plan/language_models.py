@@ -1,19 +1,16 @@
 """The jobs that make the models named under `lm.models`."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import as_list, build, choose, existing
+from meetrec.pipeline.options import as_list, build, choose, existing, warn_once
 from meetrec.pipeline.plan import lm_options as kinds
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import lm as steps
 from meetrec.pipeline.steps import lm_text
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,6 @@ class LmPlan:
         reads_text = any(isinstance(each, kinds.FromText) for each in self.options.values())
         if (self._texts or self._documents) and not reads_text:
             raise MeetrecError("lm.text and lm.documents need an LM made from text, as by lm=large")
-        self._warn_of_no_text = not (self._texts or self._documents)
 
     def planned(self, name: str, key: str) -> PlannedLm:
         """`key` is where the configuration names it."""
@@ -88,9 +84,8 @@ class LmPlan:
                 job = self._given(name, options)
                 return PlannedLm(job, True, (job,))
             case kinds.FromText():
-                if self._warn_of_no_text:
-                    _log.warning("with no lm.text=FILE, LMs learn from the transcripts alone")
-                    self._warn_of_no_text = False
+                if not (self._texts or self._documents):
+                    warn_once("with no lm.text=FILE, LMs learn from the transcripts alone")
                 return self._from_text(name, options)
             case kinds.Mix():
                 return self._mix(name, options)
