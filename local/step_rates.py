@@ -1,6 +1,6 @@
 """Fit the rates behind `dry_run=true` to the steps of finished experiments.
 
-    python local/step_rates.py EXP...
+    python local/step_rates.py EXP... [--keep KIND...]
 
 It rewrites meetrec/pipeline/estimates/rates.yaml. A kind of step that none of the experiments has
 keeps its rates. Give experiments of unlike sizes, whose corpora are still in their place.
@@ -10,6 +10,7 @@ import argparse
 import os
 from collections import defaultdict
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from pathlib import Path
 from statistics import median
 
@@ -78,11 +79,15 @@ def rates_of(rows: list[Observation]) -> dict:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("experiments", nargs="+", type=Path)
-    kinds, seen = defaultdict(list), set[Path]()
-    for experiment in parser.parse_args().experiments:
+    parser.add_argument(
+        "--keep", nargs="+", default=[], metavar="KIND", help="patterns of kinds whose rates stay"
+    )
+    args, kinds, seen = parser.parse_args(), defaultdict(list), set[Path]()
+    for experiment in args.experiments:
         for row in observations(experiment, seen):
             kinds[row[0].kind].append(row)
-    rates = load_rates() | {kind: rates_of(rows) for kind, rows in kinds.items()}
+    kept = {kind for kind in load_rates() if any(fnmatchcase(kind, each) for each in args.keep)}
+    rates = load_rates() | {kind: rates_of(kinds[kind]) for kind in kinds.keys() - kept}
     flow = {"default_flow_style": True, "width": 1000, "sort_keys": False}
     lines = [f"  {kind}: {yaml.safe_dump(rates[kind], **flow)}" for kind in sorted(rates)]
     RATES.write_text(f"{HEAD}rates:\n{''.join(lines)}")

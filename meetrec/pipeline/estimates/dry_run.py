@@ -120,7 +120,8 @@ def dry_run(config: dict[str, Any]) -> list[str]:
             reason = reason.replace(str(store.root), str(real.root))
             rows.append([job.label, job.step.name, state, *_figures(size, cost, runs), reason])
     cores = cores_of(executor)
-    wall = f"Wall time: about {duration(wall_seconds(missing, costs, cores))} on {cores} cores"
+    wall = f"Wall time: about {duration(wall_seconds(missing, costs, cores))} on {cores} core"
+    wall += "s" * (cores > 1)
     wall += " of this machine." if executor.kind == "local" else ", once the cluster gives them."
     count = f"{len(missing)} steps would run, and {len(jobs) - len(missing)} are cached."
     return [
