@@ -57,9 +57,9 @@ class MeetingPlan:
 
 
 @dataclass(frozen=True)
-class _Turn:
+class Turn:
     seat: int
-    start: int
+    start: int  # in samples
     samples: np.ndarray
     text: str
 
@@ -125,10 +125,10 @@ def _utterances(speaker: Path, seconds: float) -> list[tuple[np.ndarray, str]]:
     return found
 
 
-def _take_turns(plan: MeetingPlan, options: RenderOptions) -> list[_Turn]:
+def _take_turns(plan: MeetingPlan, options: RenderOptions) -> list[Turn]:
     rng = random.Random(plan.seed)
     queues = [_utterances(speaker, options.seconds_per_speaker) for speaker in plan.speakers]
-    turns: list[_Turn] = []
+    turns: list[Turn] = []
     ends = [0] * len(queues)
     while waiting := [seat for seat, queue in enumerate(queues) if queue]:
         others = [seat for seat in waiting if not turns or seat != turns[-1].seat]
@@ -137,7 +137,7 @@ def _take_turns(plan: MeetingPlan, options: RenderOptions) -> list[_Turn]:
         overlaps = rng.random() < options.overlap_chance
         gap = -rng.uniform(0.3, 2.5) if overlaps else rng.uniform(0.1, 1.5)
         start = max(max(ends) + int(gap * RATE), ends[seat] + RATE)
-        turns.append(_Turn(seat, start, samples, text))
+        turns.append(Turn(seat, start, samples, text))
         ends[seat] = start + len(samples)
     return sorted(turns, key=lambda turn: turn.start)
 
@@ -148,8 +148,27 @@ def _write(path: Path, samples: np.ndarray) -> None:
         soundfile.write(temporary, np.clip(samples, -1, 1), RATE)
 
 
-def _write_references(stem: Path, turns: list[_Turn], length: int) -> None:
-    name = stem.name
+def write_microphone(folder: Path, microphone: int, samples: np.ndarray) -> None:
+    """`samples` hold speech of about unit power, as do a headset's."""
+    _write(folder / "audio" / f"{folder.name}.Array1-{microphone + 1:02}.wav", 0.02 * samples)
+
+
+def write_headset(
+    folder: Path,
+    seat: int,
+    wearer: np.ndarray,
+    others: np.ndarray,
+    options: RenderOptions,
+    rng: np.random.Generator,
+) -> None:
+    worn = wearer + others * 10 ** (options.crosstalk_db / 20)
+    worn = worn + room_noise(len(worn), options.headset_snr_db, rng)
+    gain = 0.015 * 10 ** (rng.uniform(-9, 9) / 20)
+    _write(folder / "audio" / f"{folder.name}.Headset-{seat}.wav", gain * worn)
+
+
+def write_references(folder: Path, turns: list[Turn], length: int) -> None:
+    name, stem = folder.name, folder / folder.name
     stm, rttm = [], []
     for turn in turns:
         who, start, duration = f"{name}_{turn.seat}", turn.start / RATE, len(turn.samples) / RATE
@@ -160,14 +179,20 @@ def _write_references(stem: Path, turns: list[_Turn], length: int) -> None:
     write_lines(f"{stem}.stm", stm)
 
 
-def render_meeting(plan: MeetingPlan, out: Path, options: RenderOptions = BENCHMARK) -> Path:
-    """Write out/<name>, and give that folder. Meetings do not depend on one another."""
-    from scipy.signal import oaconvolve
-
+def seat_responses(plan: MeetingPlan) -> list[np.ndarray]:
+    """[microphones, taps] for each seat."""
     responses = [rooms.load_response(path) for path in plan.responses]
     for path, response in zip(plan.responses, responses, strict=True):
         if len(response) < MICROPHONES:
             raise MeetrecError(f"{path}: has {len(response)} channels, not {MICROPHONES}")
+    return [response[:MICROPHONES] for response in responses]
+
+
+def render_meeting(plan: MeetingPlan, out: Path, options: RenderOptions = BENCHMARK) -> Path:
+    """Write out/<name>, and give that folder. Meetings do not depend on one another."""
+    from scipy.signal import oaconvolve
+
+    responses = seat_responses(plan)
     turns = _take_turns(plan, options)
     rng = np.random.default_rng(plan.seed)
     length = max(turn.start + len(turn.samples) for turn in turns) + RATE
@@ -183,15 +208,12 @@ def render_meeting(plan: MeetingPlan, out: Path, options: RenderOptions = BENCHM
         levels = levels or [rms(dry[seat]) / rms(heard[seat]) for seat in seats]
         heard = [heard[seat] * levels[seat] for seat in seats]
         mixed = sum(heard) + room_noise(length, options.array_snr_db, rng)
-        _write(folder / "audio" / f"{plan.name}.Array1-{microphone + 1:02}.wav", 0.02 * mixed)
+        write_microphone(folder, microphone, mixed)
         if microphone % 2 == 0:  # headset N hears the others as microphone 2N does
             leaks.append(sum(heard[seat] for seat in seats if seat != microphone // 2))
     for seat in seats:
-        worn = dry[seat] + leaks[seat] * 10 ** (options.crosstalk_db / 20)
-        worn = worn + room_noise(length, options.headset_snr_db, rng)
-        gain = 0.015 * 10 ** (rng.uniform(-9, 9) / 20)
-        _write(folder / "audio" / f"{plan.name}.Headset-{seat}.wav", gain * worn)
-    _write_references(folder / plan.name, turns, length)
+        write_headset(folder, seat, dry[seat], leaks[seat], options, rng)
+    write_references(folder, turns, length)
     return folder
 
 

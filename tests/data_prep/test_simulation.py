@@ -6,8 +6,16 @@ import numpy as np
 import pytest
 
 from meetrec.data_prep import corpora
-from meetrec.data_prep.simulation import meetings, rooms, sentences, voices
+from meetrec.data_prep.simulation import conversations, meetings, rooms, sentences, voices
 from meetrec.errors import MeetrecError
+from meetrec.formats.audio import audio_info, read_audio
+from meetrec.formats.files import write_lines
+from meetrec.formats.rttm import SpeakerTurn, write_rttm
+from meetrec.formats.stm import read_stm
+from meetrec.pipeline.config import hydra_overrides, load_config
+from meetrec.pipeline.executor import InlineExecutor
+from meetrec.pipeline.plan.corpus import CorpusPlan
+from meetrec.pipeline.store import Store
 
 TINY = {"train_voices": 2, "train_seconds": 4, "test_seconds": 4}
 
@@ -96,3 +104,74 @@ def test_rendering_equals_the_benchmark_script(shared_data, tmp_path):
     meetings.render_meeting(plan, tmp_path / "ours", meetings.RenderOptions(seconds_per_speaker=2))
     assert len(contents(tmp_path / "ours")) == 15
     assert contents(tmp_path / "ours") == contents(tmp_path / "peer")
+
+
+def write_conversation(folder, speech, turns, phrases=None):
+    """Each utterance of `speech` is one phrase."""
+    rows = []
+    for file in sorted(speech.rglob("*.trans.txt")):
+        for name, *words in map(str.split, file.read_text().splitlines()):
+            seconds = audio_info(file.with_name(f"{name}.flac")).duration
+            rows.append(f"{name}\t0\t{seconds}\t{len(words)}")
+    write_lines(folder / "phrases.tsv", phrases or rows)
+    write_rttm(folder / "m.rttm", [SpeakerTurn("m", "1", *turn) for turn in turns])
+
+
+def test_the_hard_recipe_lays_phrases_into_the_given_turns(speech, rirs, tmp_path):
+    turns = [(100, 103, "A"), (102, 104, "B"), (110, 112, "A")]
+    write_conversation(tmp_path / "turns/eval", speech / "eval", turns)
+    write_conversation(tmp_path / "turns/dev", speech / "dev", turns[:1])
+    given = [
+        f"corpus.root={speech}",
+        f"corpus.rirs={rirs}",
+        f"corpus.conversations={tmp_path}/turns",
+    ]
+    config = load_config(hydra_overrides(["recipe=hard_meetings", *given]))
+    (job,) = CorpusPlan(config["corpus"], "corpus").test_corpus.inputs
+    (store := Store(tmp_path / "store")).run([job], InlineExecutor())
+    said = read_stm(store.path(job) / "eval/eval1/eval1.stm")
+    assert [(each.speaker[-1], each.start) for each in said] == [("0", 1), ("1", 3), ("0", 11)]
+    assert len(list(store.path(job).glob("dev/dev1/audio/*.wav"))) == 12
+
+
+@pytest.mark.parametrize(
+    ("speakers", "phrase", "message"),
+    [
+        ("ABCDE", None, "up to 4 speakers"),
+        ("A", "other-1-0000 0 1 1", "lists no utterance"),
+        ("A", "101-1-0000 0 1 99", "phrases.tsv.*1.*not in the audio and text"),
+        ("A", "101-1-0000 0 soon 1", "phrases.tsv.*1.*the end"),
+    ],
+)
+def test_a_faulty_conversation_is_named(speech, rirs, tmp_path, speakers, phrase, message):
+    turns = [(0, 1, name) for name in speakers]
+    write_conversation(tmp_path, speech / "eval", turns, phrase and [phrase])
+    plans = meetings.plan_meetings(speech / "eval", rirs / "test")
+    with pytest.raises(MeetrecError, match=message):
+        (conversation,) = conversations.plan_conversations(plans, tmp_path)
+        conversations.render_conversation(conversation, tmp_path / "out")
+
+
+def test_a_conversation_equals_the_benchmark_scripts(shared_data, tmp_path, monkeypatch):
+    script = shared_data.parent / "bench/render_conversations.py"
+    if not script.exists():
+        pytest.skip("the benchmark's script is not beside the test data")
+    given, speech = shared_data / "conversations/dev", shared_data / "librispeech/dev"
+    plan = meetings.plan_meetings(speech, shared_data / "rirs/train")[0]
+    firsts = tuple(f"{min(each.glob('*/*.ogg')).stem[:-1]}" for each in plan.speakers)
+    rows = (given / "phrases.tsv").read_text().splitlines()
+    write_lines(tmp_path / "phrases.tsv", [row for row in rows if row.startswith(firsts)])
+    write_lines(tmp_path / "m.rttm", (given / "IB4010.rttm").read_text().splitlines()[:12])
+    (conversation,) = conversations.plan_conversations([plan], tmp_path)
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script))["main"](
+        speech, tmp_path, shared_data / "rirs/train", tmp_path / "a"
+    )
+    ours = conversations.render_conversation(conversation, tmp_path / "b")
+    assert len(contents(ours)) == 15
+    for name, content in contents(tmp_path / "a/dev1").items():
+        if name.suffix == ".wav":
+            theirs = read_audio(tmp_path / "a/dev1" / name, 16000)
+            np.testing.assert_allclose(read_audio(ours / name, 16000), theirs, atol=2**-15)
+        else:
+            assert (ours / name).read_bytes() == content

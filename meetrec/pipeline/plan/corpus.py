@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from meetrec.components.kinds import Plugin
 from meetrec.data_prep import corpora, finding
-from meetrec.data_prep.simulation.meetings import RenderOptions
+from meetrec.data_prep.simulation.meetings import BENCHMARK, RenderOptions
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.options import (
     as_plugin,
@@ -23,6 +23,7 @@ from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.corpus import download_corpus, prepare_corpus, select_part
 from meetrec.pipeline.steps.sets import exclude_recordings, read_transcripts
 
+_RANDOM_TURNS = "seconds_per_speaker", "overlap_chance"
 _log = logging.getLogger(__name__)
 
 
@@ -38,9 +39,18 @@ class CorpusConfig:
     lm: str | None = None
     glm: bool = False  # score with the GLM that it brings
     meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
+    conversations: Any = None  # a folder of real turns for those meetings, in dev/ and eval/
     rirs: Any = None
     exclude: tuple[str, ...] = ()  # patterns of recordings that are not to be trained on
     screen: bool = False  # look for its tests in its own training set too, as in other corpora
+
+    def __post_init__(self) -> None:
+        if self.conversations is None:
+            return
+        if self.meetings is None:
+            raise MeetrecError("conversations are for rendered meetings, so set meetings={} too")
+        if any(getattr(self.meetings, name) != getattr(BENCHMARK, name) for name in _RANDOM_TURNS):
+            raise MeetrecError(f"with conversations, {' and '.join(_RANDOM_TURNS)} are unused")
 
 
 def read_corpus(section: Any, key: str) -> tuple[CorpusConfig, Plugin | None]:
@@ -103,13 +113,14 @@ class CorpusPlan:
         if (options := self._corpus.meetings) is None:
             return self._prepared
         label = f"{' and '.join(subsets)} meetings"
-        rendered = simulation.render_meetings(
-            f"rendered {label}",
-            corpus=self._prepared,
-            subsets=subsets,
-            rirs=self._rirs,
-            options=options,
-        )
+        render = simulation.render_meetings
+        given = {"corpus": self._prepared, "subsets": subsets, "rirs": self._rirs}
+        if self._corpus.conversations is not None:
+            folder = existing(self._corpus.conversations, key := f"{self._key}.conversations")
+            for subset in subsets:
+                existing(folder / subset, key)
+            render, given["turns"] = simulation.render_conversations, Source(folder)
+        rendered = render(f"rendered {label}", **given, options=options)
         return prepare_corpus(label, name="stm", root=rendered, options={})
 
     def corpus_file(self, kind: Literal["lexicon", "lm"]) -> Path | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from meetrec.data_prep.manifests import channel_sources
-from meetrec.data_prep.simulation import meetings, rooms
+from meetrec.data_prep.simulation import conversations, meetings, rooms
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import write_audio
 from meetrec.pipeline.data import Shard, same_shards
@@ -30,6 +30,12 @@ def simulate_rooms(context: Context) -> None:
     rooms.simulate_rooms(context.out)
 
 
+def _plans(corpus: Path, subset: str, responses: Path) -> list[meetings.MeetingPlan]:
+    recordings = recordings_of(manifest_folder(corpus, subset, "ihm"))
+    speakers = sorted({channel_sources(each)[0][0].parents[1] for each in recordings})
+    return meetings.plan_meetings(speakers[0].parent, responses, speakers, subset)
+
+
 def _render(plan: tuple[meetings.MeetingPlan, Path], options: meetings.RenderOptions) -> None:
     meetings.render_meeting(*plan, options)
 
@@ -41,12 +47,33 @@ def render_meetings(
     """The speakers of a corpus in LibriSpeech's layout meet: those of train in the train rooms."""
     plans = []
     for subset in subsets:
-        recordings = recordings_of(manifest_folder(corpus, subset, "ihm"))
-        speakers = sorted({channel_sources(each)[0][0].parents[1] for each in recordings})
-        own_rooms = rirs / ("train" if subset == "train" else "test")
-        found = meetings.plan_meetings(speakers[0].parent, own_rooms, speakers, subset)
+        found = _plans(corpus, subset, rirs / ("train" if subset == "train" else "test"))
         plans += [(plan, context.out / subset) for plan in found]
     context.map(_render, plans, options)
+
+
+def _render_conversation(
+    item: tuple[conversations.Conversation, Path], options: meetings.RenderOptions
+) -> None:
+    conversations.render_conversation(*item, options)
+
+
+@step(version=1, parallel=True)
+def render_conversations(
+    context: Context,
+    corpus: Path,
+    subsets: list[str],
+    rirs: Path,
+    turns: Path,
+    options: meetings.RenderOptions,
+) -> None:
+    """`turns` has a folder for each set. Only eval meets in the test rooms."""
+    items = []
+    for subset in subsets:
+        plans = _plans(corpus, subset, rirs / ("test" if subset == "eval" else "train"))
+        found = conversations.plan_conversations(plans, turns / subset)
+        items += [(each, context.out / subset) for each in found]
+    context.map(_render_conversation, items, options)
 
 
 @dataclass(frozen=True)
