@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -202,7 +203,7 @@ def render_meeting(plan: MeetingPlan, out: Path, options: RenderOptions = BENCHM
         dry[turn.seat, turn.start : turn.start + len(turn.samples)] = turn.samples
     folder = Path(out, plan.name)
     levels: list[float] = []
-    leaks = []
+    leaks: list[Any] = []
     for microphone in range(MICROPHONES):
         heard = [oaconvolve(dry[seat], responses[seat][microphone])[:length] for seat in seats]
         levels = levels or [rms(dry[seat]) / rms(heard[seat]) for seat in seats]

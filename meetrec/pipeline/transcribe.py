@@ -31,8 +31,7 @@ from meetrec.pipeline.steps.recording import PLAYBACK, describe_recording, encod
 from meetrec.pipeline.steps.whisper import WRITTEN
 from meetrec.pipeline.store import Store
 from meetrec.placement import check_device
-from meetrec.pretrained.guards import phrases
-from meetrec.pretrained.whisper import WrittenWord
+from meetrec.pretrained.words import WrittenWord, phrases
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
 
 _LONGEST_NAME = 100  # bytes

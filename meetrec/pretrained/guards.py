@@ -1,34 +1,21 @@
 """Finding what Whisper invents: text in silence, and phrases that it repeats without end."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from meetrec.pretrained.whisper import Heard, WrittenWord
+from meetrec.pretrained.words import Heard, bare, phrases
 
 _SILENT, _UNSURE = 0.6, 0.35  # a window's probability of no speech; its words' mean confidence
 _LONGEST_LOOP = 30  # words in what is repeated
 _LOOP_REPEATS, _LOOP_WORDS = 3, 8  # people repeat themselves too, but less than both of these
 _FASTEST = 12.0  # words a second, over at least...
 _RUSH_WORDS = 5
-_PAUSE_SECONDS = 1.0
-_TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "Prof.", "St.")
-
-
-def phrases(words: Sequence[WrittenWord]) -> Iterator[slice]:
-    """Sentences, which a long pause also ends."""
-    first = 0
-    for after, word in enumerate(words, 1):
-        ends = re.search(r"[.?!]\W*$", word.text) and word.text not in _TITLES
-        if after == len(words) or ends or words[after].start - word.end > _PAUSE_SECONDS:
-            yield slice(first, after)
-            first = after
 
 
 def looped(texts: Sequence[str]) -> np.ndarray:
     """Marks the repetitions in each loop, but not what they repeat."""
-    keys = np.array([re.sub(r"\W", "", text.lower()) for text in texts])
+    keys = np.array([bare(text) for text in texts])
     marked = np.zeros(len(keys), bool)
     for period in range(1, min(_LONGEST_LOOP, len(keys) // _LOOP_REPEATS) + 1):
         same = np.diff(keys[period:] == keys[:-period], prepend=False, append=False)

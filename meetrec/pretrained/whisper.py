@@ -3,10 +3,11 @@
 import hashlib
 import shutil
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
@@ -14,6 +15,8 @@ from filelock import FileLock
 from meetrec.checks import check_count
 from meetrec.placement import CPU, NoGpu, Placement
 from meetrec.pretrained.alignment_heads import with_usable_heads
+from meetrec.pretrained.fallback import has_derailed, is_incomplete, merge_hypotheses
+from meetrec.pretrained.guards import inventions
 from meetrec.pretrained.hub import (
     CTRANSLATE2_WEIGHTS,
     RATE,
@@ -23,12 +26,20 @@ from meetrec.pretrained.hub import (
     weight_files,
 )
 from meetrec.pretrained.windows import WINDOW_SECONDS
+from meetrec.pretrained.words import Heard, WrittenWord
 
 _FORMAT = 1  # of a converted model
 _FFT, _HOP = 400, 160
 _FRAME_SECONDS = 0.02
 _PROMPT_TOKENS = 120
+_MOST_TOKENS = 440  # of the decoder's 448 positions
 _LONGEST_WORD = 0.4, 0.07  # seconds, and more for each letter
+# Whisper writes in the style of its prompt, and by itself it edits out repetitions and short
+# replies. A prompt must end in mid-sentence, or Whisper skips to where the next sentence starts.
+_VERBATIM_PROMPTS = {
+    "en": "Yeah. Mm-hmm. Right, okay. Um, so, I I think that's, uh, that's what we we said. "
+    "And, and, like, you know, it's it's kind of, um,"
+}
 _GPU_TYPES = {  # with 16-bit products and without, in order of preference
     True: ("int8_float16", "float16", "int8_float32", "float32"),
     False: ("int8_float32", "float32"),
@@ -38,25 +49,11 @@ _GPU_TYPES = {  # with 16-bit products and without, in order of preference
 @dataclass(frozen=True)
 class WhisperOptions:
     beam: int = 5
+    verbatim: bool = True  # ask for fillers, repetitions and short replies too
+    fallback: bool = True  # decode a window with holes or loops again, and merge the results
 
     def __post_init__(self) -> None:
         check_count("beam", self.beam, most=20)
-
-
-class WrittenWord(NamedTuple):
-    """With its case and punctuation. Times are in seconds."""
-
-    text: str
-    start: float
-    end: float
-    confidence: float
-
-
-class Heard(NamedTuple):
-    """What Whisper made of one window."""
-
-    words: list[WrittenWord]
-    no_speech: float  # its probability that nobody speaks
 
 
 def converted_folder(files: Path) -> Path:
@@ -128,8 +125,26 @@ def _on_gpu(folder: Path, placement: Placement) -> Any:
     return model
 
 
+def _credible(heard: Heard) -> list[WrittenWord]:
+    return [word for word, fault in zip(heard.words, inventions(heard), strict=True) if not fault]
+
+
+class _Windows:
+    """Some windows, with their encoder outputs, which every search and alignment shares."""
+
+    def __init__(
+        self, seconds: list[float], encode: Callable[[tuple[int, ...]], Any], batched: bool
+    ) -> None:
+        self.seconds, self.encoded, self._batched = seconds, cache(encode), batched
+
+    def groups(self, numbers: Iterable[int]) -> list[tuple[int, ...]]:
+        """A CPU encodes and aligns windows one by one, which is as fast and needs less memory."""
+        numbers = tuple(numbers)
+        return [numbers] if self._batched and numbers else [(number,) for number in numbers]
+
+
 class Whisper:
-    """English transcription. `folder` is in CTranslate2's form. With 0 `threads`, it chooses."""
+    """`folder` is in CTranslate2's form. With 0 `threads`, it chooses."""
 
     def __init__(self, folder: Path, placement: Placement = CPU, threads: int = 1) -> None:
         import ctranslate2
@@ -149,7 +164,8 @@ class Whisper:
             self._filters = _mel_filters(folder, self._model.n_mels)
             self._ids = self._tokenizer.get_vocab()
         self._array, self._batched = ctranslate2.StorageView.from_array, placement.batched
-        task = ["<|en|>", "<|transcribe|>"] if self._model.is_multilingual else []
+        self._language = "en"
+        task = [f"<|{self._language}|>", "<|transcribe|>"] if self._model.is_multilingual else []
         self._start = [self._ids[token] for token in ("<|startoftranscript|>", *task)]
 
     def _encode(self, text: str) -> list[int]:
@@ -176,32 +192,75 @@ class Whisper:
         self, windows: Sequence[np.ndarray], options: WhisperOptions, prompt: str = ""
     ) -> list[Heard]:
         """Windows are searched together, as reading the weights is most of a token's cost."""
-        # A CPU encodes and aligns them one by one, which is as fast and needs far less memory.
-        size = len(windows) if self._batched else 1
-        groups = [slice(first, first + size) for first in range(0, len(windows), size)]
         spectra = np.stack([log_mel(samples, self._filters) for samples in windows])
-        encoded = [self._model.encode(self._array(spectra[group])) for group in groups]
-        joined = np.concatenate([*map(np.asarray, encoded)]) if len(groups) > 1 else None
+        audio = _Windows(
+            [len(samples) / RATE for samples in windows],
+            lambda group: self._model.encode(self._array(spectra[list(group)])),
+            self._batched,
+        )
+        style = _VERBATIM_PROMPTS.get(self._language, "") if options.verbatim else ""
+        numbers = range(len(windows))
+        first = self._search(audio, numbers, options.beam, f"{prompt} {style}".strip())
+        if not options.fallback:
+            return list(first.values())
+        kept = {n: _credible(first[n]) for n in numbers}
+        again = [n for n in numbers if is_incomplete(kept[n], audio.seconds[n])]
+        # Timestamps hold the decoder to the audio's pace, and a greedy search cannot trade a hard
+        # phrase for an easy one further on.
+        best = first | self._merged(audio, first, self._search(audio, again, 1, timestamps=True))
+        # The style can draw Whisper away from a fluent speaker, to another's short replies.
+        again = again if style else []
+        again = [n for n in again if has_derailed(kept[n], _credible(best[n]), audio.seconds[n])]
+        best |= self._merged(audio, best, self._search(audio, again, options.beam, prompt))
+        return list(best.values())
+
+    def _search(
+        self,
+        audio: _Windows,
+        numbers: Sequence[int],
+        beam: int,
+        prompt: str = "",
+        timestamps: bool = False,
+    ) -> dict[int, Heard]:
+        if not (encoded := [audio.encoded(group) for group in audio.groups(numbers)]):
+            return {}
+        joined = np.concatenate([*map(np.asarray, encoded)]) if len(encoded) > 1 else None
         context = [self._ids["<|startofprev|>"], *self._encode(prompt)] if prompt else []
+        mode = [] if timestamps else [self._ids["<|notimestamps|>"]]
         results = self._model.generate(
             encoded[0] if joined is None else self._array(joined),  # a GPU's stay on it
-            [[*context, *self._start, self._ids["<|notimestamps|>"]]] * len(windows),
-            beam_size=options.beam,
+            [[*context, *self._start, *mode]] * len(numbers),
+            beam_size=beam,
             return_no_speech_prob=True,
         )
-        end = self._ids["<|endoftext|>"]
-        tokens = [[token for token in each.sequences_ids[0] if token < end] for each in results]
-        frames = [max(len(samples) // _HOP, 20) for samples in windows]
-        aligned = [own or self._encode("a") for own in tokens]  # it cannot align nothing
-        alignments = [
-            found
-            for own, group in zip(encoded, groups, strict=True)
-            for found in self._model.align(own, self._start, aligned[group], frames[group])
-        ]
-        return [
-            Heard(self._words(found, own) if own else [], result.no_speech_prob)
-            for found, own, result in zip(alignments, tokens, results, strict=True)
-        ]
+        found, end = dict(zip(numbers, results, strict=True)), self._ids["<|endoftext|>"]
+        tokens = {n: [t for t in each.sequences_ids[0] if t < end] for n, each in found.items()}
+        words = self._aligned(audio, tokens)
+        return {n: Heard(words[n], each.no_speech_prob) for n, each in found.items()}
+
+    def _merged(
+        self, audio: _Windows, earlier: dict[int, Heard], later: dict[int, Heard]
+    ) -> dict[int, Heard]:
+        """The merged text is aligned anew, since the times beside a dropped phrase are wrong."""
+        tokens = {}
+        for n, heard in later.items():
+            texts = merge_hypotheses(_credible(earlier[n]), _credible(heard))
+            tokens[n] = self._encode(" ".join(texts))[:_MOST_TOKENS] if texts else []
+        words = self._aligned(audio, tokens)
+        return {n: Heard(words[n], heard.no_speech) for n, heard in later.items()}
+
+    def _aligned(
+        self, audio: _Windows, tokens: dict[int, list[int]]
+    ) -> dict[int, list[WrittenWord]]:
+        """The confidences are those without a prompt, so all hypotheses can be compared."""
+        words = {}
+        for group in audio.groups(tokens):
+            texts = [tokens[n] or self._encode("a") for n in group]  # it cannot align nothing
+            frames = [max(round(audio.seconds[n] * RATE) // _HOP, 20) for n in group]
+            found = self._model.align(audio.encoded(group), self._start, texts, frames)
+            for n, alignment in zip(group, found, strict=True):
+                words[n] = self._words(alignment, tokens[n]) if tokens[n] else []
+        return words
 
     def _words(self, found: Any, tokens: list[int]) -> list[WrittenWord]:
         """Timed by warping the decoder's attention to the audio."""

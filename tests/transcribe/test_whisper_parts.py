@@ -1,20 +1,25 @@
 """Windows, guards and attribution: what surrounds Whisper itself."""
 
+import itertools
 from contextlib import closing
 
 import numpy as np
 import pytest
 
 from meetrec.formats.audio import write_audio
-from meetrec.formats.files import read_json
+from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.data import Utterance, write_set
 from meetrec.pipeline.executor import LocalExecutor, measure
+from meetrec.pipeline.hearings import pieces_to_hear
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps import whisper as steps
-from meetrec.pretrained.attribution import sentences
+from meetrec.pretrained.attribution import sentences, word_speakers
+from meetrec.pretrained.fallback import is_incomplete, merge_hypotheses
+from meetrec.pretrained.gaps import gaps, new_words
 from meetrec.pretrained.guards import inventions
-from meetrec.pretrained.whisper import Heard, WhisperOptions, WrittenWord, log_mel
+from meetrec.pretrained.whisper import WhisperOptions, log_mel
 from meetrec.pretrained.windows import Piece, locate, pack, piece_starts, window_samples
+from meetrec.pretrained.words import Heard, WrittenWord
 
 
 def said(text, start=0.0, each=0.3, sure=0.9):
@@ -53,23 +58,55 @@ def test_windows_hold_all_speech_once_and_are_cut_in_pauses():
     assert locate(windows[0], second + 1, second + 2)[2:] == pytest.approx((21, 22))
 
 
+def attributed(words, turns, speakers):
+    found = sentences(words, word_speakers(words, np.array(turns), list(speakers)))
+    return [(who, " ".join(word.text for word in own)) for who, own in found]
+
+
 def test_a_sentence_stays_with_one_speaker_through_an_interjection():
     words = said("We should make the case out of rubber.") + said("I agree.", 3.0)
-    turns = np.array([[0, 1.0], [1.0, 1.4], [1.4, 2.5], [2.9, 3.7]])
-    found = [(who, len(own)) for who, own in sentences(words, turns, ["a", "b", "a", "b"])]
-    assert found == [("a", 8), ("b", 2)]
+    turns = [[0, 1.0], [1.0, 1.4], [1.4, 2.5], [2.9, 3.7]]
+    assert [who for who, _ in attributed(words, turns, "abab")] == ["a", "b"]
 
 
 def test_a_sentence_that_runs_on_into_the_next_speakers_turn_is_cut():
-    words = said(" ".join(["one"] * 20 + ["two"] * 20) + ".")
-    turns = np.array([[0, words[19].end], [words[20].start, words[-1].end]])
-    found = [(who, {w.text[:3] for w in own}) for who, own in sentences(words, turns, ["a", "b"])]
-    assert found == [("a", {"one"}), ("b", {"two"})]
+    words = said("so we ship it on monday no way at all.")
+    found = attributed(words, [[0, 1.8], [1.7, 3.0]], "ab")
+    assert found == [("a", "so we ship it on monday"), ("b", "no way at all.")]
+
+
+def test_a_short_reply_within_anothers_turn_keeps_its_own_speaker():
+    words = said("It is blue.") + said("Yeah.", 2) + said("And round.", 3)
+    assert [who for who, _ in attributed(words, [[0, 4], [1.9, 2.4]], "ab")] == list("aba")
+    assert [who for who, _ in attributed(words, [[0, 4], [1.0, 1.3]], "ab")] == list("aaa")
 
 
 def test_a_sentence_outside_all_turns_goes_to_the_nearest():
-    turns = np.array([[0, 1.0], [60, 61.0], [200, 201.0]])
-    assert [who for who, _ in sentences(said("Yes, indeed.", 50), turns, list("abc"))] == ["b"]
+    turns = [[0, 1.0], [60, 61.0], [200, 201.0]]
+    assert attributed(said("Yes, indeed.", 50), turns, "abc") == [("b", "Yes, indeed.")]
+
+
+def test_merging_fills_the_holes_of_each_hypothesis_from_the_other():
+    start, middle, end = said("We could ship"), said("it on Monday", 0.9), said("I think.", 4)
+    first, second = said("We could ship.") + end, start + middle + end[:1]
+    assert " ".join(merge_hypotheses(first, second)) == "We could ship it on Monday I think."
+    guess = said("in a moment", 0.9, sure=0.4)
+    for pair in itertools.permutations([start + middle + end, start + guess + end]):
+        assert " ".join(merge_hypotheses(*pair)) == "We could ship it on Monday I think."
+    assert merge_hypotheses([], said("Thanks for watching!", sure=0.1)) == []
+
+
+def test_only_a_window_with_a_hole_or_with_guesses_is_incomplete():
+    assert not is_incomplete(said("one two three", 0.3), 1.5)
+    assert is_incomplete(said("one two three"), 3) and is_incomplete([], 0.5)
+    assert is_incomplete(said("one two") + said("three", 3), 3.3)
+    assert is_incomplete(said("one two three", sure=0.2), 1)
+
+
+def test_a_later_decoding_adds_only_confident_words_that_are_new():
+    later = said("I like loft. Rubber I agree.") + said("Bye.", 5, sure=0.2)
+    are_new = new_words(later, said("I like soft rubber."))
+    assert [word.text for word, new in zip(later, are_new, strict=True) if new] == ["I", "agree."]
 
 
 def test_the_spectrum_is_that_of_transformers():
@@ -81,11 +118,30 @@ def test_the_spectrum_is_that_of_transformers():
     np.testing.assert_allclose(log_mel(samples, theirs.mel_filters), expected, atol=1e-4)
 
 
-def test_short_turns_that_were_skipped_together_are_heard_again(monkeypatch):
+def test_short_turns_that_were_skipped_together_are_heard_again():
     pieces = [Piece("a", 0, *span) for span in [(0, 2), (5, 8), (10, 14), (20, 23), (30, 31)]]
-    heard = [(("a", 0), word, None) for word in said("only this", 10.2, 1.8) + said("end", 30.1)]
-    monkeypatch.setattr(steps, "_heard_words", lambda *_: heard)
-    assert list(steps._skipped(pieces, None, None)) == pieces[:2]
+    words = said("only this", 10.2, 1.8) + said("end", 30.1)
+    assert list(gaps(pieces, words, 4)) == pieces[:2]
+
+
+def test_an_overlap_is_decoded_again_for_the_speaker_who_got_no_words(tmp_path):
+    def hearing(name, spans, words):
+        write_json(tmp_path / name / "windows.json", [(spans, Heard(words, 0.0))])
+        return tmp_path / name
+
+    turns = {"a": (0, 9), "b": (3, 6)}
+    rows = [Utterance(n, "m", n, n, *span, "m.wav", 0, span[0]) for n, span in turns.items()]
+    write_set(segments := tmp_path / "set", rows)
+    first = hearing("first", [("a", 0, 9)], said(" ".join(f"w{n}" for n in range(30))))
+    groups = pieces_to_hear(segments, [first], overlaps=True)
+    assert [(u.speaker, piece[2:]) for group in groups for u, piece in group] == [("b", (3, 6))]
+
+    second = hearing("second", [("b", 3, 6)], said("w10 not at all."))
+    context = Context("pass", tmp_path / "out", tmp_path, tmp_path, None)
+    steps.attribute_words.function(context, segments, [first], second)
+    written = read_json(tmp_path / "out" / steps.WRITTEN)["m"]
+    assert [(who, len(words)) for who, words in written] == [("a", 30), ("b", 3)]
+    assert written[1][1][0][:2] == ["not", pytest.approx(3.3)]
 
 
 class InProcess(LocalExecutor):

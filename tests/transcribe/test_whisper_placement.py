@@ -1,9 +1,12 @@
 """Whisper's path for a GPU, as far as a CPU can show it."""
 
+from types import SimpleNamespace
+
 import ctranslate2
 import numpy as np
 import pytest
 
+from meetrec.lexicon.normalize import normalize
 from meetrec.placement import NoGpu, Placement
 from meetrec.pretrained.hub import model_files
 from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
@@ -24,6 +27,27 @@ def test_windows_of_unlike_length_are_encoded_and_aligned_together(tiny, an4_spe
     for one, other in zip(alone, together, strict=True):
         assert [word.text for word in one.words] == [word.text for word in other.words] != []
         np.testing.assert_allclose(*([w[1:] for w in e.words] for e in (one, other)), atol=0.05)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("fault", ["loop", "early end"])
+def test_a_failed_search_is_mended_by_the_fallback(tiny, an4_speech, fault, batched):
+    windows = [an4_speech("cen3-fcaw-b"), an4_speech("cen6-fcaw-b")]
+    engine = Whisper(tiny, Placement(batched=batched))
+    model, searched = engine._model, []
+
+    def generate(encoded, prompts, **options):
+        searched.append(len(prompts))
+        results = model.generate(encoded, prompts, **options)
+        if len(searched) == 1:
+            tokens = engine._encode("you") * (40 if fault == "loop" else 1)
+            results[-1] = SimpleNamespace(sequences_ids=[tokens], no_speech_prob=0.0)
+        return results
+
+    engine._model = SimpleNamespace(generate=generate, encode=model.encode, align=model.align)
+    text = " ".join(word.text for word in engine(windows, WhisperOptions(1))[1].words)
+    assert len(searched) > 1 and "you" not in text
+    assert len(normalize(text)) >= 5 or sum(map(str.isdigit, text)) >= 5
 
 
 @pytest.mark.parametrize(

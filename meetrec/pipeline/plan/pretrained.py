@@ -25,6 +25,7 @@ _CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
 @dataclass(frozen=True)
 class WhisperConfig(WhisperOptions):
     text: Any = None  # a file whose unusual words it is told to expect
+    overlaps: bool = True  # decode overlapped turns again, for the speaker who got no words
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,18 @@ def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConf
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
     given: dict[str, Any] = {"segments": segments, "model": model}
-    given |= {"options": WhisperOptions(config.beam), "hardware": request.models.inference}
+    options = WhisperOptions(config.beam, config.verbatim, config.fallback)
+    given |= {"options": options, "hardware": request.models.inference}
     first = hear_windows(f"pass {label}", **given, text=text)
-    # With no prompt, which Whisper tends to recite where there is little to hear.
-    second = hear_windows(f"gaps in {label}", **given, text=None, after=first)
-    job = attribute_words(f"speakers of {label}", segments=segments, hearings=[first, second])
+    given["text"] = None  # Whisper tends to recite a glossary where there is little to hear
+    hearings = [first, hear_windows(f"gaps in {label}", **given, after=[first])]
+    overlaps = None
+    if config.overlaps:  # one plain search: a hole here is most often a speaker who is drowned out
+        given["options"] = WhisperOptions(config.beam, verbatim=False, fallback=False)
+        overlaps = hear_windows(f"overlaps in {label}", **given, after=hearings, overlaps=True)
+    job = attribute_words(
+        f"speakers of {label}", segments=segments, hearings=hearings, overlaps=overlaps
+    )
     return Lattices(job, weights=Weights())
 
 

@@ -4,9 +4,8 @@ So a change of speaker never cuts a word or its context, and overlapping turns a
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -17,38 +16,40 @@ from meetrec.formats.text import read_lines
 from meetrec.lattice.chain import TimedWord, chain_archive
 from meetrec.lexicon.normalize import normalize
 from meetrec.neural.options import Hardware
-from meetrec.pipeline.data import Utterance, same_shards, utterances_of
+from meetrec.pipeline.data import Utterance, same_shards
 from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.hearings import (
+    all_words,
+    beside,
+    by_channel,
+    by_speaker,
+    heard_words,
+    kept,
+    pieces_to_hear,
+    speakers_of,
+    turn_spans,
+)
 from meetrec.pipeline.lattices import LATTICES
 from meetrec.pipeline.placing import opened_once, run_placed
 from meetrec.pipeline.step import Context, step
 from meetrec.placement import Placement
 from meetrec.pretrained import whisper
-from meetrec.pretrained.attribution import attribute, sentences
-from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.attribution import nearest_turn, sentences
 from meetrec.pretrained.hub import RATE, model_files
-from meetrec.pretrained.whisper import Heard, Whisper, WhisperOptions, WrittenWord
-from meetrec.pretrained.windows import Piece, locate, merge_pieces, pack, window_samples
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.windows import Piece, pack, window_samples
+from meetrec.pretrained.words import WrittenWord
 
 WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, with punctuation
 _BATCH = 2  # windows in a task. Four are little faster, and can take a worker to 1.9 GB
 _GPU_TASKS = 4  # at once
-_KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
-_SKIPPED = 4.0  # seconds of a turn with no word, which get a second hearing
-_MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
-Channel = tuple[str, int | None]
 _open_model = opened_once(Whisper)
 
 
 def _read(piece: Piece) -> np.ndarray:
     return read_audio(piece.audio, RATE, piece.channel, piece.start, piece.end)
-
-
-def _piece(utterance: Utterance) -> Piece:
-    end = utterance.offset + utterance.duration
-    return Piece(utterance.audio, utterance.channel, utterance.offset, end)
 
 
 def _decode_windows(
@@ -79,62 +80,25 @@ def _converted(context: Context, model: str | Path) -> Path:
     return folder
 
 
-def _heard_words(folder: Path, segments: Path) -> Iterator[tuple[Channel, WrittenWord, str | None]]:
-    """Each word in the time of its file, with the reason to drop it if there is one."""
-    utterances = {utterance.id: utterance for utterance in utterances_of(segments)}
-    for spans, (rows, no_speech) in read_json(folder / "windows.json"):
-        window = [_piece(utterances[name])._replace(start=a, end=b) for name, a, b in spans]
-        heard = Heard([WrittenWord(*row) for row in rows], no_speech)
-        for word, reason in zip(heard.words, inventions(heard), strict=True):
-            audio, channel, start, end = locate(window, word.start, word.end)
-            yield (audio, channel), word._replace(start=start, end=end), reason
-
-
-def _skipped(pieces: Sequence[Piece], earlier: Path, segments: Path) -> Iterator[Piece]:
-    """The long stretches for which an earlier hearing gave no word, or only a loop.
-
-    One may run over several pieces, since Whisper hears those joined.
-    """
-    spans = defaultdict(list)
-    for channel, word, reason in _heard_words(earlier, segments):
-        if reason in (None, "no speech"):
-            spans[channel].append((word.start, word.end))
-    for channel, own in groupby(pieces, lambda piece: piece[:2]):
-        runs: list[list[Piece]] = [[]]
-        for piece in own:
-            time = piece.start
-            for start, end in sorted(s for s in spans[channel] if s[1] > time and s[0] < piece.end):
-                runs[-1].append(piece._replace(start=time, end=max(start, time)))
-                runs.append([])
-                time = max(time, end)
-            runs[-1].append(piece._replace(start=time))
-        for run in runs:
-            long = [piece for piece in run if piece.duration >= _MARGIN]
-            if sum(piece.duration for piece in long) >= _SKIPPED:
-                yield from long
-
-
-@step(version=1, parallel=True)
+@step(version=2, parallel=True)
 def hear_windows(
     context: Context,
     segments: Path,
     model: str | Path,
     options: WhisperOptions,
     text: Path | None,
-    after: Path | None = None,
+    after: list[Path] | None = None,
+    overlaps: bool | None = None,
     hardware: Hardware | None = None,
 ) -> None:
-    """`after` is an earlier hearing, of which only the gaps are heard again."""
-    utterances = utterances_of(segments)
-    on_channel = Counter(_piece(each)[:2] for each in utterances)
-    named = {_piece(each)[:2]: each for each in utterances}
-    pieces = merge_pieces(map(_piece, utterances), _KEPT_PAUSE)
-    groups = defaultdict(list)
-    for piece in _skipped(pieces, after, segments) if after else pieces:
-        # A corpus with a file for each utterance would waste windows, so there a speaker's share.
-        alone = on_channel[piece[:2]] == 1
-        groups[named[piece[:2]].cluster if alone else piece[:2]].append(piece)
-    windows = [window for group in groups.values() for window in pack(group, _read)]
+    """After earlier hearings, only their gaps are heard, or else their `overlaps`."""
+    windows, spans = [], []
+    for group in pieces_to_hear(segments, after or [], bool(overlaps)):
+        # A channel is named by one of its utterances, since the store may be moved.
+        names = {piece[:2]: utterance.id for utterance, piece in group}
+        for window in pack([piece for _, piece in group], _read):
+            windows.append(window)
+            spans.append([(names[piece[:2]], piece.start, piece.end) for piece in window])
     firsts = range(0, len(windows), _BATCH)
     tasks = [(context.scratch / f"{n}.json", windows[n : n + _BATCH]) for n in firsts]
     if missing := [task for task in tasks if not task[0].exists()]:
@@ -142,8 +106,6 @@ def hear_windows(
             context.say(f"resuming, with {len(missing)} of {len(tasks)} batches to go")
         files, shared = {t[0]: t for t in tasks}, (_converted(context, model), options, text)
         run_placed(context, hardware, _decode_windows, files, *shared, at_once=_GPU_TASKS)
-    # A channel is named by one of its utterances, since the store may be moved.
-    spans = [[(named[p[:2]].id, p.start, p.end) for p in window] for window in windows]
     heard = [each for file, _ in tasks for each in read_json(file)]
     write_json(context.out / "windows.json", list(zip(spans, heard, strict=True)))
 
@@ -157,30 +119,38 @@ def spoken_words(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator
         yield from zip(parts, times, times[1:], [word.confidence] * len(parts), strict=False)
 
 
-@step(version=2)
-def attribute_words(context: Context, segments: Path, hearings: list[Path]) -> None:
-    kept, dropped, turns = defaultdict(list), [], defaultdict(list)
-    for utterance in utterances_of(segments):
-        turns[_piece(utterance)[:2]].append(utterance)
-    for hearing in hearings:
-        for channel, word, reason in _heard_words(hearing, segments):
-            if reason:
-                first = turns[channel][0]
-                time = word.start + first.start - first.offset
-                dropped.append(f"{first.recording}\t{time:.2f}\t{word.text}\t{reason}")
-            else:
-                kept[channel].append(word)
-    by_utterance = defaultdict(list)
-    written: dict[str, list] = defaultdict(list)
-    for channel, words in kept.items():
-        own = turns[channel]
-        shift = own[0].start - own[0].offset
-        words = [w._replace(start=w.start + shift, end=w.end + shift) for w in words]
-        words.sort(key=lambda word: word.start)
-        spans = np.array([(each.start, each.end) for each in own])
-        for word, owner in zip(words, attribute(words, spans), strict=True):
-            by_utterance[own[owner].id].append(word)
-        written[own[0].recording] += sentences(words, spans, [each.speaker for each in own])
+def _in_meeting(word: WrittenWord, utterance: Utterance) -> WrittenWord:
+    shift = utterance.start - utterance.offset
+    return word._replace(start=word.start + shift, end=word.end + shift)
+
+
+@step(version=3)
+def attribute_words(
+    context: Context, segments: Path, hearings: list[Path], overlaps: Path | None = None
+) -> None:
+    """The words of `overlaps` belong to the speakers for whom they were decoded."""
+    heard = all_words(hearings, segments)
+    overlapped = heard_words(overlaps, segments) if overlaps else {}
+    dropped, by_utterance, written = [], defaultdict(list), defaultdict[str, list](list)
+    for channel, turns in by_channel(segments).items():
+        words, more = kept(heard[channel]), beside(overlapped.get(channel, []), heard[channel])
+        found = list(sentences(words, speakers_of(words, turns)))
+        more_kept = [word for word in more if not word.fault]
+        found += sentences([w.written for w in more_kept], [w.source.speaker for w in more_kept])
+        turns_of = by_speaker(turns)
+        spans_of = {speaker: turn_spans(own) for speaker, own in turns_of.items()}
+        for speaker, sentence in found:
+            for word in sentence:
+                turn = turns_of[speaker][nearest_turn(word, spans_of[speaker])]
+                by_utterance[turn.id].append(_in_meeting(word, turn))
+            timed = [_in_meeting(word, turns[0]) for word in sentence]
+            written[turns[0].recording].append((speaker, timed))
+        for word, source, fault in (*heard[channel], *more):
+            if fault:
+                time = _in_meeting(word, source).start
+                dropped.append(f"{source.recording}\t{time:.2f}\t{word.text}\t{fault}")
+    for own in by_utterance.values():
+        own.sort(key=lambda word: word.start)
     write_json(context.out / WRITTEN, written)
     context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
     for shard in same_shards(segments, context.out):
