@@ -76,7 +76,7 @@ def _seat_spans(rttm: Path) -> list[list[Span]]:
 
 def _phrases(reader: Path, table: Path) -> Iterator[_Phrase]:
     """The rows of `table` that are this reader's. Each utterance is brought to unit power."""
-    files, rows = finding.files_below(reader), defaultdict(list)
+    files, rows = finding.files_below(reader), defaultdict[str, list[tuple]](list)
     audio = finding.audio_by_name(files)
     lines = (
         line for file in finding.ending_in(files, ".trans.txt") for _, line in read_lines(file)
@@ -97,10 +97,10 @@ def _phrases(reader: Path, table: Path) -> Iterator[_Phrase]:
             raise MeetrecError(f"{reader}: there is no audio file for {name}")
         whole, words = read_audio(audio[name.lower()], RATE), texts[name]
         whole = whole / max(rms(whole), 1e-10)
-        for line, start, end, count in own:
+        for number, start, end, count in own:
             samples = whole[int(start * RATE) : int(end * RATE)].copy()
             if start < 0 or len(samples) < _FADE or count not in range(1, len(words) + 1):
-                raise error_at(table, line, f"this phrase is not in the audio and text of {name}")
+                raise error_at(table, number, f"this phrase is not in the audio and text of {name}")
             samples[:_FADE] *= fade
             samples[-_FADE:] *= fade[::-1]
             yield _Phrase(samples, " ".join(words[: int(count)]))

@@ -162,7 +162,7 @@ def test_an_interrupted_pass_hears_only_the_windows_that_are_left(tmp_path, monk
         return [Heard(said(f"call{len(calls)}"), 0.0)]
 
     monkeypatch.setattr(steps, "pack", lambda pieces, read: [[pieces[0]]] * 3)
-    monkeypatch.setattr(steps, "_open_model", lambda folder: engine)
+    monkeypatch.setattr(steps, "_open_model", lambda folder, placement: engine)
     monkeypatch.setattr(steps, "_converted", lambda context, model: tmp_path)
     with closing(InProcess(1)) as executor:
         context = Context("pass", tmp_path, tmp_path, tmp_path, executor)
