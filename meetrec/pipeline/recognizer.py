@@ -34,6 +34,7 @@ from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
 from meetrec.pretrained.guards import inventions
 from meetrec.pretrained.hub import RATE, model_kind
 from meetrec.pretrained.windows import Piece, locate, pack, window_samples
+from meetrec.pretrained.words import capitalized
 from meetrec.threads import one_blas_thread
 
 Audio = np.ndarray | str | PathLike[str]
@@ -191,7 +192,8 @@ def _open_whisper(files: Path, placement: Placement) -> Decode:
             for word, reason in zip(heard.words, inventions(heard), strict=True):
                 *_, start, end = locate(window, word.start, word.end)
                 words += [] if reason else [word._replace(start=start, end=end)]
-        return _one_path([Word(*word) for word in words], spoken_words(utterance, words))
+        written = [Word(*word) for word in capitalized(words)]
+        return _one_path(written, spoken_words(utterance, words))
 
     return lambda utterances: list(map(decode_one, utterances))
 

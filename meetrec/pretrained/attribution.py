@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from meetrec.pretrained.words import WrittenWord, phrases
+from meetrec.pretrained.words import WrittenWord, capitalized, phrases
 
 _TOLERANCE = 0.3  # seconds of doubt in a word's time; a word this far from a turn costs 1
 _FAR_WEIGHT = 1e-3  # for each second beyond, so that a word in nobody's turn goes to the nearest
@@ -95,5 +95,5 @@ def sentences(
 ) -> Iterator[tuple[str, list[WrittenWord]]]:
     """Each sentence with its speaker, cut where that changes. `speakers` names each word's."""
     for speaker, run in groupby(zip(speakers, words, strict=True), lambda pair: pair[0]):
-        own = [word for _, word in run]
+        own = capitalized([word for _, word in run])
         yield from ((speaker, own[phrase]) for phrase in phrases(own))

@@ -72,7 +72,7 @@ def test_a_sentence_stays_with_one_speaker_through_an_interjection():
 def test_a_sentence_that_runs_on_into_the_next_speakers_turn_is_cut():
     words = said("so we ship it on monday no way at all.")
     found = attributed(words, [[0, 1.8], [1.7, 3.0]], "ab")
-    assert found == [("a", "so we ship it on monday"), ("b", "no way at all.")]
+    assert found == [("a", "So we ship it on monday"), ("b", "No way at all.")]
 
 
 def test_a_short_reply_within_anothers_turn_keeps_its_own_speaker():
@@ -141,7 +141,7 @@ def test_an_overlap_is_decoded_again_for_the_speaker_who_got_no_words(tmp_path):
     steps.attribute_words.function(context, segments, [first], second)
     written = read_json(tmp_path / "out" / steps.WRITTEN)["m"]
     assert [(who, len(words)) for who, words in written] == [("a", 30), ("b", 3)]
-    assert written[1][1][0][:2] == ["not", pytest.approx(3.3)]
+    assert written[1][1][0][:2] == ["Not", pytest.approx(3.3)]
 
 
 class InProcess(LocalExecutor):
