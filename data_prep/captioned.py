@@ -13,7 +13,7 @@ from meetrec.formats.transcripts.reader import read_passages
 # In order of preference, where a recording has several: those with exact times come first.
 SUFFIXES = (
     *(".vtt", ".srt", ".sbv", ".ass", ".ssa", ".ttml", ".textgrid"),
-    *(".docx", ".odt", ".rtf", ".txt", ".pdf", ".json"),
+    *(".docx", ".odt", ".rtf", ".txt", ".pdf", ".json", ".csv", ".tsv"),
 )
 
 

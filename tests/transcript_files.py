@@ -40,6 +40,10 @@ NAMED = {
     "name_above.txt": f"{ADA}\n00:01\n{A}\n{BO}\n00:04\n{B}\n",
     "whisperx.srt": f"1\n{SRT_FIRST}\n[{ADA}]: {A}\n\n2\n{SRT_SECOND}\n[{BO}]: {B}\n",
     "dialogue.txt": f"{ADA}: Shall we ship\nthe café today?\n\n{BO}: {B}\n",
+    "sheet.csv": f"Speaker,Start,End,Text\n{ADA},0:01,0:04,Shall we, ship the café today?\n{BO},0:04,0:09,{B}\n",
+    "premiere.csv": f'"Speaker Name","Start Time","End Time","Text"\n"{ADA}","00;00;01;03","00;00;04;10","{A}"\n'
+    f'"{BO}","00;00;04;10","00;00;09;00","Not before\nthe tests pass."\n',
+    "links.md": f"**{ADA}** (00:01): {A}\n\n**{BO}** (00:04): Not before [the tests](https://example.com/a) pass.\n",
     "whisperx.json": json.dumps(
         {
             "segments": [
@@ -75,7 +79,10 @@ UNNAMED = {
     f' end="00:00:04.000">{A}</p><p begin="00:00:04.000" end="00:00:09.000">{B}</p></div></body></tt>',
     "talk.smi": f"<SAMI><BODY>\n<SYNC Start=1000><P>{A}\n<SYNC Start=4000><P>{B}\n</BODY></SAMI>",
     "talk.sub": f"{{1}}{{1}}25\n{{25}}{{100}}Shall we|ship the café today?\n{{100}}{{200}}{B}\n",
-    "talk.lrc": f"[00:01.00]{A}\n[00:04.00]{B}\n",
+    "labels.txt": f"1.000000\t4.000000\t{A}\n\\\t80.000000\t900.000000\n4.000000\t9.000000\t{B}\n",
+    "whisper.csv": f'start,end,text\n0,4000," {A}"\n4000,9000," {B}"\n',
+    "whole_seconds.ctm": "".join(f"a 1 {n} 1 {word}\n" for n, word in enumerate(WORDS.split())),
+    "talk.lrc": f"[ti:Sync]\n[re:Lavf]\n[00:01.00]{A}\n[00:04.00]{B}\n",
     "sameline.txt": f"{FIRST} {A}\n{SECOND} {B}\n",
     "whisper.log": f"[00:00.000 --> 00:04.000]  {A}\n[00:04.000 --> 00:09.000]  {B}\n",
     "faster_whisper.log": f"[0.00s -> 4.00s] {A}\n[4.00s -> 9.00s] {B}\n",

@@ -86,6 +86,8 @@ def test_all_of_our_own_outputs_are_read_back(tmp_path, saved):
         "Chapter One: The Door\nIt was late.\nChapter Two: The Key",
         "We meet at 10:32\nand not before.\n11:17 is too late.",
         "Yes.\nYes.\nYes.",
+        "No.\nWe must.\nNo.\nWe will.",
+        "The score was 3 4 at the end.\nIt had been 1 2 before.",
         "Budget\nThe sums are due.\n42",
     ],
 )
@@ -104,6 +106,8 @@ def test_plain_text_loses_nothing(saved, text):
         ("<v Ada>Note: one", "<v Bo>Note: two", "NOTE ONE NOTE TWO"),
         ("ada.l@work: Plan: go", "iPhone (2): no", "PLAN GO NO"),
         ("Chen, Bo (he/him): yes", "José van Dijk: no", "YES NO"),
+        ("ada's iPhone: yes", "Bo Chen (he/him) | Acme, Inc.: no", "YES NO"),
+        ("王伟\uff1ayes", "李娜\uff1ano", "YES NO"),
         (">> JOHN: Good day.", "It is.", "GOOD DAY IT IS"),
     ],
 )
@@ -185,6 +189,35 @@ def test_a_document_may_come_through_a_pipe():
     os.close(writing)
     assert heard(Path(f"/dev/fd/{reading}"))[0] == WORDS
     os.close(reading)
+
+
+@pytest.mark.parametrize("rest", ["", f"\na 1 Bo 7 12 {B}\n"])
+def test_a_piped_stm_may_have_whole_seconds(rest):
+    reading, writing = os.pipe()
+    os.write(writing, f"a 1 Ada 0 6 {A}{rest}".encode())
+    os.close(writing)
+    first = read_passages(Path(f"/dev/fd/{reading}"))[0]
+    os.close(reading)
+    assert (first.speaker, first.end, first.text) == ("Ada", 6, A)
+
+
+@pytest.mark.parametrize("times", ["4;9", "4000;9000", "4,0;9,0", "00:00:04:00;00:00:09:00"])
+def test_a_tables_times_are_in_seconds(saved, times):
+    (only,) = read_passages(saved(f"Start;End;Text\n{times};{A}\n"))
+    assert (only.start, only.end, only.text) == (4, 9, A)
+
+
+def test_a_quotation_mark_in_a_tsv_need_not_close(saved):
+    assert heard(saved(f'start\tend\ttext\n0\t4000\t"{A}\n4000\t9000\t{B}\n'))[0] == WORDS
+
+
+def test_names_may_have_lines_of_their_own_without_stamps(saved):
+    assert heard(saved(docx([ADA, A, BO, B] * 2))) == (f"{WORDS} {WORDS}", ADA, BO)
+
+
+def test_captions_in_hexadecimal_are_refused(saved):
+    with pytest.raises(MeetrecError, match="convert them to SRT"):
+        read_passages(saved("Scenarist_SCC V1.0\n\n00:00:00:10\t9420 9420 c8ef\n"))
 
 
 def nested_entities():

@@ -26,6 +26,7 @@ _ARROW = re.compile(
 )
 # Such a line is no speech, but it is too little to take the file for subtitles.
 _WHOLE_SECONDS = re.compile(r"^ *\d+ *--> *\d+ *$", re.MULTILINE)
+_LRC_TAG = re.compile(r"^\[(?:ti|ar|al|au|by|re|ve|length|offset):.*\]$", re.MULTILINE)
 _ALONE = re.compile(rf"[\[(]?{_SPAN}[\])]?:?$")
 # A file has one of these, with or without stamps that stand alone.
 _BRACKETED = re.compile(rf"[\[(]{_SPAN}[\])](?:\s*[-:|]\s)?{_REST}")
@@ -57,9 +58,9 @@ class _Stamp(NamedTuple):
     rest: str
 
 
-def _seconds(text: str) -> float:
+def clock_seconds(text: str) -> float:
     """
-    >>> _seconds("1:02:03,5"), _seconds("2:03"), _seconds("7.25s")
+    >>> clock_seconds("1:02:03,5"), clock_seconds("2:03"), clock_seconds("7.25s")
     (3723.5, 123.0, 7.25)
     """
     fields = text.rstrip("s").replace(",", ".").split(";")[0].split(":")[:3]  # less any frames
@@ -171,21 +172,34 @@ def _take_name_lines(cues: list[Cue]) -> None:
                 cue.speaker = earlier.lines.pop()
 
 
+def _join_name_lines(lines: list[str]) -> list[str]:
+    """With no stamps, as from a table of two columns, every other line may be a speaker's name."""
+    filled = [line for line in lines if line]
+    names, said = filled[::2], filled[1::2]
+    recurring = len(names) == len(said) and 2 * len(set(names)) <= len(names)
+    if recurring and all(looks_like_name(name) and name[-1] not in ".:" for name in set(names)):
+        return [f"{name}: {text}" for name, text in zip(names, said, strict=True)]
+    return lines
+
+
 def split_cues(text: str) -> list[Cue]:
     """The first cue is the text before any stamp, and the only one if there is none."""
     if not re.search(r"\S[ \t]*\n[ \t]*\S", text):  # CR CR LF doubles every line end
         text = text.replace("\n\n", "\n")
     text = _WHOLE_SECONDS.sub("", text) if "-->" in text else text
+    text = _LRC_TAG.sub("", text)
     lines = [line.strip() for line in text.strip().split("\n")]
     stamps, arrows = _find_stamps(lines)
     if (is_vtt := lines[0].startswith("WEBVTT")) or arrows:
         _drop_numbering(lines, stamps, is_vtt)
+    elif not stamps:
+        lines = _join_name_lines(lines)
     cues = [Cue()]
     for number, line in enumerate(lines):
         if stamp := stamps.get(number):
             name = stamp.name and stamp.name.strip("[]:, ")
-            end = _seconds(stamp.end) if stamp.end else None
-            cues.append(Cue([], _seconds(stamp.start), end, name))
+            end = clock_seconds(stamp.end) if stamp.end else None
+            cues.append(Cue([], clock_seconds(stamp.start), end, name))
             line = _SETTINGS.sub("", stamp.rest).strip()
         if line:
             cues[-1].lines.append(line)

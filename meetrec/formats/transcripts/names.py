@@ -12,7 +12,7 @@ from typing import NamedTuple
 _LABEL = re.compile(
     r"\[(?P<bracketed>[^\[\]]{1,80})\](?P<colon>:)?\s*"
     r"|\((?P<alone>[^()]{1,80})\)$"
-    r"|(?P<plain>[^\s:\[\"][^:]{0,79}):(?![\d/])\s*"
+    r"|(?P<plain>[^\s:\[\"][^:\uff1a]{0,79})(?::(?![\d/])|\uff1a)\s*"
 )
 _NUMBERED = re.compile(r"(?:unknown )?(?:speaker|spk|headset)(?:[ _]?\d+|[ _][A-Z])?", re.I)
 _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")  # as in Ada Lovelace (she/her)
@@ -22,6 +22,7 @@ _HEADING = re.compile(
     r"|location|attendees|participants|remember|warning|first|second|third)s?\b",
     re.IGNORECASE,
 )
+_SENTENCE = re.compile(r"[?!]|\w{3}[.,]$(?<!Inc\.|Ltd\.|Esq\.|PhD\.)(?<!Corp\.)")
 _MOST = 0.8  # of the turns
 _MANY_TURNS = 10
 
@@ -38,9 +39,7 @@ def is_numbered(name: str) -> bool:
 
 def could_be_name(text: str) -> bool:
     """People call themselves anything in a call, but it is short and ends no sentence."""
-    return (
-        len(text) <= 80 and 0 < len(text.split()) <= 8 and not re.search(r"[?!]|\w{3}[.,]$", text)
-    )
+    return len(text) <= 80 and 0 < len(text.split()) <= 8 and not _SENTENCE.search(text)
 
 
 def looks_like_name(text: str) -> bool:

@@ -27,6 +27,7 @@ _RTF_PICTURE = re.compile(r"(?<![\\\w])(?:[0-9a-fA-F]{64,}+\s*+)++")
 _EMPHASIS = re.compile(
     r"\*\*|^#{1,6} |(?<=:\d\d\])\(https?://\S{1,500}?\)", re.MULTILINE
 )  # Markdown's
+_LINK = re.compile(r"!?\[(?!\d+:\d)([^\[\]\n]{1,500})\]\((?:https?://|mailto:)[^\s()]{1,500}\)")
 _MOST_REPEATS = 4  # roll-up captions show a word three times, and names add to that
 
 
@@ -131,7 +132,8 @@ def read_passages(
         elif kind:
             passages = structured.structured_passages(path, text, kind)
         else:
-            passages = spoken_passages(path, split_cues(_EMPHASIS.sub("", text)), agenda)
+            text = _EMPHASIS.sub("", _LINK.sub(r"\1", text))
+            passages = spoken_passages(path, split_cues(text), agenda)
     if word_limit:
         word_limit.check(path, sum(len(each.text.split()) for each in passages))
     return [each for each in passages if each.text.strip()]

@@ -13,13 +13,16 @@ from meetrec.formats.seglst import read_seglst
 from meetrec.formats.stm import first_alternatives, read_stm
 from meetrec.formats.transcripts.cues import Cue
 from meetrec.formats.transcripts.passage import MAX_ITEMS, Passage, check_size, damaged
+from meetrec.formats.transcripts.tables import is_table, table_passages
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _ID = r"(?=\S*[_-])(?=\S*\d)[^\s:()\[\]]+"
+# Prose has whole numbers too, so such times count only after the likes of a channel.
+_CHANNEL = r"(?:\d\d?|[A-H])"
 _LINES = {
     "rttm": rf"(?:SPEAKER|SPKR-INFO) \S+ \S+ (?:{_NUMBER}|<NA>) (?:{_NUMBER}|<NA>) <NA> .*",
-    "ctm": rf"\S+ \S+ \d+\.\d+ {_NUMBER} \S+(?: (?:{_NUMBER}|<?NA>?))?",
-    "stm": rf"\S+ \S+ \S+ \d+\.\d+ {_NUMBER}(?: .*)?",
+    "ctm": rf"\S+ (?:\S+ \d+\.|{_CHANNEL} )\d+ {_NUMBER} \S+(?: (?:{_NUMBER}|<?NA>?))?",
+    "stm": rf"\S+ (?:\S+ \S+ \d+\.|{_CHANNEL} \S+ )\d+ {_NUMBER}(?: .*)?",
     "trn": rf"(?:.* )?\({_ID}\)",
     "kaldi": rf"{_ID}(?: .*)?",
 }
@@ -30,20 +33,24 @@ _STARTS = {
     "ttml": r"(?:<[?!][^>]*>\s*)*<(?:tt:)?tt\b",
     "sami": r"(?i:<SAMI>)",
     "microdvd": r"\{\d+\}\{\d+\}",
-    "tsv": r"start\tend\ttext\n",
+    "scc": r"Scenarist_SCC V",
 }
 SUBTITLE_KINDS = ("ass", "ttml", "sami", "microdvd")
 _LISTS = ("segments", "transcription", "utterances", "chunks", "events")
 _PAUSE_SECONDS = 0.5
+_START_CHARACTERS = 20_000
 
 
 def structured_kind(path: Path, text: str) -> str | None:
     """By the content. Only where that does not tell, by the name."""
-    start = text[:20_000].lstrip()
+    start = text[:_START_CHARACTERS].lstrip()
     for kind, pattern in _STARTS.items():
         if re.match(pattern, start):
             return kind
-    lines = [" ".join(line.split()) for line in start.split("\n")[:-1][:50]]
+    if is_table(start):
+        return "table"
+    whole_lines = start if len(text) <= _START_CHARACTERS else start.rpartition("\n")[0]
+    lines = [" ".join(line.split()) for line in whole_lines.split("\n")[:50]]
     lines = [line for line in lines if line and not line.startswith(";;")]
     named = re.search(r"\.(stm|ctm|rttm|trn)(?:\.\w{2,3})?$", path.name.lower())
     for kind, pattern in _LINES.items() if lines and not named else ():
@@ -160,6 +167,10 @@ def _textgrid(path: Path, text: str) -> list[Passage]:
 def structured_passages(path: Path, text: str, kind: str) -> list[Passage]:
     if kind == "rttm":
         raise MeetrecError(f"{path}: an RTTM file has speakers' turns, but no words")
+    if kind == "scc":
+        raise MeetrecError(f"{path}: SCC captions are not read; convert them to SRT first")
+    if kind == "table":
+        return table_passages(path, text)
     if kind == "stm":
         return _by_time(_stm(path))
     if kind == "ctm":
@@ -168,8 +179,8 @@ def structured_passages(path: Path, text: str, kind: str) -> list[Passage]:
         return _json(path, text)
     if kind == "textgrid":
         return _textgrid(path, text)
-    not_speech = {"trn": r"\([^()]*\)\s*$", "kaldi": r"^\s*\S+", "tsv": r"^\w+\t\w+\t"}[kind]
-    lines = text.strip().split("\n")[kind == "tsv" :]
+    not_speech = {"trn": r"\([^()]*\)\s*$", "kaldi": r"^\s*\S+"}[kind]
+    lines = text.strip().split("\n")
     return [Passage(re.sub(not_speech, "", line)) for line in lines if not line.startswith(";;")]
 
 
