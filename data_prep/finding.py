@@ -8,9 +8,19 @@ from pathlib import Path
 from meetrec.data_prep.meeting import as_list
 from meetrec.errors import MeetrecError
 
+FFMPEG_SUFFIXES = (
+    *(".mp3", ".m4a", ".m4b", ".wv", ".ape", ".tta", ".caf", ".oga", ".spx", ".mka", ".weba"),
+    *(".aac", ".ac3", ".eac3", ".dts", ".mp2", ".wma", ".amr", ".awb", ".3ga", ".g722"),
+)
+VIDEO_SUFFIXES = (
+    *(".mp4", ".mkv", ".webm", ".mov", ".m4v", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
+    *(".mpg", ".mpeg", ".vob", ".ts", ".mts", ".m2ts", ".mxf"),
+)
 AUDIO_SUFFIXES = (
-    *(".wav", ".flac", ".sph", ".nist", ".w64", ".aiff", ".aif"),
-    *(".ogg", ".opus", ".mp3", ".m4a"),
+    *(".wav", ".flac", ".sph", ".nist", ".w64", ".aiff", ".aif", ".ogg", ".opus"),
+    *FFMPEG_SUFFIXES,
+    *(".aifc", ".au", ".rf64", ".bwf"),
+    *VIDEO_SUFFIXES,
 )
 """In order of preference, where a recording is there twice."""
 
@@ -75,11 +85,21 @@ def ending_in(files: Iterable[Path], *endings: str) -> list[Path]:
     return [path for path in files if path.name.lower().removesuffix(".gz").endswith(endings)]
 
 
+def _is_silent_video(path: Path) -> bool:
+    """As a corpus's cameras give. A TypeScript file has a video's suffix, and no sound either."""
+    if path.suffix.lower() not in VIDEO_SUFFIXES:
+        return False
+    from meetrec.formats.ffmpeg import lacks_audio
+
+    return lacks_audio(path)
+
+
 def audio_files(files: Iterable[Path]) -> list[Path]:
     """The audio among `files`, each recording in its best format only. Our copies are not data."""
     audio = [path for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
     audio = [path for path in audio if not path.name.endswith(COPY_ENDING)]
     audio.sort(key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower()), reverse=True)
+    audio = [path for path in audio if not _is_silent_video(path)]
     return sorted({path.with_suffix(""): path for path in audio}.values())
 
 

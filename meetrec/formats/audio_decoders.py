@@ -24,11 +24,14 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.audio_limits import MAX_RATE, MIN_RATE, check_rate
 from meetrec.formats.file_window import FileWindow
 from meetrec.formats.joined_files import part_starts
+from meetrec.formats.ogg import first_bad_page
 
 _HEAD_BYTES = 1 << 16
 _MPEG_AUDIO = re.compile(rb"ID3|\xff[\xe0-\xff]")  # libsndfile trusts the length in its header
 _RAW_SUBTYPES = {"PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"}
 _UNCOUNTED_BYTES = 4096  # more than this after a WAV's last chunk is audio
+_PLACEHOLDERS = 0x7F000000  # for a size that the writer did not know: they are near 2 or 4 GB
+_OVERSTATED = re.compile(r"(?:SSND|Data Size) *: (\d+) \(should be (\d+)\)")  # libsndfile's log
 _SURELY_SOUND = 4.0  # float samples up to this are never repaired
 _LARGEST_SCALE = 2.0**32  # some float files have the scale of integers
 _SPIKE_RATIO = 100  # of a wild sample to the recording's other peaks
@@ -183,8 +186,14 @@ def _open(path: Path, often: bool, stack: ExitStack) -> Sound:
     unstated_length = sound.frames >= 1 << 62  # as of a streamed FLAC
     if unstated_length or sound.subtype.startswith("MPEG") or _is_joined(file_state(path)):
         return decoded()
-    if often and sound.format == "OGG":
+    if sound.format == "OGG" and _is_damaged_ogg(file_state(path)):
+        return decoded()
+    if (often and sound.format == "OGG") or not sound.seekable():  # as GSM in WAV is not
         return decoded(lambda out: _copy(sound, out))
+    if sound.format in ("AIFF", "AU") and (sizes := _OVERSTATED.search(sound.extra_info)):
+        size, present = map(int, sizes.groups())
+        if present < size < _PLACEHOLDERS:
+            _warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
     if sound.subtype in _RAW_SUBTYPES and (start := _unmeasured_data(path, head)):
         return raw(file.fileno(), start, sound.samplerate, sound.channels, sound.subtype)
     return sound
@@ -199,6 +208,13 @@ def _is_joined(state: FileState) -> bool:
     return len(part_starts(state[0])) > 1
 
 
+@lru_cache(maxsize=4096)
+def _is_damaged_ogg(state: FileState) -> bool:
+    if (place := first_bad_page(state[0])) is not None:
+        _warn_once(f"{state[0]}: damaged or cut short, from byte {place:,}")
+    return place is not None
+
+
 def _unmeasured_data(path: Path, head: bytes) -> int | None:
     """Where the samples start, in a WAV whose writer could not go back to enter their number."""
     at = 12
@@ -207,7 +223,7 @@ def _unmeasured_data(path: Path, head: bytes) -> int | None:
         at += 8
         if name == b"data":
             present = path.stat().st_size - at
-            if size >= 0x7FFF0000:  # placeholders are near 2 or 4 GB
+            if size >= _PLACEHOLDERS:
                 return at if present > size + _HEAD_BYTES else None
             if size > present:
                 _warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")

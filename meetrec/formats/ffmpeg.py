@@ -5,9 +5,10 @@ names further files or addresses, cannot make it open them.
 """
 
 import logging
+import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import accumulate, pairwise, zip_longest
 from pathlib import Path
@@ -30,6 +31,10 @@ _BLOCK_SAMPLES = 1 << 16
 _CLOCK_FROM_ZERO = {"matroska", "mov"}  # others, such as MPEG-TS, may start at any value
 # These have no header and no clock, so that FFmpeg only guesses their length and time stamps.
 _BARE_STREAMS = {"aac", "ac3", "amr", "dts", "eac3", "loas", "mp3", "truehd"}
+# These tell a track's format only where it starts. FFmpeg looks 5 s ahead unless told otherwise.
+_UNDECLARED_TRACKS = {"flv", "mpeg", "mpegts"}
+_LONG_LOOK = {"analyzeduration": str(_LATEST_START_SECONDS * av.time_base), "probesize": "128M"}
+_MOST_JUNK_BYTES = 16 << 20  # in a bare stream, where FFmpeg would gather all of it in memory
 _logger = logging.getLogger(__name__)
 
 
@@ -39,29 +44,77 @@ class Layout:
     tracks: tuple[int, ...]  # the number of channels of each
 
 
+class _Part(FileWindow):
+    """It seems to end once its `allowance` of bytes has been read."""
+
+    allowance = math.inf
+    ends_blank = False  # the allowance ran out among zeros, as in a download that never finished
+
+    def read(self, size: int) -> bytes:
+        if self.allowance <= 0:
+            return b""
+        data = super().read(size)
+        self.allowance -= len(data)
+        self.ends_blank = self.allowance <= 0 and not any(data)
+        return data
+
+
 def decode(path: Path, out: int) -> Layout:
     """Write float32 [samples, channels of all tracks] to the empty file with descriptor `out`."""
     with path.open("rb") as file:
         bounds = [*part_starts(path), os.fstat(file.fileno()).st_size]
-        parts = [FileWindow(file.fileno(), *span, name=path.name) for span in pairwise(bounds)]
+        parts = [_Part(file.fileno(), *span, name=path.name) for span in pairwise(bounds)]
         layout = _common_layout(path, parts)
         columns = accumulate(layout.tracks, initial=0)
         tracks = [_Track(path, out, layout, slice(*span)) for span in pairwise(columns)]
         for part in parts:
             with _opened(path, part) as container:
-                _decode_part(path, container, tracks)
+                _decode_part(path, part, container, tracks)
     if not any(track.frames > track.damaged for track in tracks):
         raise MeetrecError(f"{path}: holds no audio that can be decoded")
     _report(path, tracks, len(parts))
     return layout
 
 
-@contextmanager
-def _opened(path: Path, part: FileWindow) -> Iterator[InputContainer]:
+def lacks_audio(path: Path) -> bool:
+    """True of text, and of a container with no audio track. Damage shows when a file is read."""
+    with suppress(OSError, MeetrecError), path.open("rb") as file:
+        if (start := file.read(1 << 16)) and b"\0" not in start:
+            return True
+        with _opened(path, _Part(file.fileno(), name=path.name)) as container:
+            return not container.streams.audio
+    return False
+
+
+def _open(part: _Part, allowance: float = math.inf, **options: str) -> InputContainer:
     part.seek(0)
-    options = {"protocol_whitelist": "none"}
+    part.allowance, options["protocol_whitelist"] = allowance, "none"
+    return av.open(part, "r", container_options=options, metadata_errors="replace")
+
+
+def _open_by_format(part: _Part) -> InputContainer:
+    """A first, short look tells the format, and so how far it is worth looking."""
     try:
-        container = av.open(part, "r", container_options=options, metadata_errors="replace")
+        container = _open(part, _MOST_JUNK_BYTES)
+    except av.FFmpegError:
+        if part.allowance > 0 or part.ends_blank:
+            raise
+        return _open(part)
+    if _format(container) in _BARE_STREAMS or (part.ends_blank and not _decodable(container)):
+        return container
+    all_known = 0 < len(_decodable(container)) == len(container.streams.audio)
+    options = _LONG_LOOK if _format(container) in _UNDECLARED_TRACKS and not all_known else {}
+    if options or part.allowance <= 0:
+        container.close()
+        return _open(part, math.inf, **options)
+    part.allowance = math.inf
+    return container
+
+
+@contextmanager
+def _opened(path: Path, part: _Part) -> Iterator[InputContainer]:
+    try:
+        container = _open_by_format(part)
     except av.FFmpegError as error:
         raise MeetrecError(
             f"{path}: not an audio file, or a damaged one (FFmpeg: {error.strerror}); "
@@ -76,7 +129,7 @@ def _decodable(container: InputContainer) -> list[av.AudioStream]:
     return [each for each in streams if each.codec_context and each.channels and each.rate]
 
 
-def _common_layout(path: Path, parts: list[FileWindow]) -> Layout:
+def _common_layout(path: Path, parts: list[_Part]) -> Layout:
     """The highest rate, and for each track the most channels that it has in any part."""
     rate, tracks = 0, list[int]()
     for part in parts:
@@ -116,7 +169,9 @@ def _stated_length(container: InputContainer, streams: list[av.AudioStream]) -> 
     return container.duration / av.time_base if container.duration else None
 
 
-def _decode_part(path: Path, container: InputContainer, tracks: list["_Track"]) -> None:
+def _decode_part(
+    path: Path, part: _Part, container: InputContainer, tracks: list["_Track"]
+) -> None:
     streams, begin = _decodable(container), max(track.end for track in tracks)
     origin = (container.start_time or 0) / av.time_base
     if not begin and _format(container) in _CLOCK_FROM_ZERO and origin < _LATEST_START_SECONDS:
@@ -125,7 +180,7 @@ def _decode_part(path: Path, container: InputContainer, tracks: list["_Track"]) 
     for track in own.values():
         track.start_part(begin, origin)
     has_clock = _format(container) not in _BARE_STREAMS
-    for packet in progress(_packets(path, container, streams), f"decoding {path.name}"):
+    for packet in progress(_packets(path, part, container, streams), f"decoding {path.name}"):
         track = own[packet.stream.index]
         try:
             frames = packet.decode()
@@ -149,10 +204,16 @@ def _decode_part(path: Path, container: InputContainer, tracks: list["_Track"]) 
 
 
 def _packets(
-    path: Path, container: InputContainer, streams: list[av.AudioStream]
+    path: Path, part: _Part, container: InputContainer, streams: list[av.AudioStream]
 ) -> Iterator[av.Packet]:
     try:
-        yield from container.demux(streams)
+        for packet in container.demux(streams):
+            if 0 < part.allowance < math.inf:
+                part.allowance = _MOST_JUNK_BYTES
+            yield packet
+        if part.allowance <= 0:
+            message = "%s: could not be read to its end: %d MB in a row are not audio"
+            _logger.warning(message, path, _MOST_JUNK_BYTES >> 20)
     except av.FFmpegError as error:
         _logger.warning("%s: could not be read to its end (FFmpeg: %s)", path, error.strerror)
 

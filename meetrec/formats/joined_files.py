@@ -20,7 +20,11 @@ _HEADERS = {
     b"fLaC": re.compile(rb"[\0\x80]\0\0\x22"),
     b"\x1aE\xdf\xa3": re.compile(rb".{1,40}\x42\x82.{1,8}(webm|matroska)", re.DOTALL),
     b"OggS": re.compile(rb"\0\x02\0{8}"),
+    b"caff": re.compile(rb"\0\x01\0\0desc"),
+    b"0&\xb2u": re.compile(rb"\x8ef\xcf\x11\xa6\xd9\0\xaa\0b\xcel"),  # WMA
 }
+# By a format's signature: the fields after it that add up to the file's size, and what they omit.
+_SIZES = {b"RIFF": ("<I", 8), b"FORM": (">I", 8), b".snd": (">II", 0)}
 
 
 def part_starts(path: Path) -> list[int]:
@@ -28,8 +32,10 @@ def part_starts(path: Path) -> list[int]:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         if data[:4] in _HEADERS:
             later = _repeated_headers(data)
+        elif data[:4] in _SIZES:
+            later = _sized_starts(data)
         else:
-            later = _riff_starts(data) if data[:4] == b"RIFF" else _mp4_starts(data)
+            later = _mp4_starts(data)
         starts = [0, *islice(later, MAX_PARTS)]
     if len(starts) > MAX_PARTS:
         raise MeetrecError(f"{path}: over {MAX_PARTS:,} files are joined in it, which is the limit")
@@ -47,12 +53,14 @@ def _repeated_headers(data: mmap.mmap) -> Iterator[int]:
         after_header = is_header
 
 
-def _riff_starts(data: mmap.mmap) -> Iterator[int]:
-    at = 0
-    while at + 8 <= len(data):
-        end = at + 8 + struct.unpack_from("<I", data, at + 4)[0]
-        at = data.find(b"RIFF", end, end + 5)  # some writers pad an odd size
-        if at < 0 or data[at + 8 : at + 12] != data[8:12]:
+def _sized_starts(data: mmap.mmap) -> Iterator[int]:
+    signature, at = data[:4], 0
+    fields, omitted = _SIZES[signature]
+    while at + 12 <= len(data):
+        end = at + max(omitted + sum(struct.unpack_from(fields, data, at + 4)), 8)
+        at = data.find(signature, end, end + 5)  # some writers pad an odd size
+        # An AVI file goes on in RIFF chunks of another type.
+        if at < 0 or (signature == b"RIFF" and data[at + 8 : at + 12] != data[8:12]):
             return
         yield at
 

@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from meetrec.data_prep import finding
 from meetrec.errors import MeetrecError
 from meetrec.formats import joined_files
 from meetrec.formats.audio import audio_info, open_channels, read_audio, track_sources
+from meetrec.formats.file_window import FileWindow
 
 RATE = 16000
 PICTURE = "-f", "lavfi", "-i", "color=size=16x16:rate=5:duration=4"
@@ -85,7 +87,10 @@ def test_audio_that_starts_after_the_picture_starts_late(encode, caplog, name):
     assert "WARNING" not in caplog.text
 
 
-@pytest.mark.parametrize("kind", ["mp3", "aac", "ts", "ogg", "opus", "flac", "wav", "webm", "m4a"])
+@pytest.mark.parametrize(
+    "kind",
+    ["mp3", "aac", "ts", "ogg", "opus", "flac", "wav", "webm", "m4a", "aiff", "au", "caf", "wma"],
+)
 def test_joined_files_are_read_to_their_end(encode, tmp_path, kind):
     first = encode(f"1.{kind}", "-i", tone(500)).read_bytes()
     second = encode(f"2.{kind}", "-i", tone(900), "-ac", 2, "-ar", 24000).read_bytes()
@@ -99,6 +104,72 @@ def test_a_length_that_differs_from_the_containers_is_reported(encode, caplog, n
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     assert 1 < audio_info(path).duration < 5.4
     assert "but the container says 6." in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.mpg", "a.ts", "a.flv"])
+def test_audio_may_start_later_than_ffmpeg_looks_ahead(encode, name):
+    picture = "-f", "lavfi", "-i", "color=size=16x16:rate=25:duration=14"
+    path = encode(name, *picture, "-itsoffset", 12, "-i", tone(500), "-ar", 44100)
+    assert pitches(read_audio(path)) == [*[0] * 12, 500, 500]
+
+
+@pytest.mark.parametrize("name", ["a.ogg", "a.opus"])
+def test_a_bad_ogg_page_moves_no_later_sound(encode, caplog, name):
+    path = encode(name, "-i", np.concatenate([tone(500, 7), tone(900, 2)]))
+    data = bytearray(path.read_bytes())
+    path.write_bytes(data + b"TAG" + bytes(125))
+    assert audio_info(path).duration == pytest.approx(9, abs=0.1) and not caplog.text
+    data[data.find(b"OggS", len(data) // 2) - 1] ^= 1
+    path.write_bytes(data)
+    assert pitches(read_audio(path))[6:] == [500, 900, 900]
+    assert "damaged or cut short" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.ogg", "a.aiff", "a.au"])
+def test_a_file_that_is_cut_short_is_reported(encode, caplog, name):
+    path = encode(name, "-i", tone(500, 6))
+    assert audio_info(path).duration == 6 and not caplog.text
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 4 // 5])
+    assert 1 < audio_info(path).duration < 5.4 and "cut short" in caplog.text
+
+
+@pytest.mark.parametrize("coding", ["GSM610", "G721_32"])
+def test_a_wav_that_allows_no_seeking_is_read(tmp_path, coding):
+    soundfile.write(path := tmp_path / "a.wav", np.r_[tone(500), tone(900)], RATE, coding)
+    assert pitches(read_audio(path, start=1)) == [500, 900, 900]
+
+
+def test_a_download_that_never_filled_its_file_is_not_read_whole(encode, monkeypatch, caplog):
+    sizes, read = [], FileWindow.read
+    monkeypatch.setattr(FileWindow, "read", lambda own, n: sizes.append(n) or read(own, n))
+    os.truncate(path := encode("a.mp3", "-i", tone(500, 8)), 1 << 28)
+    assert pitches(read_audio(path)) == [500] * 8 and "in a row are not audio" in caplog.text
+    os.truncate(path, 0)
+    os.truncate(path, 1 << 28)
+    with pytest.raises(MeetrecError, match="holds no audio"):
+        read_audio(path)
+    webm = encode("a.webm", "-i", tone(500))
+    os.truncate(webm, 60)
+    os.truncate(webm, 1 << 28)
+    for each in (webm, path.rename(path.with_suffix(".flac"))):
+        with pytest.raises(MeetrecError, match=r"holds no audio|damaged"):
+            read_audio(each)
+    assert sum(sizes) < 1 << 28
+
+
+def test_a_header_may_be_longer_than_the_first_look(encode, tmp_path):
+    (picture := tmp_path / "cover").write_bytes(np.random.default_rng(0).bytes(20 << 20))
+    attached = "-attach", picture, "-metadata:s:t", "mimetype=application/octet-stream"
+    assert pitches(read_audio(encode("a.mkv", "-i", tone(500), *attached))) == [500, 500]
+
+
+def test_a_folder_gives_its_videos_unless_they_have_no_sound(encode, tmp_path):
+    (folder := tmp_path / "folder").mkdir()
+    wanted = [encode(f"folder/{n}", "-i", tone(500)) for n in ("a.MP4", "b.flac", "c.wma", "d.ts")]
+    encode("folder/b.mkv", "-i", tone(500))
+    encode("folder/camera.avi", *PICTURE)
+    (folder / "player.ts").write_text("export const rate = 16000;\n")
+    assert finding.audio_files(finding.files_below(folder)) == wanted
 
 
 def test_a_wav_whose_header_counts_too_little_is_read_whole(tmp_path, caplog):

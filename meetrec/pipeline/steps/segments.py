@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+from meetrec.data_prep.finding import FFMPEG_SUFFIXES, VIDEO_SUFFIXES
 from meetrec.data_prep.manifests import channel_sources
 from meetrec.formats.audio import audio_info, write_audio
 from meetrec.formats.files import read_json
@@ -18,7 +19,7 @@ from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.corpus import manifest_folder, recordings_of, supervisions_of
 from meetrec.pipeline.steps.frontend import audio_folder
 
-_SLOW_TO_DECODE = (".ogg", ".opus", ".mp3", ".m4a", ".mp4", ".sph")
+_SLOW_TO_DECODE = (".ogg", ".opus", ".sph", *FFMPEG_SUFFIXES, *VIDEO_SUFFIXES)
 
 
 def is_slow_to_decode(audio: str) -> bool:
