@@ -74,9 +74,14 @@ def _manifests(files: dict[str, list[Path]], copies: Path, report: Report) -> It
                 continue
             if len(each.channels) > 1:
                 report.repair("on several channels, took the first", each.id)
-            speaker = each.speaker or recording.id
-            on_channel[channel].append(Utterance(speaker, each.start, each.end, "", each.id))
-        for channel, utterances in on_channel.items():
+            on_channel[channel].append(each)
+        for channel, segments in on_channel.items():
+            # The sides of a call, or a meeting's headsets, must not be normalised as one voice.
+            unnamed = f"{recording.id}-{channel}" if len(on_channel) > 1 else recording.id
+            utterances = [
+                Utterance(each.speaker or unnamed, each.start, each.end, "", each.id)
+                for each in segments
+            ]
             yield Speech(recording.id, recording.audio.microphone(channel, copies), utterances)
 
 

@@ -100,6 +100,18 @@ def test_lhotses_manifests_need_no_text_and_no_supervisions(audio):
     assert utterances("a/cuts.json")[0] == [("c", "2", "2", 0.5, 1.5)]
 
 
+def test_the_sides_of_a_call_are_two_speakers_where_none_is_named(audio):
+    from lhotse import CutSet, MonoCut, Recording
+
+    soundfile.write("call.wav", np.full((16000, 2), 0.1), 16000)
+    call = Recording.from_file("call.wav")
+    CutSet([MonoCut(f"side{n}", 0, 1, n, recording=call) for n in (0, 1)]).to_file("cuts.jsonl")
+    assert [row[1:3] for row in utterances("cuts.jsonl")[0]] == [
+        ("call", "call-0"),
+        ("call", "call-1"),
+    ]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
