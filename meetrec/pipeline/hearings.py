@@ -100,6 +100,8 @@ def speakers_of(words: Sequence[WrittenWord], turns: Sequence[Utterance]) -> lis
 
 def _unheard_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) -> Iterator[Group]:
     """For each speaker of a channel, the pieces in which only others got words."""
+    if len({turn.speaker for turn in turns}) == 1:
+        return
     speakers, ends = speakers_of(words, turns), np.sort([word.end for word in words])
     for speaker, own in by_speaker(turns).items():
         said = [word for word, who in zip(words, speakers, strict=True) if who == speaker]

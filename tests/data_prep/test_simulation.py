@@ -14,7 +14,8 @@ from meetrec.formats.rttm import SpeakerTurn, write_rttm
 from meetrec.formats.stm import read_stm
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import InlineExecutor
-from meetrec.pipeline.plan.corpus import CorpusPlan
+from meetrec.pipeline.plan.experiment import plan_experiment
+from meetrec.pipeline.step import ancestry
 from meetrec.pipeline.store import Store
 
 TINY = {"train_voices": 2, "train_seconds": 4, "test_seconds": 4}
@@ -127,7 +128,9 @@ def test_the_hard_recipe_lays_phrases_into_the_given_turns(speech, rirs, tmp_pat
         f"corpus.conversations={tmp_path}/turns",
     ]
     config = load_config(hydra_overrides(["recipe=hard_meetings", *given]))
-    (job,) = CorpusPlan(config["corpus"], "corpus").test_corpus.inputs
+    config["passes"]["final"]["pretrained"] = "openai/whisper-tiny"
+    jobs = ancestry(plan_experiment(config).targets)
+    (job,) = (each for each in jobs if each.step.name == "render_conversations")
     (store := Store(tmp_path / "store")).run([job], InlineExecutor())
     said = read_stm(store.path(job) / "eval/eval1/eval1.stm")
     assert [(each.speaker[-1], each.start) for each in said] == [("0", 1), ("1", 3), ("0", 11)]

@@ -115,7 +115,7 @@ class CorpusPlan:
         label = f"{' and '.join(subsets)} meetings"
         render = simulation.render_meetings
         given = {"corpus": self._prepared, "subsets": subsets, "rirs": self._rirs}
-        if self._corpus.conversations is not None:
+        if self._corpus.conversations is not None and "train" not in subsets:
             folder = existing(self._corpus.conversations, key := f"{self._key}.conversations")
             for subset in subsets:
                 existing(folder / subset, key)
