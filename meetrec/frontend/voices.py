@@ -90,6 +90,12 @@ class Voices:
         speakers, people = list(masks), list(self._known)
         pairs = zip(*linear_sum_assignment(margins, maximize=True), strict=True)
         names = {speakers[s]: people[p] for s, p in pairs if margins[s, p] > 0}
+        for label, person in names.items():
+            if person in masks and person not in names:  # the two would become one speaker
+                raise MeetrecError(
+                    f"{turns[0].recording}: {label} sounds like the sample of {person}, but "
+                    f"another speaker has the label {person}; rename that speaker or the sample"
+                )
         if absent := [person for person in people if person not in names.values()]:
             _logger.info("%s: no speaker sounds like %s", turns[0].recording, ", ".join(absent))
         return [replace(turn, speaker=names.get(turn.speaker, turn.speaker)) for turn in turns]

@@ -134,7 +134,7 @@ def _shown_names(
     shown = {}
     for each in utterances:
         if each.headset is None:
-            number = re.fullmatch(r".*_spk(\d+)", each.speaker)
+            number = re.fullmatch(rf"{re.escape(name)}_spk(\d+)", each.speaker)
             shown[each.speaker] = f"Speaker {number[1]}" if number else each.speaker
         else:
             shown[each.speaker] = wearers[each.headset] if named else f"Headset {each.headset}"
