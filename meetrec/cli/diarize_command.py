@@ -25,6 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-overlap", action="store_false", dest="overlap", help="find one speaker at a time")
 
 
+def _warn_of_unused(args: argparse.Namespace) -> None:
+    """Given turns are taken as they are, so what steers the search for turns has no effect."""
+    keys = ("method", "threshold", "delays", "merge_gap", "padding")
+    unused = [key.replace("_", "-") for key in keys if getattr(args, key) is not None]
+    for flag in unused if args.overlap else [*unused, "no-overlap"]:
+        _logger.warning("the turns come from --rttm, so --%s is not used", flag)
+
+
 def run(args: argparse.Namespace) -> None:
     from meetrec.formats.outputs import user_outputs
     from meetrec.formats.rttm import write_rttm
@@ -36,7 +44,9 @@ def run(args: argparse.Namespace) -> None:
     own = ("method", "num_speakers", "threshold", "delays", "overlap", *SPEAKER_OPTIONS)
     options = DiarizeOptions(**turn_options(args, *own))
     by_voice = options != DiarizeOptions(**turn_options(args, "speaker_models"))
-    if args.method == "neural":
+    if args.rttm:
+        _warn_of_unused(args)
+    elif args.method == "neural":
         by_voice = True
         find_models(args.speaker_models)  # asked for by name, it does not fall back
     name = recording_id(args)

@@ -131,6 +131,8 @@ def diarize(
     if options.rttm:
         turns, origin = turns_of(Path(options.rttm), recording_id), str(options.rttm)
         turns = adopt_turns(turns, sources, recording_id, options.max_length, origin, prefix=False)
+        if not turns:
+            raise MeetrecError(f"{origin}: no turn lies within the audio; times must be in seconds")
     else:
         turns = DIARIZERS.chosen(options)(sources, recording_id)
         if options.plugin:

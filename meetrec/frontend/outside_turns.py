@@ -22,12 +22,13 @@ _OVERSHOOT = 1.0  # seconds past the audio's end that need no warning
 
 def turns_of(rttm: Path, recording: str) -> list[SpeakerTurn]:
     """Those of this recording, or of the only one in the file, whatever it is called there."""
-    turns = read_rttm(rttm)
+    if not (turns := read_rttm(rttm)):
+        raise MeetrecError(f"{rttm}: holds no speaker's turns")
     recordings = sorted({turn.recording for turn in turns})
     if len(recordings) != 1:
         turns = [turn for turn in turns if turn.recording == as_field(recording)]
     if not turns:
-        found = ", ".join(recordings[:5]) or "none"
+        found = ", ".join(recordings[:5])
         raise MeetrecError(f"{rttm}: no turns of {recording}; --name picks among: {found}")
     return [replace(turn, channel="1") for turn in turns]
 

@@ -50,7 +50,9 @@ def find_models(folder: str | Path | None = None) -> SpeakerModels:
         )
     if not folder:
         return SpeakerModels(*(_from_hub(*place) for place in HUB_FILES.values()))
-    files = [Path(folder).expanduser() / name for name in HUB_FILES]
+    if not (found := Path(folder).expanduser()).is_dir():
+        raise MeetrecError(f"{folder}: not a folder; give {_FOLDER}")
+    files = [found / name for name in HUB_FILES]
     if missing := [file.name for file in files if not file.is_file()]:
         raise MeetrecError(f"{folder}: the speaker models' folder lacks {' and '.join(missing)}")
     return SpeakerModels(*files)

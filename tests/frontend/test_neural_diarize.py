@@ -115,14 +115,50 @@ def test_transcribe_names_known_voices_in_given_turns(cli, speaker_models, reade
     (voices := tmp_path / "voices").mkdir()
     for name, reader in (("Ada L", 0), ("bo", 2), ("absent", 3)):
         write_audio(voices / f"{name}.wav", 0.05 * readers[reader][-6 * RATE :])
-    write_rttm(tmp_path / "given.rttm", reference(PLAN))
+    labelled = [replace(t, speaker=t.speaker.replace("toy_", "room_spk")) for t in reference(PLAN)]
+    write_rttm(tmp_path / "given.rttm", labelled)
     given = ["--voices", voices, "--rttm", tmp_path / "given.rttm", "--workers", 1]
     models = ["--model", "openai/whisper-tiny", "--speaker-models", speaker_models]
     assert cli("transcribe", mix, "--name", "m", "--out", tmp_path, *given, *models)[0] == 0
     turns = read_rttm(tmp_path / "m.rttm")
-    names = ["Ada_L", "toy_1", "bo"]
+    names = ["Ada_L", "room_spk1", "bo"]
     assert [(t.speaker, t.start, t.end) for t in turns] == [(names[k], a, b) for k, a, b in PLAN]
-    assert "Ada_L" in (tmp_path / "m.txt").read_text()
+    text = (tmp_path / "m.txt").read_text()
+    assert all(f"] {name}: " in text for name in names)
+
+
+def test_a_name_never_joins_two_speakers(run, readers, mix, tmp_path):
+    (voices := tmp_path / "voices").mkdir()
+    write_rttm(given := tmp_path / "given.rttm", reference([(0, 0, 3), (1, 6, 9)]))
+    write_audio(voices / "toy_1.wav", 0.05 * readers[0][-4 * RATE :])
+    with pytest.raises(MeetrecError, match="toy_0 sounds like the sample of toy_1, but another"):
+        run(mix, rttm=given, voices=voices)
+    write_audio(voices / "toy_0.wav", 0.05 * readers[1][-4 * RATE :])
+    assert [turn.speaker for turn in run(mix, rttm=given, voices=voices)] == ["toy_1", "toy_0"]
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [([], "holds no speaker's turns"), ([(0, 500, 900)], "no turn lies within")],
+)
+def test_given_turns_must_touch_the_audio(mix, tmp_path, plan, message):
+    write_rttm(given := tmp_path / "given.rttm", reference(plan))
+    with pytest.raises(MeetrecError, match=message):
+        diarize([mix], "toy", DiarizeOptions(rttm=given))
+
+
+def test_flags_that_given_turns_leave_unused_are_named(cli, mix, tmp_path):
+    write_rttm(given := tmp_path / "given.rttm", reference(PLAN))
+    command = ["diarize", mix, "--rttm", given, "--out", tmp_path / "out.rttm"]
+    assert "not used" not in cli(*command)[2]
+    status, _, said = cli(*command, "--padding", 0, "--no-overlap", "--method", "neural")
+    assert status == 0
+    assert all(f"--{flag} is not used" in said for flag in ("padding", "no-overlap", "method"))
+
+
+def test_a_mistyped_folder_of_models_is_called_so(mix, tmp_path):
+    with pytest.raises(MeetrecError, match="typo: not a folder"):
+        diarize([mix], "toy", DiarizeOptions(speaker_models=tmp_path / "typo"))
 
 
 def changed_copy(file, folder, **metadata):
