@@ -116,7 +116,7 @@ def test_jobs_that_cannot_run_end_the_run(queue, tmp_path, kind, override, messa
     ("end", "how", "jobs"),
     [
         (signal.SIGINT, ["executor=slurm", *SMALL, "executor.jobs=2"], 2),
-        (signal.SIGTERM, ["-m", "hydra/launcher=submitit_slurm", "search.beam=9,11"], 1),
+        (signal.SIGTERM, ["-m", "hydra/launcher=submitit_slurm", "search.min_active=9,11"], 1),
     ],
 )
 def test_an_interrupted_run_leaves_no_job_queued(queue, tmp_path, end, how, jobs):

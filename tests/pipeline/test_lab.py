@@ -110,7 +110,8 @@ def test_cleaning_keeps_what_any_run_on_the_store_needs(lab, tmp_path):
     assert "other is gone" in output and set(lab.store.iterdir()) == folders
     assert lab.cli("clean", lab.exp, "--delete")[0] == 0
     gone = {each.name.partition("-")[0] for each in folders - set(lab.store.iterdir())}
-    assert gone == {"decode", "tune_weights", "best_paths", "score_pass"} and mine.exists()
+    assert gone == {"decode", "tune_weights", "best_paths", "score_pass", "package_model"}
+    assert mine.exists()
     assert links_are_whole(tmp_path / "moved") and not lab.run(*unfinished)
 
     lab.cli("clean", lab.exp, "--delete", "--intermediates", "--forget-missing")
@@ -153,7 +154,7 @@ def test_kaldis_style_scores_again_and_all_distant_speakers_at_once(lab):
     distant = "condition=sdm", "sets=[dev]", "system=single"
     lab.run(*distant)
     ran = lab.run(*distant, "scoring.style=kaldi")
-    assert {label.split()[0] for label in ran} == {"weights", "words", "score"}
+    assert {label.split()[0] for label in ran} == {"weights", "words", "score", "folder"}
     hyp = lab.exp / "hyp/dev/sdm"
     files = read_stm(hyp / "ref.stm"), read_ctm(hyp / "ref/final.ctm")
     assert wers(lab) == [score_timed(*files, kaldi_ami_glm(), None, 4).total.wer]
