@@ -28,7 +28,7 @@ from meetrec.pipeline.runs import ABOUT
 from meetrec.pipeline.step import ancestry
 
 HEAD = """\
-# Written by local/step_rates.py. A cost is the sum of these weights times their terms:
+# Measured costs, which local/step_rates.py refits. A cost is the sum of weights times terms:
 #   fixed: 1; hours: of speech; gaussians: in tens of thousands; gaussian_hours: their product;
 #   ngrams: or words of text, in millions. For CPU time, all but `fixed` and `ngrams` count once
 #   for each iteration or epoch.
