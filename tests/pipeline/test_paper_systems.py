@@ -12,7 +12,7 @@ from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.experiment import run_experiment
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.steps.segments import automatic_segments
-from meetrec.pipeline.store import ancestry
+from meetrec.pipeline.store import Store, ancestry
 
 SYSTEMS = ("rt05s", "rt05s_fast", "rt06s", "rt09", "bn04", "af")
 NETWORK = "{architecture:{hidden:32,inner:6,bottleneck:12},schedule:{epochs:2,batch:16}}"
@@ -158,12 +158,13 @@ def test_a_combination_that_cannot_work_says_why(section, message):
 def test_whole_meetings_keep_the_turns_outside_the_excerpt(run, shared_store, tmp_path):
     run("system=rt09")
     given = planned(*TINY, "system=rt09").passes[0].test.segments.arguments
-    corpus = copytree(shared_store / given["corpus"].name, tmp_path / "corpus")
+    store = Store(shared_store)
+    corpus = copytree(store.path(given["corpus"]), tmp_path / "corpus")
     (corpus / "dev/ihm/ref.uem").write_text("dev1 1 0 15\n")
 
     def last_end(whole):
         context = SimpleNamespace(out=tmp_path / str(whole), map=lambda *_: None)
-        turns = shared_store / given["turns"].name
+        turns = store.path(given["turns"])
         automatic_segments.function(context, corpus, "dev", "ihm", turns, None, whole)
         return max(utterance.end for utterance in utterances_of(context.out))
 
