@@ -1,5 +1,7 @@
-"""Errors that the command line prints as one line, with no traceback."""
+"""Errors that the command line prints as one line, with no traceback; and warnings."""
 
+import logging
+from functools import lru_cache
 from pathlib import Path
 
 
@@ -10,3 +12,9 @@ class MeetrecError(Exception):
 def error_at(path: str | Path, line: int, cause: str) -> MeetrecError:
     """An error that names file, line and cause."""
     return MeetrecError(f"{path}:{line}: {cause}")
+
+
+@lru_cache(maxsize=256)
+def warn_once(message: str) -> None:
+    """Sweeps and tuning plan and score much the same thing many times."""
+    logging.getLogger(__name__).warning(message)

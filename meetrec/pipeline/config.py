@@ -17,8 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from meetrec.components.code import installed_config_folders
-from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import existing, unknown, warn_once
+from meetrec.errors import MeetrecError, warn_once
+from meetrec.pipeline.options import existing, unknown
 from meetrec.pipeline.plan.checking import check_config
 from meetrec.pipeline.unused import check_top_level, ineffective_overrides
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import logging
 import math
 import types
 import typing
@@ -15,7 +14,7 @@ from typing import Any, TypeVar
 
 from meetrec.checks import unknown
 from meetrec.components.kinds import Chosen, Component, Kind, Plugin
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.pipes import stored_at
 from meetrec.pipeline.step import Source
 from meetrec.pretrained.hub import pinned
@@ -24,12 +23,6 @@ Options = TypeVar("Options")
 _NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "a name"}
 
 _hints = cache(typing.get_type_hints)
-
-
-@cache
-def warn_once(message: str) -> None:
-    """A sweep or a search composes and plans much the same experiment many times."""
-    logging.getLogger(__name__).warning(message)
 
 
 def choose(what: str, name: Any, table: Mapping[str, Options]) -> Options:

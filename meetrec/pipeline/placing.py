@@ -8,9 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from meetrec.errors import warn_once
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.executor import LocalExecutor
-from meetrec.pipeline.options import warn_once
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.workers import retried
 from meetrec.placement import CPU, NoGpu, Placement, driver_gpus

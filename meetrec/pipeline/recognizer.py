@@ -10,7 +10,7 @@ import numpy as np
 import soxr
 
 from meetrec.checks import check_count
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.audio import audio_info, read_audio
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.chain import chain_archive
@@ -25,7 +25,6 @@ from meetrec.pipeline.folder_decoder import (
 )
 from meetrec.pipeline.hypotheses import Word, best_words, timed_words
 from meetrec.pipeline.nbest_lists import Alternative, alternatives
-from meetrec.pipeline.options import warn_once
 from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
 from meetrec.pipeline.steps.whisper import spoken_words
 from meetrec.placement import CPU, NoGpu, Placement, check_device, driver_gpus

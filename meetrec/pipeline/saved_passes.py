@@ -7,10 +7,10 @@ from typing import Literal
 from urllib.parse import quote
 
 from meetrec.adapt.options import BEFORE_SEARCH, AdaptOptions
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.files import read_json, write_json
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.options import build, warn_once
+from meetrec.pipeline.options import build
 from meetrec.search.beam import SearchOptions
 
 DECODING, GRAPH = "decoding.json", "graph"

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.formats.uem import UemRegion
 from meetrec.scoring.der_regions import Span, around_vocal_noise, extent, with_open_end
-from meetrec.scoring.selection import Track, by_track, listed, on_tracks, uem_spans, warn_once
+from meetrec.scoring.selection import Track, by_track, listed, on_tracks, uem_spans
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.progress import progress
 from meetrec.scoring.counts import ScoredSegment, WerResult, WordPair
 from meetrec.scoring.network import align
-from meetrec.scoring.selection import Track, warn_once
+from meetrec.scoring.selection import Track
 from meetrec.scoring.streams import Stream, align_streams
 from meetrec.scoring.tracks import Turn
 from meetrec.scoring.transcript import Item, count_words, middle

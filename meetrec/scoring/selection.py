@@ -1,11 +1,9 @@
 """Which parts of a reference and a hypothesis belong together, and which are scored at all."""
 
-import logging
 import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Protocol, TypeVar
 
 from meetrec.errors import MeetrecError
@@ -25,12 +23,6 @@ class OnTrack(Protocol):
 
 
 Entry = TypeVar("Entry", bound=OnTrack)
-
-
-@lru_cache(maxsize=256)
-def warn_once(message: str) -> None:
-    """Tuning scores the same data many times, and need not hear the same thing each time."""
-    logging.getLogger(__name__).warning(message)
 
 
 def _name(identifier: str | Track) -> str:

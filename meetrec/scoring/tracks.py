@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.ctm import CtmWord, sorted_slots
 from meetrec.formats.glm import Glm
 from meetrec.formats.seglst import PlainSegment
@@ -18,7 +18,6 @@ from meetrec.scoring.selection import (
     listed,
     on_tracks,
     uem_spans,
-    warn_once,
 )
 from meetrec.scoring.transcript import (
     Item,

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.ctm import CtmWord, Slot, without_tags
 from meetrec.formats.glm import Glm
-from meetrec.scoring.selection import warn_once
 
 NO_WORD = "@"
 _MAX_NESTING = 20

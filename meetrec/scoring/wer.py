@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.ctm import CtmWord
 from meetrec.formats.glm import Glm
 from meetrec.formats.stm import StmSegment
@@ -23,7 +23,7 @@ from meetrec.scoring.counts import (
 from meetrec.scoring.levenshtein import DELETE, INSERT, edit_moves
 from meetrec.scoring.network import align
 from meetrec.scoring.overlap import gap_segment, score_overlapping
-from meetrec.scoring.selection import Track, listed, match_ids, warn_once
+from meetrec.scoring.selection import Track, listed, match_ids
 from meetrec.scoring.tracks import Turn, evaluated, hypothesis_items, reference_turns
 from meetrec.scoring.transcript import Item, Token, count_words, middle, text_items, timed_words
 

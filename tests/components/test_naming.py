@@ -12,12 +12,12 @@ from toy_networks import CLASSES, SIZE, toy_examples, toy_network, toy_shard
 
 from meetrec.components import code
 from meetrec.components.kinds import Plugin
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.neural.options import Architecture, Hardware, Schedule
 from meetrec.neural.training import train
 from meetrec.pipeline.config import hydra_overrides, load_config
-from meetrec.pipeline.options import build, merged, warn_once
+from meetrec.pipeline.options import build, merged
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.plan.kinds import KINDS, list_components
 from meetrec.pipeline.records import load_record, save_record

@@ -11,10 +11,9 @@ import soxr
 from folder_words import an4_file, assert_repeats
 
 import meetrec
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.audio import read_audio
 from meetrec.graph import compile as compiling
-from meetrec.pipeline.options import warn_once
 from meetrec.pipeline.saved_passes import saved_passes, stored_graph
 
 SAID = "ONE THREE SEVEN"

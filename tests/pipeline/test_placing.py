@@ -10,6 +10,7 @@ import pytest
 import torch
 from toy_networks import toy_network
 
+from meetrec.errors import warn_once
 from meetrec.features.transforms import Affine
 from meetrec.neural.features import NeuralFeatures
 from meetrec.neural.network import HybridScorer
@@ -18,7 +19,6 @@ from meetrec.neural.placing import has_network, on_device
 from meetrec.pipeline import placing
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import LocalExecutor, measure
-from meetrec.pipeline.options import warn_once
 from meetrec.pipeline.placing import if_useful, run_placed
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import Context

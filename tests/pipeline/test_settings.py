@@ -6,10 +6,10 @@ import functools
 import pytest
 import yaml
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.experiment import executor_options
-from meetrec.pipeline.options import merged, warn_once
+from meetrec.pipeline.options import merged
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.unused import check_top_level
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from meetrec.scoring.selection import warn_once
+from meetrec.errors import warn_once
 
 
 @pytest.fixture(autouse=True)

@@ -5,9 +5,9 @@ from typing import Any
 
 from meetrec.adapt.options import BEFORE_SEARCH, METHODS, WITHIN_SEARCH, AdaptOptions
 from meetrec.components.kinds import declares
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.features.extraction import FeatureOptions
-from meetrec.pipeline.options import build, merged, warn_once
+from meetrec.pipeline.options import build, merged
 from meetrec.pipeline.plan.models import PlannedModel
 from meetrec.pipeline.plan.pretrained import CtcConfig, plan_ctc
 from meetrec.pipeline.plan.request import Lattices, PassRequest, Scoring, Search

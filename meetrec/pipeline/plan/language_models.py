@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from meetrec.errors import MeetrecError
-from meetrec.pipeline.options import as_list, build, choose, existing, warn_once
+from meetrec.errors import MeetrecError, warn_once
+from meetrec.pipeline.options import as_list, build, choose, existing
 from meetrec.pipeline.plan import lm_options as kinds
 from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.step import Job, Source
