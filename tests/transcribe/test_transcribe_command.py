@@ -132,7 +132,8 @@ def test_a_rerun_does_no_work_and_says_what_it_chose(phone, cli):
         "transcribe", "--out", phone.out, "--model", TINY, "--speakers", 2, phone.audio
     )
     assert status == 0 and "Speakers: 2" in said
-    assert log.startswith("chose the condition sdm") and log.count("\n") == 1
+    condition, diarizer = log.splitlines()  # these tests have no speaker models
+    assert condition.startswith("chose the condition sdm") and "by BIC" in diarizer
 
 
 def test_an_agenda_gives_whisper_its_unusual_words(phone):
