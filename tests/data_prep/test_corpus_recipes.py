@@ -68,7 +68,8 @@ def corpora_behind(jobs):
     """Those that are trained on: the test corpus is also read, to keep its recordings out."""
     sets = jobs_of(jobs, "reference_segments", "read_transcripts")
     training = [job for job in sets if job.arguments.get("subset", "train") == "train"]
-    return {job.arguments.get("corpus", job).arguments["root"].path.name for job in training}
+    read = [job for job in ancestry(training) if "root" in job.arguments]
+    return {job.arguments["root"].path.name for job in read}
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -97,7 +98,6 @@ def test_a_recipe_has_its_mix_and_screens_every_part(recipe, planned):
 @pytest.mark.parametrize(
     ("recipe", "model", "leaves", "gaussians"),
     [
-        ("ami", "sat", 5000, 80_000),
         ("rt06s", "isl_mvdr_sat_far", None, 256_000),
         ("rt06s", "isl_syllabic_sat", 3000, 192_000),
         ("bn", "hlda_plp_within", 2500, 192_000),
@@ -107,6 +107,14 @@ def test_models_have_the_published_sizes(planned, recipe, model, leaves, gaussia
     jobs = jobs_of(planned(recipe).targets, "train_ml")
     (options,) = (job.arguments["options"] for job in jobs if job.label == f"model {model}")
     assert (options.leaves, options.gaussians) == (leaves, gaussians)
+
+
+def test_amis_models_grow_with_the_data_up_to_kaldis_size(planned):
+    jobs = jobs_of(planned("ami").targets, "train_ml")
+    (options,) = (job.arguments["options"] for job in jobs if job.label == "model sat")
+    frames_an_hour = 360_000
+    assert options.size(frames_an_hour)[1] < 4000
+    assert options.size(100 * frames_an_hour) == (5000, 80_000)
 
 
 def test_no_wide_band_model_hears_telephone_speech(planned):
@@ -213,7 +221,8 @@ def test_a_test_meeting_under_other_names_is_neither_heard_nor_read(imitated, tm
     data, store = DataPlan(config), Store(tmp_path / "store")
     sets = {name: [data.training_set(name)] for name in ("close", "far", "seed")}
     sets["text"] = data.transcribed(config["lm"]["transcripts"])
-    with running({"workers": 1}, tmp_path / "exp", store) as executor:
+    here = {"executor": {"workers": 1}, "exp_dir": tmp_path / "exp"}
+    with running(config | here, store, "test") as executor:
         store.run([job for jobs in sets.values() for job in jobs], executor)
     said = {
         name: Counter(each.text for job in jobs for each in utterances_of(store.path(job)))

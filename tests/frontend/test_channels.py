@@ -72,7 +72,8 @@ def heard(monkeypatch, tmp_path):
 
     module = "meetrec.pipeline.transcribe"
     monkeypatch.setattr(f"{module}.describe_recording", describe)
-    monkeypatch.setattr(f"{module}.transcription_config", lambda *_, **__: {"inference": {}})
+    config = {"inference": {}, "frontend": {"diarize": {}}}
+    monkeypatch.setattr(f"{module}.transcription_config", lambda *_, **__: config)
     return run
 
 

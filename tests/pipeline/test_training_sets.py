@@ -22,7 +22,8 @@ def make_sets(an4_run, shared_store, tmp_path):
         config = load_config(hydra_overrides(["recipe=an4", *an4_run.corpus_and_store, *overrides]))
         data, store = plan_models(config).data, Store(shared_store)
         jobs = [data.training_set(name) for name in names]
-        with running({"workers": 1}, tmp_path / "exp", store) as executor:
+        here = {"executor": {"workers": 1}, "exp_dir": tmp_path / "exp"}
+        with running(config | here, store, "test") as executor:
             store.run(jobs, executor)
         return [{each.id: each for each in utterances_of(store.path(job))} for job in jobs]
 

@@ -37,6 +37,8 @@ _PLAIN = {  # a folder may be named by a number
     "exp_dir": int | str,
     "store": int | str | None,
     "dry_run": bool,
+    "force": tuple[str, ...] | None,
+    "until": tuple[str, ...] | None,
     "am": str,
     "tune_on": Literal["dev"] | None,
     "unlabelled": tuple[str, ...],
