@@ -35,7 +35,7 @@ class Plan:
         ends: list[Job | None] = []
         for each in (*self.passes, *self.unlabelled):
             ends += [each.score, each.words, each.lattices.job, each.weights, each.change]
-            ends += [each.test.segments, (each.test.reference or {}).get("corpus")]
+            ends.append((each.test.reference or {}).get("corpus"))
         return [*filter(None, ends), *self.models.values()]
 
 
