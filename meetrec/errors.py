@@ -14,7 +14,7 @@ def error_at(path: str | Path, line: int, cause: str) -> MeetrecError:
     return MeetrecError(f"{path}:{line}: {cause}")
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def warn_once(message: str) -> None:
-    """Sweeps and tuning plan and score much the same thing many times."""
+    """For work that repeats: a file is opened, a plan made or a set scored many times in a run."""
     logging.getLogger(__name__).warning(message)

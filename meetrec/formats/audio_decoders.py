@@ -20,7 +20,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import soundfile
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.audio_limits import MAX_RATE, MIN_RATE, check_rate
 from meetrec.formats.file_window import FileWindow
 from meetrec.formats.joined_files import part_starts
@@ -146,11 +146,6 @@ def _largest_true_sample(state: FileState) -> float:
     return limit
 
 
-@lru_cache(maxsize=1024)
-def _warn_once(message: str) -> None:
-    _logger.warning("%s", message)
-
-
 def _open(path: Path, often: bool, stack: ExitStack) -> Sound:
     def raw(descriptor: int, start: int, rate: int, channels: int, subtype: str) -> Sound:
         window = FileWindow(descriptor, start)
@@ -193,7 +188,7 @@ def _open(path: Path, often: bool, stack: ExitStack) -> Sound:
     if sound.format in ("AIFF", "AU") and (sizes := _OVERSTATED.search(sound.extra_info)):
         size, present = map(int, sizes.groups())
         if present < size < _PLACEHOLDERS:
-            _warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
+            warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
     if sound.subtype in _RAW_SUBTYPES and (start := _unmeasured_data(path, head)):
         return raw(file.fileno(), start, sound.samplerate, sound.channels, sound.subtype)
     return sound
@@ -211,7 +206,7 @@ def _is_joined(state: FileState) -> bool:
 @lru_cache(maxsize=4096)
 def _is_damaged_ogg(state: FileState) -> bool:
     if (place := first_bad_page(state[0])) is not None:
-        _warn_once(f"{state[0]}: damaged or cut short, from byte {place:,}")
+        warn_once(f"{state[0]}: damaged or cut short, from byte {place:,}")
     return place is not None
 
 
@@ -226,9 +221,9 @@ def _unmeasured_data(path: Path, head: bytes) -> int | None:
             if size >= _PLACEHOLDERS:
                 return at if present > size + _HEAD_BYTES else None
             if size > present:
-                _warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
+                warn_once(f"{path}: cut short, with {present:,} of {size:,} bytes of audio")
             elif size and _audio_follows(path, at + size + size % 2):
-                _warn_once(f"{path}: its header counts {size:,} bytes; all {present:,} are read")
+                warn_once(f"{path}: its header counts {size:,} bytes; all {present:,} are read")
                 return at
             return at if size == 0 and present and head[at : at + 4] != b"LIST" else None
         at += size + size % 2
