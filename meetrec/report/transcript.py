@@ -3,7 +3,7 @@
 import base64
 import html
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from meetrec.formats.ctm import CtmWord, write_ctm
 from meetrec.formats.files import write_json, write_lines
 from meetrec.formats.rttm import SpeakerTurn, write_rttm
+from meetrec.formats.scripts import join_words
 from meetrec.formats.stm import StmSegment, write_stm
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 from meetrec.pretrained.whisper import WrittenWord
@@ -30,6 +31,7 @@ class Segment:
 
     speaker: str
     words: tuple[WrittenWord, ...]
+    language: str | None = None  # of the text, as a code such as "de"
 
     @property
     def start(self) -> float:
@@ -41,7 +43,7 @@ class Segment:
 
     @property
     def text(self) -> str:
-        return " ".join(word.text for word in self.words)
+        return join_words((word.text for word in self.words), self.language)
 
 
 def _spoken(name: str, segment: Segment) -> Iterator[CtmWord]:
@@ -59,7 +61,8 @@ def _seglst(name: str, segment: Segment) -> dict[str, Any]:
         "speaker": segment.speaker,
         "start_time": round(segment.start, 3),
         "end_time": round(segment.end, 3),
-        "words": segment.text,
+        "words": " ".join(word.text.strip() for word in segment.words),
+        **({"language": segment.language} if segment.language else {}),
         "word_times": [[round(word.start, 3), round(word.end, 3)] for word in segment.words],
         "confidences": [round(word.confidence, 3) for word in segment.words],
     }
@@ -78,7 +81,7 @@ def _cues(segments: Sequence[Segment]) -> Iterator[str]:
     cues = []
     for each in segments:
         bounds = np.linspace(0, len(each.words), 1 - len(each.words) // -_CUE_WORDS).astype(int)
-        cues += [Segment(each.speaker, each.words[a:b]) for a, b in pairwise(bounds)]
+        cues += [replace(each, words=each.words[a:b]) for a, b in pairwise(bounds)]
     yield "WEBVTT"
     for cue in sorted(cues, key=lambda cue: cue.start):
         speaker, text = (html.escape(each, quote=False) for each in (cue.speaker, cue.text))
@@ -90,10 +93,10 @@ def _paragraphs(segments: Sequence[Segment]) -> Iterator[Segment]:
         words: list[WrittenWord] = []
         for segment in run:
             if words and segment.start - words[0].start > _PARAGRAPH_SECONDS:
-                yield Segment(speaker, tuple(words))
+                yield Segment(speaker, tuple(words), segment.language)
                 words = []
             words += segment.words
-        yield Segment(speaker, tuple(words))
+        yield Segment(speaker, tuple(words), segment.language)
 
 
 def write_transcript(
@@ -117,7 +120,7 @@ def write_transcript(
     write_ctm(folder / f"{name}.ctm", [word for _, words in spoken for word in words])
     write_rttm(folder / f"{name}.rttm", turns)
     write_json(folder / f"{name}.json", [_seglst(name, each) for each in segments])
-    segments = [Segment(shown[each.speaker], each.words) for each in segments]
+    segments = [replace(each, speaker=shown[each.speaker]) for each in segments]
     write_lines(folder / f"{name}.vtt", _cues(segments))
     paragraphs = list(_paragraphs(segments))
     lines = (f"[{clock(each.start)[:8]}] {each.speaker}: {each.text}" for each in paragraphs)
