@@ -1,8 +1,8 @@
 # The models of the papers' systems: see docs/paper-systems.md. Cross-word models keep the tree of
 # `sat`, so they share its graphs, and those trained on lattices take its lattices.
 
-# PLP with VTLN, third deltas and HLDA, for rt05s, rt09 and bn04.
-hlda_plp: {like: hlda, from: sat, features: plp_vtln}
+# PLP with VTLN, variance normalisation, third deltas and HLDA, for rt05s, rt09 and bn04.
+hlda_plp: {like: hlda, from: sat, features: plp_vtln_cvn}
 # Speaker adaptive training, from `hlda_plp`.
 hlda_plp_sat: {like: sat_plp, from: hlda_plp}
 # MPE, from `hlda_plp_sat`.
@@ -91,7 +91,22 @@ isl_syllabic_sat: {like: sat, from: isl_syllabic}
 # `isl_syllabic_sat` at a frame shift of 8 ms.
 isl_syllabic_sat_8ms: {train: retime, from: isl_syllabic_sat}
 
-# `sat` at a frame shift of 8 ms, as in Metze's system.
+# Metze's MFCCs with VTLN and variance normalisation, LDA to 42 dimensions and an STC.
+af_stc: {like: stc, from: sat, features: vtln_cvn, dimension: 42}
+# Speaker adaptive training, from `af_stc`.
+af_sat: {like: sat_plp, from: af_stc}
+# `af_sat` at a frame shift of 8 ms.
+af_sat_8ms: {train: retime, from: af_sat}
+# `af_sat` and articulatory streams.
+af_streams: {like: streams, from: af_sat, lattices_of: sat}
+# `af_streams` at a frame shift of 8 ms.
+af_streams_8ms: {train: retime, from: af_streams}
+# As `af_stc`, on the telephone band and without VTLN.
+af_telephone: {like: af_stc, features: narrowband_cvn}
+# Speaker adaptive training, from `af_telephone`.
+af_telephone_sat: {like: sat_plp, from: af_telephone}
+
+# `sat` at a frame shift of 8 ms.
 sat_8ms: {train: retime, from: sat}
-# `streams` at a frame shift of 8 ms, as in Metze's system.
+# `streams` at a frame shift of 8 ms.
 streams_8ms: {train: retime, from: streams}

@@ -9,8 +9,6 @@ corpus:
   meetings: {}
 data:
   far: {copy_of: close, rooms: {min_snr_db: 15, max_snr_db: 30}}
-# No Wiener filter, whatever the front end: models of that unfiltered copy lose much by it.
-frontend: {enhance: {wiener: false}, enhance_single: false}
 models:
   lda:
     on_data:

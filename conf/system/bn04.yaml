@@ -2,6 +2,8 @@
 # SRI's 2004 broadcast news system (Figure 1): one set of lattices, three adapted PLP models, and
 # N-best ROVER. The paper's language models are `lm=sri lm.text=FILE`.
 adaptation: {mllr_depth: 2}
+models:
+  hlda_plp: {features: sri_bn}
 
 passes:
   first: {model: hlda_plp_within_mpe, lm: small, search: {beam: 14, lattice_beam: 8}}

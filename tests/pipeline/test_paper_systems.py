@@ -93,6 +93,29 @@ def test_one_microphone_is_filtered_in_training_only_if_it_is_in_the_test():
     assert enhanced("frontend.enhance_single=false") == []
 
 
+def test_the_far_field_copy_is_filtered_as_the_test_speech_is():
+    def far_model(*overrides):
+        plan = planned("condition=[sdm,mdm]", *overrides)
+        (job,) = [job for job in ancestry(plan.targets) if job.label == "model sat_far"]
+        return job.name, bool(labels([plan], "denoise_set"))
+
+    plain, filtered = far_model(), far_model("system=rt05s")
+    assert filtered[1] and far_model("system=rt09") == filtered
+    assert not plain[1] and far_model("system=rt06s") == plain
+    assert far_model("system=rt09", "data.far.wiener=false") == plain
+    with pytest.raises(MeetrecError, match="`wiener` is for a copy"):
+        planned("data.close.wiener=true")
+
+
+@pytest.mark.parametrize("system", ["rt05s", "rt09", "bn04", "af"])
+def test_variances_are_normalised_as_in_the_papers(system):
+    models = planned(f"system={system}", "condition=ihm").models.values()
+    for folder in models:
+        line = ancestry([folder.arguments["model"]])
+        last = [job for job in line if job.step.name == "train_ml"][-1]
+        assert last.arguments["feature_options"].normalize_variance, folder.label
+
+
 @pytest.mark.parametrize(("system", "lm"), [("rt05s", "sri"), ("rt09", "amida"), ("af", "large")])
 def test_the_language_models_and_the_front_end_can_be_changed(system, lm):
     plan = planned(f"system={system}", f"lm={lm}", "frontend=gss", "condition=[ihm,mdm]")

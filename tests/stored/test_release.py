@@ -24,6 +24,11 @@ from meetrec.pipeline.store import Store
 
 RELEASE = "5c5e219"
 RELEASED_SIZE = ["size={leaves:5000,gaussians:80000,max_leaves:null,max_gaussians:null}"]
+RELEASED_PAPERS = [
+    "models.hlda_plp.features=plp_vtln",
+    "frontend.enhance.wiener=false",
+    "frontend.enhance_single=false",
+]
 # Steps before a model that have a new version. docs/store.md tells users of each.
 RAISED = ["enhance_audio", "train_network", "adapt_networks"]
 TOP = Path(__file__).parents[2]
@@ -141,7 +146,8 @@ def test_the_models_of_its_recipes_would_be_found(released, tmp_path, monkeypatc
     commands = [
         ["recipe=demo"],
         ["recipe=mini_librispeech", root, "system=ablation"],
-        *([*meetings, f"system={name}"] for name in ("rt05s", "rt06s", "rt09", "bn04", "af")),
+        *([*meetings, f"system={name}"] for name in ("rt05s", "rt06s", "rt09", "bn04")),
+        [*meetings, "system=two_pass", "am=streams_8ms", "passes.first.model=sat_narrowband"],
         ["recipe=ami", root],
         ["recipe=bn", root],
         ["recipe=rt09", root, f"corpora.ami.root={tmp_path / 'corpus'}"],
@@ -152,6 +158,7 @@ def test_the_models_of_its_recipes_would_be_found(released, tmp_path, monkeypatc
     names = Store(tmp_path / "store").version_1
     for overrides, line in zip(commands, stored, strict=True):
         overrides += RELEASED_SIZE * ("recipe=ami" in overrides)
+        overrides += RELEASED_PAPERS * (overrides[0] != "recipe=mini_librispeech")
         jobs = ancestry(plan_experiment(load_config(hydra_overrides(overrides))).targets)
         found, models = set(map(names.name, jobs)), json.loads(line)
         assert models and not [models[name] for name in models.keys() - found], overrides

@@ -4,7 +4,7 @@ defaults:
   - /recipe/common/full_size
   - /train_on: [icsi, nist, cmu, fisher, bn]
   - /features@feature_sets.sri_narrowband: sri
-  - /features@feature_sets.plp_vtln_narrowband: plp_vtln
+  - /features@feature_sets.plp_vtln_narrowband: plp_vtln_cvn
   - _self_
 
 data:

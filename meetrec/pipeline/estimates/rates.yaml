@@ -22,6 +22,7 @@ rates:
   decode: {cpu_seconds: {hours: 69.0, gaussian_hours: 4.7}, disk_mb: {hours: 28.6}, peak_mb: 1791, steps: 42}
   decode in lattices: {cpu_seconds: {hours: 31.3}, disk_mb: {hours: 18.0}, peak_mb: 1830, steps: 2}
   decode_consensus: {cpu_seconds: {hours: 0.503}, disk_mb: {hours: 1.13}, peak_mb: 282, steps: 18}
+  denoise_set: {cpu_seconds: {hours: 4.0}, disk_mb: {hours: 115.0}, peak_mb: 200, steps: 1}
   dev_text: {cpu_seconds: {fixed: 0.388}, disk_mb: {hours: 0.0573, fixed: 0.0025}, peak_mb: 152, steps: 2}
   diarize_meetings: {cpu_seconds: {hours: 21.1}, disk_mb: {hours: 0.0328}, peak_mb: 887, steps: 4}
   enhance_audio: {cpu_seconds: {hours: 106.0}, disk_mb: {hours: 115.0}, peak_mb: 887, steps: 2}

@@ -39,6 +39,7 @@ class DataConfig:
     select: SelectOptions | None = None
     by: str = "lda"  # the model that listens, for the last three
     align_on: str | None = None  # a parallel set for it to listen to
+    wiener: bool | None = None  # filter a copy played into rooms; by default as the front end does
 
     def __post_init__(self) -> None:
         changes = [name for name in _CHANGES if getattr(self, name)]
@@ -46,6 +47,8 @@ class DataConfig:
             raise MeetrecError(f"make one set for `{changes[0]}`, and a copy for `{changes[1]}`")
         if changes and not self.copy_of:
             raise MeetrecError(f"`{changes[0]}` needs the set that this is a `copy_of`")
+        if self.wiener is not None and not (self.copy_of and set(changes) <= {"rooms"}):
+            raise MeetrecError("`wiener` is for a copy that is played into `rooms`")
         if self.text_only and (not self.corpus or self.mix or self.copy_of):
             raise MeetrecError("`text_only` is for a set that comes straight from one of `corpora`")
 
@@ -148,9 +151,11 @@ class DataPlan(CorpusPlan):
             if section.corrupt:
                 return corrupt_transcripts(label, segments=original, options=section.corrupt)
             rooms = section.rooms or simulation.RoomOptions()
-            return simulation.play_in_rooms(
-                label, segments=original, rirs=self._rirs, options=rooms
+            wiener = self._frontend.enhance.wiener if section.wiener is None else section.wiener
+            played = simulation.play_in_rooms(
+                label + " unfiltered" * wiener, segments=original, rirs=self._rirs, options=rooms
             )
+            return simulation.denoise_set(label, segments=played) if wiener else played
         if section.mix:
             names = self._unmixed(section.mix, f"data.{name}")
             corpora = [self._given(part)[0].corpus or self._corpus.name for part in names]

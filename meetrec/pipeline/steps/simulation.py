@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from meetrec.array.wiener import denoised
 from meetrec.data_prep.manifests import channel_sources
 from meetrec.data_prep.simulation import conversations, meetings, rooms
 from meetrec.errors import MeetrecError
@@ -112,3 +113,23 @@ def play_in_rooms(context: Context, segments: Path, rirs: Path, options: RoomOpt
     """A copy with the same ids and timing, as a distant microphone in a training room hears it."""
     shards = same_shards(segments, context.out)
     context.map(_play_shard, shards, context.out, rirs / "train", options)
+
+
+def _denoise_shard(shard: Shard, out: Path) -> None:
+    filtered = []
+    for _, members in shard.clusters():
+        # End to end, as in a recording: a short utterance has no pause that shows the noise.
+        pieces = [shard.utterances[index].read(RATE) for index in members]
+        clean = denoised(np.concatenate(pieces)[None])[:, :][0]
+        ends = np.cumsum([len(piece) for piece in pieces])
+        for index, samples in zip(members, np.split(clean, ends[:-1]), strict=True):
+            path = shard.file("", out) / f"{index}.wav"
+            write_audio(path, samples / max(np.abs(samples).max(initial=0), 1), RATE)
+            filtered.append(replace(shard.utterances[index], audio=str(path), channel=0, offset=0))
+    shard.write(out, filtered)
+
+
+@step(version=1, parallel=True)
+def denoise_set(context: Context, segments: Path) -> None:
+    """A copy of a set that was played into rooms, through the front end's Wiener filter."""
+    context.map(_denoise_shard, same_shards(segments, context.out), context.out)
