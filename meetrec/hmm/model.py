@@ -55,6 +55,16 @@ class AcousticModel:
         return self.unadapted is not None
 
     @property
+    def subsampling(self) -> int:
+        """Frames of features for each frame of scores."""
+        return getattr(self.scorer, "subsampling", 1)
+
+    @property
+    def is_chain(self) -> bool:
+        """A chain model has no Gaussians: its `mixtures` are empty."""
+        return not len(self.mixtures.weights)
+
+    @property
     def score_scale(self) -> float:
         """Brings the mixtures' scores to the range that beams and LM weights are set for.
 

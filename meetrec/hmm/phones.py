@@ -58,6 +58,14 @@ class PhoneSet:
         return [np.flatnonzero(bases == base) for base in dict.fromkeys(self.bases[1:])]
 
     @cached_property
+    def first_variants(self) -> np.ndarray:
+        """For each phone, the first id of its base phone. An utterance's edge counts as silence."""
+        first = np.full(len(self), self.silence, np.int32)
+        for family in self.families:
+            first[family] = family[0]
+        return first
+
+    @cached_property
     def is_non_speech(self) -> np.ndarray:
         return np.isin(np.arange(len(self)), self.non_speech)
 

@@ -13,6 +13,7 @@ from meetrec.errors import MeetrecError
 # What a network `gives`, and the classes that it is trained to tell apart for that.
 TARGETS = {"scores": "pdfs", "posteriors": "phones", "features": "states"}
 INPUTS = ("frames", "deltas", "bands")
+_CHANNELS = 32
 
 ARCHITECTURES = Kind(
     "architecture",
@@ -20,7 +21,7 @@ ARCHITECTURES = Kind(
     key="kind",
     built_in={
         name: f"{__name__}.{name}"
-        for name in ("tdnnf", "tandem", "hats", "bottleneck", "lcrcbn", "sbn")
+        for name in ("tdnnf", "cnn_tdnnf", "tandem", "hats", "bottleneck", "lcrcbn", "sbn")
     },
     arguments=2,
     offered=("classes",),  # how many there are of each kind of target, for further outputs
@@ -55,6 +56,25 @@ def tdnnf(
     from meetrec.neural.tdnnf import Tdnnf
 
     return Tdnnf(inputs, outputs, classes["phones"], hidden, inner, bottleneck, layers)
+
+
+@declares(stride=3, check=_fits_its_factors)
+def cnn_tdnnf(
+    inputs: int,
+    outputs: int,
+    classes: dict[str, int],
+    hidden: int,
+    inner: int,
+    bottleneck: int,
+    layers: int,
+    reach: int,
+    channels: int | None,
+) -> Any:
+    """A TDNN-F above convolutions in time and frequency, for a chain model's band energies."""
+    from meetrec.neural.tdnnf import Convolutions, Tdnnf
+
+    front = Convolutions(inputs // (2 * reach + 1), 2 * reach + 1, channels or _CHANNELS)
+    return Tdnnf(front.size, outputs, classes["phones"], hidden, inner, bottleneck, layers, front)
 
 
 @declares(gives="posteriors", reads="deltas", stride=5)

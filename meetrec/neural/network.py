@@ -71,6 +71,48 @@ class HybridScorer:
 
 
 @dataclass(frozen=True)
+class ChainScorer:
+    """A network trained by lattice-free MMI. It scores one frame in `subsampling`.
+
+    The network has two outputs for each pdf. The second half served only to regularise it.
+    """
+
+    bands: Affine  # from cepstra to log band energies
+    normalizer: Affine  # after `bands`, and before the network's own `inputs`
+    network: Network
+    subsampling: int
+    trigrams: np.ndarray  # the counts behind the denominator: see `chain.graphs.count_trigrams`
+    scale: float = 1.0  # brings the scores to the mixtures' range, which the beams are set for
+
+    @property
+    def hop(self) -> int:
+        """Steps of the network from one output frame to the next."""
+        return self.subsampling // self.network.architecture.stride
+
+    def scores(self, frames: np.ndarray) -> np.ndarray:
+        """Row t stands for the `subsampling` frames from t * `subsampling`."""
+        import torch
+
+        network, rate = self.network, self.subsampling
+        count, margin = (len(frames) + rate // 2) // rate, network.architecture.margin
+        out = np.empty((count, network.classes["pdfs"] // 2), np.float32)
+        if not count:
+            return out
+        prepared = apply_transforms((self.bands, self.normalizer, *network.inputs), frames)
+        module, size = network._module, _BLOCK_FRAMES // rate
+        context = -(-module.upper_reach // self.hop)
+        for start in range(0, count, size):
+            first, end = max(start - context, 0), min(start + size + context, count)
+            rows = np.arange(first * rate - margin, (end - 1) * rate + margin + 1) + rate // 2
+            block = torch.from_numpy(prepared.take(rows, axis=0, mode="clip")[None])
+            logits = module(block.to(network.device))[0].logits[0, :: self.hop, : out.shape[1]]
+            out[start : start + size] = logits[start - first :][:size].cpu().numpy()
+        out -= out.max(axis=1, keepdims=True)  # training leaves each frame's level free
+        out *= np.float32(self.scale)
+        return out
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     step: int  # the next one
     arrays: dict[str, np.ndarray]

@@ -9,7 +9,7 @@ from meetrec.errors import MeetrecError
 from meetrec.neural.architectures import ARCHITECTURES, INPUTS, TARGETS
 
 
-def _require(options: object, names: str, low: float, high: float = float("inf")) -> None:
+def require(options: object, names: str, low: float, high: float = float("inf")) -> None:
     for name in names.split():
         if not low <= getattr(options, name) < high:
             limit = f" and below {high:g}" if high < float("inf") else ""
@@ -29,10 +29,13 @@ class Architecture:
     layers: int = 8  # TDNN-F only
     reach: int = 4  # frames that the first layer sees on each side
     bands: int = 15  # for the kinds that read band energies
+    channels: int | None = None  # of CNN-TDNN-F's first convolutions; 32 by default
     plugin: Plugin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        _require(self, "hidden inner bottleneck layers reach bands", 1)
+        require(self, "hidden inner bottleneck layers reach bands", 1)
+        if self.channels is not None:
+            require(self, "channels", 1)
         chosen = self.chosen
         check_choice(f"what {self.kind} `gives`", chosen["gives"], list(TARGETS))
         check_choice(f"what {self.kind} `reads`", chosen["reads"], INPUTS)
@@ -71,8 +74,8 @@ class Augmentation:
     dropout: float = 0.0  # TDNN-F's units are scaled by 1 +- twice this, as in Kaldi
 
     def __post_init__(self) -> None:
-        _require(self, "tempo time_masks feature_masks dropout", 0, 0.5)
-        _require(self, "speaker mixing", 0, 2)
+        require(self, "tempo time_masks feature_masks dropout", 0, 0.5)
+        require(self, "speaker mixing", 0, 2)
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,9 @@ class Schedule:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _require(self, "epochs batch chunk", 1)
-        _require(self, "learning_rate neighbours averaged", 0, 1)
-        _require(self, "weight_decay seed", 0)
+        require(self, "epochs batch chunk", 1)
+        require(self, "learning_rate neighbours averaged", 0, 1)
+        require(self, "weight_decay seed", 0)
 
 
 @dataclass(frozen=True)
@@ -105,9 +108,9 @@ class Hardware:
     loaders: int | None = None  # for each process, more that build its batches: see `loaders_on`
 
     def __post_init__(self) -> None:
-        _require(self, "threads processes nodes", 1, 1025)
+        require(self, "threads processes nodes", 1, 1025)
         if self.loaders is not None:
-            _require(self, "loaders", 0, 65)
+            require(self, "loaders", 0, 65)
         if self.processes % self.nodes:
             raise MeetrecError("processes counts those of all nodes, so nodes must divide it")
 

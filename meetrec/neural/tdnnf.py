@@ -34,6 +34,32 @@ class _FactorisedLayer(nn.Module):
         return activate(self.widen(torch.cat([inner, delay(inner, -spacing)], dim=-1)))
 
 
+class Convolutions(nn.Module):
+    """Three layers that slide along the bands. The last two halve them, and see a step each way.
+
+    Filters are kept as matrices, which is what Muon trains.
+    """
+
+    upper_reach = 2
+
+    def __init__(self, bands: int, window: int, channels: int) -> None:
+        super().__init__()
+        shapes = (3 * window, channels), (9 * channels, channels), (9 * channels, 2 * channels)
+        self.layers = nn.ModuleList(nn.Linear(*shape) for shape in shapes)
+        self.size = 2 * channels * -(-bands // 4)
+
+    def forward(self, windows: Tensor, spacing: int) -> Tensor:
+        """The frames of a window are the first layer's channels, which lie last in memory."""
+        values = windows.contiguous().permute(0, 3, 1, 2)
+        for number, layer in enumerate(self.layers):
+            steps, stride, padding = (3, 2, spacing) if number else (1, 1, 0)
+            filters = layer.weight.view(len(layer.weight), steps, 3, -1).permute(0, 3, 1, 2)
+            values = nn.functional.conv2d(
+                values, filters, layer.bias, (1, stride), (padding, 1), (spacing, 1)
+            ).relu_()
+        return values.permute(0, 2, 3, 1).flatten(2)
+
+
 class Tdnnf(FrameModule):
     def __init__(
         self,
@@ -44,18 +70,21 @@ class Tdnnf(FrameModule):
         inner: int,
         bottleneck: int,
         layers: int,
+        front: Convolutions | None = None,
     ) -> None:
         super().__init__()
+        self.front = front
         self.first = nn.Linear(inputs, hidden)
         self.layers = nn.ModuleList(_FactorisedLayer(hidden, inner) for _ in range(layers))
         self.last = nn.Linear(hidden, bottleneck, bias=False)
         self.output = nn.Linear(bottleneck, pdfs)
         self.phone_output = nn.Linear(bottleneck, phones)
-        self.output_size, self.upper_reach = pdfs, layers
+        self.output_size, self.upper_reach = pdfs, layers + (front.upper_reach if front else 0)
         self.dropout_size = layers * hidden
 
     def _embed(self, windows: Tensor, spacing: int, dropout: Tensor | None = None) -> Tensor:
-        values = activate(self.first(windows.transpose(2, 3).flatten(2)))
+        values = self.front(windows, spacing) if self.front else windows.transpose(2, 3).flatten(2)
+        values = activate(self.first(values))
         if dropout is not None:
             dropout = dropout.to(values.dtype).view(len(values), len(self.layers), 1, -1)
         for number, layer in enumerate(self.layers):

@@ -120,8 +120,7 @@ class _Branch:
 class _Grower:
     def __init__(self, stats: ContextStats, phones: PhoneSet) -> None:
         self.sums, self.contexts = stats.sums, stats.contexts
-        self.phone_questions = phone_questions(stats, phones)
-        self.state_questions = np.tri(4, _num_values(phones))
+        self.questions = [phone_questions(stats, phones)] * 3 + [np.tri(4, _num_values(phones))]
 
     def choose_question(self, branch: _Branch) -> float:
         """Set the branch's best question, and return the likelihood that it gains."""
@@ -129,7 +128,7 @@ class _Grower:
         total = sums.sum(axis=0)
         for column in branch.columns if len(sums) > 1 else ():
             values, row = np.unique(self.contexts[branch.rows, column], return_inverse=True)
-            questions = self.state_questions if column == STATE else self.phone_questions
+            questions = self.questions[column]
             yes = questions[:, values] @ _sum_rows(sums, row, len(values))
             gains = log_likelihood(yes) + log_likelihood(total - yes) - log_likelihood(total)
             least = 1 if column == STATE else _MIN_LEAF_FRAMES
@@ -179,8 +178,36 @@ def build_tree(stats: ContextStats, phones: PhoneSet, leaves: int, cross_word: b
         roots.append(_Branch(rows, (STATE,) if quiet else (LEFT, CENTRE, RIGHT, STATE)))
         if not (cross_word or quiet):
             grower.keep_within_words(roots[-1], phones)
-    smallest_gain = grower.grow(roots, max(leaves, 4 * len(roots)))
+    _tie_leaves(roots, stats, grower.grow(roots, max(leaves, 4 * len(roots))))
+    root_node = _choose_family(phones.families, [root.node() for root in roots], CENTRE)
+    return Tree.from_nodes(root_node, 3, _num_values(phones))
 
+
+def build_biphone_tree(stats: ContextStats, phones: PhoneSet, leaves: int) -> Tree:
+    """For a chain model: it asks about the base phone on the left, and nothing about the right.
+
+    A phone's first frame and its others never share a pdf, except in silence. So the network need
+    not mark where a silence begins, which at the start of an utterance it cannot hear.
+    """
+    grower = _Grower(stats, phones)
+    variants = np.resize(phones.first_variants, _num_values(phones))
+    grower.questions[LEFT] = grower.questions[LEFT][:, variants]
+    roots, by_family = [], []
+    for family in phones.families:
+        rows = np.flatnonzero(np.isin(grower.contexts[:, CENTRE], family))
+        root = _Branch(rows, () if phones.is_non_speech[family[0]] else (LEFT, CENTRE))
+        if phones.silence not in family:
+            root.column, root.answers = STATE, np.arange(_num_values(phones)) == 0
+            grower.split(root)
+        by_family.append(root)
+        roots += root.leaves()
+    _tie_leaves(roots, stats, grower.grow(roots, leaves))
+    root_node = _choose_family(phones.families, [root.node() for root in by_family], CENTRE)
+    return Tree.from_nodes(root_node, 3, _num_values(phones))
+
+
+def _tie_leaves(roots: list[_Branch], stats: ContextStats, smallest_gain: float) -> None:
+    """Number the pdfs. The leaves of a root that are closer than any split share one."""
     count = 0
     for root in roots:
         ends = list(root.leaves())
@@ -191,8 +218,6 @@ def build_tree(stats: ContextStats, phones: PhoneSet, leaves: int, cross_word: b
         for leaf, pdf in zip(ends, np.unique(cluster, return_inverse=True)[1], strict=True):
             leaf.pdf = count + int(pdf)
         count += len(set(cluster))
-    root_node = _choose_family(phones.families, [root.node() for root in roots], CENTRE)
-    return Tree.from_nodes(root_node, 3, _num_values(phones))
 
 
 def refine_tree(
