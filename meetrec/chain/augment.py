@@ -29,7 +29,9 @@ class Rooms:
         """`samples` begin `taps` early, and the result does not. `size` is that of the FFT."""
         spectrum = scipy.fft.rfft(samples, size)
         spectrum *= self._spectrum(int(random.integers(len(self._responses))), size)
-        return scipy.fft.irfft(spectrum, size)[self.taps + self._delay :][: len(samples) - self.taps]
+        return scipy.fft.irfft(spectrum, size)[self.taps + self._delay :][
+            : len(samples) - self.taps
+        ]
 
     def fft_size(self, samples: int) -> int:
         return scipy.fft.next_fast_len(samples + self.taps + self._delay, real=True)

@@ -121,7 +121,9 @@ class ChainBatches:
         chunks = random.permutation(self._tile(self._ends, self._lengths)).tolist()
         for first in range(0, min(len(chunks), _MAX_HELD_OUT_BATCHES * size), size):
             own = chunks[first : first + size]
-            yield self._stacked([self._chunk(n, t, self._lengths[n], _UNCHANGED, random) for n, t in own])
+            yield self._stacked(
+                [self._chunk(n, t, self._lengths[n], _UNCHANGED, random) for n, t in own]
+            )
 
     def _stacked(
         self, chunks: list[tuple[np.ndarray, Numerators]], dropout: np.ndarray | None = None

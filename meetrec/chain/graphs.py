@@ -124,7 +124,9 @@ def numerator(
     end = np.searchsorted(times, bounds[low + 1 : high + 1] + tolerance) - 1
     log_initial = np.where(start < 0, np.log(graph.initial[own]), -np.inf).astype(np.float32)
     log_weight = np.log(weights[low:high])
-    return Numerators(graph.first[own], graph.rest[own], log_initial, log_weight, start.clip(0), end)
+    return Numerators(
+        graph.first[own], graph.rest[own], log_initial, log_weight, start.clip(0), end
+    )
 
 
 def stack_numerators(rows: list[Numerators]) -> Numerators:

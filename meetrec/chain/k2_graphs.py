@@ -74,7 +74,9 @@ def import_k2() -> Any:
     try:
         import k2
     except ImportError as error:
-        raise MeetrecError(f"engine k2 needs k2, built for this release of torch: {error}") from None
+        raise MeetrecError(
+            f"engine k2 needs k2, built for this release of torch: {error}"
+        ) from None
     return k2
 
 

@@ -72,7 +72,9 @@ class LfMmi:
         chunks, frames, size = scores.shape
         if self._engine == "k2":
             texts = [k2_graphs.numerator_text(graphs, chunk, frames) for chunk in range(chunks)]
-            totals, dense = k2_graphs.k2_posteriors(k2_graphs.acceptors(texts, self._device), scores)
+            totals, dense = k2_graphs.k2_posteriors(
+                k2_graphs.acceptors(texts, self._device), scores
+            )
             return totals, torch.arange(size, device=self._device).expand_as(dense), dense
         placed = Numerators(*(to_device(each, self._device) for each in graphs))
         pdfs = torch.cat([placed.first, placed.rest], 1)[:, None].expand(-1, frames, -1)

@@ -59,7 +59,7 @@ def test_a_loader_is_another_process_and_its_error_is_one_line():
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_update_stays_on_its_device_and_never_waits_for_it(kind, monkeypatch):
     """Meta tensors have no values to read, and do not mix with the CPU's."""
-    monkeypatch.setattr(training, "choose_device", lambda *_: torch.device("meta"))
+    monkeypatch.setattr("meetrec.neural.trainer.choose_device", lambda *_: torch.device("meta"))
     monkeypatch.setattr(torch, "autocast", lambda *_: torch.enable_grad())
     trainer = training._Trainer(toy_network(kind), toy_examples(), NOISY, CPU, 0)
     assert trainer.update(0)["objective"].is_meta

@@ -111,7 +111,9 @@ def train_chain_model(
     else:
         network = _new_network(architecture, model, len(bands.matrix))
         normalizer = estimate_normalizer(streams.moments)
-        scorer = ChainScorer(bands, normalizer, network, subsampling, streams.trigrams, _SCORE_SCALE)
+        scorer = ChainScorer(
+            bands, normalizer, network, subsampling, streams.trigrams, _SCORE_SCALE
+        )
     options = {"schedule": schedule, "hardware": hardware, "label": context.label}
     train = partial(_train, scorer, streams, **options)
     scorer, history = train_on(context, hardware, context.scratch / "checkpoint.npz", train)

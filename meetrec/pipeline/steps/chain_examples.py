@@ -55,12 +55,16 @@ class StoredStreams:
 
             audio = read("audio")
             headsets = read("headsets") if self.data.headsets else audio
-            return Stream(audio, headsets, read("frames"), read("phones", False), read("bounds", False))
+            return Stream(
+                audio, headsets, read("frames"), read("phones", False), read("bounds", False)
+            )
 
         model = load_model(self.data.model)
         played = _rooms(self.data.rirs / "train", model.features) if self.data.rirs else None
         classes = pdf_classes(model.hmm)
-        return ChainExamples(self.lengths, stream, model.features, model.hmm.phones, classes, played)
+        return ChainExamples(
+            self.lengths, stream, model.features, model.hmm.phones, classes, played
+        )
 
 
 def _rooms(folder: Path, features: FeatureOptions) -> Rooms:

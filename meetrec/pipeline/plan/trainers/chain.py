@@ -1,9 +1,9 @@
 """A network trained by lattice-free MMI, with a tree of its own or from another chain model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from meetrec.chain.options import ChainSchedule
-from meetrec.errors import MeetrecError, warn_once
+from meetrec.errors import MeetrecError
 from meetrec.neural.options import Architecture, Hardware, require
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.plan.networks import hardware_of
@@ -33,7 +33,9 @@ class Options(Hardware):
         if shape.gives != "scores":
             raise MeetrecError(f"{shape.kind} gives {shape.gives}, and no scores of tied states")
         if self.subsampling % shape.stride:
-            raise MeetrecError(f"subsampling must be a multiple of {shape.kind}'s stride, {shape.stride}")
+            raise MeetrecError(
+                f"subsampling must be a multiple of {shape.kind}'s stride, {shape.stride}"
+            )
 
 
 def _check_features(training: Training, aligner: PlannedModel) -> None:
@@ -75,7 +77,9 @@ def plan(training: Training, options: Options) -> PlannedModel:
         )
         start = parent.with_job(tree, hmm=tree, width=3, features=training.features, is_chain=True)
     else:
-        raise MeetrecError(f"models.{name}: give network.architecture, or start `from` a chain model")
+        raise MeetrecError(
+            f"models.{name}: give network.architecture, or start `from` a chain model"
+        )
     data: dict[str, Job | Source] = {
         "features": training.stored_features,
         "model": start.job,
