@@ -6,7 +6,7 @@ models:
   hlda_plp: {features: sri_bn}
 
 passes:
-  first: {model: hlda_plp_within_mpe, lm: small, search: {beam: 14, lattice_beam: 8}}
+  first: {model: hlda_plp_within_mpe, lm: bigram, search: {beam: 14, lattice_beam: 8}}
   rescored: {lattices: first, rescore: "${lm.rescore}"}
 
   cross_word_mpe: &adapted

@@ -28,7 +28,9 @@ passes:
     adapt: [cmllr, mllr]
     search: &wide {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
-  mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp}
+  # The PLP tier, too, starts from a phone loop, so the words that it gives the other are its own.
+  plp_first: {<<: *plp, supervision: phone_loop}
+  mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp_first}
   combined: {combine: [mfcc, plp], method: cnc}
 
   # The lattices are made again, adapted to the combination.
