@@ -16,6 +16,7 @@ import numpy as np
 
 from meetrec.hmm.hmm import Hmm
 from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
+from meetrec.lattice.pauses import PauseModel
 from meetrec.lattice.posteriors import forward_backward
 
 _PRIOR_COUNT = 10.0  # what the more general model counts for, in examples
@@ -85,6 +86,7 @@ class DurationModel:
     keys: tuple[str, ...]  # "" for all phones, then phones, triphones and words
     sums: np.ndarray  # for each, the flattened sum of outer products of (1, x)
     ends: np.ndarray  # of each in `sums`
+    pauses: PauseModel | None = None
 
     @cached_property
     def _tables(self) -> dict[str, np.ndarray]:
@@ -129,7 +131,8 @@ def train_durations(speakers: Iterable[Sequence[Token]]) -> DurationModel:
 class DurationRescorer:
     """Adds `weight` times -ln of: p(durations | word) / p(durations | any phones).
 
-    The ratio keeps the cost from being a penalty on the number of phones.
+    The ratio keeps the cost from being a penalty on the number of phones. The model's pauses, if
+    it has them, add a cost with a weight of their own.
     """
 
     def __init__(
@@ -137,6 +140,7 @@ class DurationRescorer:
     ) -> None:
         self._model, self._words, self._hmm = model, words, hmm
         self._seconds, self._weight = seconds, weight
+        self._pause_rows = model.pauses.rows(words) if model.pauses else np.empty(0, int)
         self._gaussians: dict[tuple, tuple[np.ndarray, np.ndarray, float]] = {}
 
     def rescore(self, lattices: Sequence[Lattice], weights: Weights) -> list[Lattice]:
@@ -156,6 +160,8 @@ class DurationRescorer:
             costs = {token: self.cost(token, rate) for token in set(own.values())}
             graph_cost = lattice.graph_cost.copy()
             graph_cost[list(own)] += self._weight * np.array([costs[t] for t in own.values()])
+            if pauses := self._model.pauses:
+                graph_cost += pauses.arc_costs(lattice, self._pause_rows, weights, self._seconds)
             rescored.append(replace(lattice, graph_cost=graph_cost))
         return rescored
 
