@@ -48,6 +48,11 @@ def power_quantile(powers: np.ndarray, quantile: float) -> np.ndarray:
     return np.array([np.quantile(row[row > 0], quantile) if row.any() else 0 for row in powers])
 
 
+def channel_snrs(powers: np.ndarray) -> np.ndarray:
+    """[channels]: the power of speech over that of the noise floor, in the whole recording."""
+    return power_quantile(powers, 0.9) / (power_quantile(powers, 0.1) + TINY)
+
+
 def find_faults(levels: Levels) -> dict[int, str]:
     """Channels to leave out, with the reason. Clipped ones stay if there is nothing better."""
     speech = power_quantile(levels.powers, 0.9)
@@ -58,7 +63,7 @@ def find_faults(levels: Levels) -> dict[int, str]:
     # Against the second loudest, so that one roaring channel does not condemn the rest.
     loud = np.sort(speech[speech > 0])
     below = 10 * np.log10(loud[-2 if len(loud) > 2 else -1] / (speech + TINY))
-    contrast = speech / (power_quantile(levels.powers, 0.1) + TINY)
+    contrast = channel_snrs(levels.powers)
     # A low gain alone is no fault: such a channel still rises above its noise floor.
     silent = (speech > 0) & (below > _SILENT_DB) & (contrast < 4)
     if (usable := (contrast >= 4) & ~clipped).any():  # a roaring channel sets no standard here

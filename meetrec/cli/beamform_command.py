@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, metavar="OUT.wav", help="for gss, a folder")
     add(
         "--method",
-        choices=["wpe_delay_sum", "delay_sum", "select", "single", "gss"],
+        choices=["wpe_delay_sum", "delay_sum", "select", "best", "single", "gss"],
         default="wpe_delay_sum",
         help="gss writes a file for each speaker (default: %(default)s)",
     )

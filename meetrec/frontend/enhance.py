@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from meetrec.array.delay_sum import delay_and_sum
-from meetrec.array.quality import select_by_snr
+from meetrec.array.quality import channel_snrs, select_by_snr
 from meetrec.array.signal import RATE, Signal
 from meetrec.array.tdoa import DelayOptions, Delays, estimate_delays
 from meetrec.array.wiener import denoised
@@ -23,7 +23,7 @@ from meetrec.frontend.other_room import mute_other_room
 from meetrec.frontend.tracks import write_sum
 from meetrec.threads import one_blas_thread
 
-METHODS = ("wpe_delay_sum", "delay_sum", "select", "single")
+METHODS = ("wpe_delay_sum", "delay_sum", "select", "best", "single")
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,8 @@ def _beamform_two_rooms(
 def _beamform(sources: Sequence[Source], out: Path, options: EnhanceOptions) -> EnhanceReport:
     microphones = open_microphones(sources, options.max_offset)
     used = range(1 if options.method == "single" else len(microphones.names))
+    if options.method == "best":
+        used = range(best := int(channel_snrs(microphones.powers).argmax()), best + 1)
     signal: Signal = microphones.signal.take(used)
     delays = estimate_delays(signal, options.delays, int(microphones.agreement[used].argmax()))
     weights = None

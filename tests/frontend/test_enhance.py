@@ -172,3 +172,11 @@ def test_mistakes_are_refused_and_inputs_kept(tmp_path):
         separate(files, [SpeakerTurn(name, "1", 0, 1, "a") for name in "mn"], tmp_path)
     with pytest.raises(MeetrecError, match="method must be one of"):
         EnhanceOptions("mvdr")
+
+
+def test_the_best_channel_is_the_one_with_least_noise_whatever_its_gain(tmp_path):
+    rows = noisy(delayed(CLEAN, [0, 2.5, -4]), np.array([[0.02], [0.002], [0.01]]))
+    files = save_channels(tmp_path, rows * np.array([[1], [0.3], [1]]))
+    report = enhance(files, tmp_path / "out.wav", EnhanceOptions("best"))
+    assert report.channels == [str(files[1])]
+    assert np.corrcoef(read_audio(report.audio), rows[1])[0, 1] > 0.999

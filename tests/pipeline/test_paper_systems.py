@@ -192,3 +192,24 @@ def test_whole_meetings_keep_the_turns_outside_the_excerpt(run, shared_store, tm
         return max(utterance.end for utterance in utterances_of(context.out))
 
     assert last_end(None) <= 15 < last_end(given["whole"])
+
+
+def test_both_tiers_of_rt05s_start_from_a_phone_loop():
+    passes = configured("system=rt05s")["passes"]
+    starts = [each["model"] for each in passes.values() if each.get("supervision") == "phone_loop"]
+    assert starts == ["sri_tandem_genders", "sri_plp_meetings"]
+
+
+def test_lectures_have_one_microphone_one_speaker_and_the_models_of_meetings():
+    meetings, lectures = (
+        planned("system=rt05s", "condition=mdm", f"frontend={name}")
+        for name in ("icsi_sri", "icsi_sri_lectures")
+    )
+    trained = [
+        {job.name for job in ancestry(plan.targets) if job.label.startswith("model ")}
+        for plan in (meetings, lectures)
+    ]
+    assert trained[0] == trained[1]
+    given = lectures.passes[0].test.segments.arguments
+    assert given["audio"].arguments["options"].method == "best"
+    assert given["turns"].arguments["options"].num_speakers == 1

@@ -89,7 +89,10 @@ class FrontendPlan:
             label = f"separated speakers of {label}"
             return frontend.separate_audio(label, **where, turns=turns, options=self.separate)
         if microphones == "array" or (microphones == "single" and self.enhance_single):
-            return frontend.enhance_audio(f"enhanced {label}", **where, options=self.enhance)
+            options = self.enhance
+            if microphones == "single" and options.method == "best":  # the same audio, so share it
+                options = replace(options, method="delay_sum")
+            return frontend.enhance_audio(f"enhanced {label}", **where, options=options)
         return None
 
     def given_segments(self, where: dict[str, Any], microphones: str) -> Job:
