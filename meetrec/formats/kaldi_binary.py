@@ -1,14 +1,16 @@
-"""The tokens, numbers, vectors and matrices of Kaldi's binary files."""
+"""The tokens, numbers, vectors and matrices of Kaldi's files: binary, or for reading also text."""
 
+import re
 import struct
 from pathlib import Path
 
 import numpy as np
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, error_at
 
 BINARY_MARK = b"\0B"
 _FLOAT_TYPES: dict[str, np.dtype] = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
+_WORD = re.compile(rb"\s*(\S{1,64})")
 
 
 class KaldiReader:
@@ -19,12 +21,14 @@ class KaldiReader:
 
     @classmethod
     def open(cls, path: Path) -> "KaldiReader":
+        """A reader of the form that the file has."""
         try:
-            reader = cls(path.read_bytes(), path)
+            data = path.read_bytes()
         except OSError as error:
             raise MeetrecError(f"{path}: {error.strerror}") from None
-        if not reader._data.startswith(BINARY_MARK):
-            raise MeetrecError(f"{path}: not in Kaldi's binary form; copy it with --binary=true")
+        if not data.startswith(BINARY_MARK):
+            return KaldiTextReader(data.removeprefix(b"\xef\xbb\xbf"), path)
+        reader = KaldiReader(data, path)
         reader._take(len(BINARY_MARK))
         return reader
 
@@ -37,9 +41,12 @@ class KaldiReader:
         self._position += count
         return self._data[self._position - count : self._position]
 
-    def token(self, *expected: str) -> str:
+    def _word(self) -> bytes:
         end = self._data.find(b" ", self._position, self._position + 64)
-        token = self._take(end + 1 - self._position)[:-1].decode("latin-1")
+        return self._take(end + 1 - self._position)[:-1]
+
+    def token(self, *expected: str) -> str:
+        token = self._word().decode("latin-1")
         if expected and token not in expected:
             raise self.error(f"expected {' or '.join(expected)}, found {token!r}")
         return token
@@ -72,6 +79,49 @@ class KaldiReader:
 
     def matrix(self) -> np.ndarray:
         return self._reals("M", 2)
+
+
+class KaldiTextReader(KaldiReader):
+    """The form of `--binary=false`, in which Kaldi's MMI and MPE scripts leave their models."""
+
+    def error(self, cause: str) -> MeetrecError:
+        return error_at(self._name, self._data.count(b"\n", 0, self._position) + 1, cause)
+
+    def _word(self) -> bytes:
+        if not (found := _WORD.match(self._data, self._position)):
+            raise self.error("the file is damaged or cut short")
+        self._position = found.end()
+        return found[1]
+
+    def _parse(self, words: list, dtype: type) -> np.ndarray:
+        try:
+            with np.errstate(over="ignore"):
+                return np.array(words, dtype)
+        except (ValueError, OverflowError):
+            kind = "integers" if dtype is np.int32 else "rows of numbers, all of one length"
+            raise self.error(f"expected {kind}") from None
+
+    def integer(self) -> int:
+        return int(self._parse([self._word()], np.int32)[0])
+
+    def real(self) -> float:
+        return float(self._parse([self._word()], np.float32)[0])
+
+    def _until(self, end: bytes) -> bytes:
+        return self._take(self._data.find(end, self._position) - self._position)
+
+    def integers(self, opening: str = "[", closing: str = "]") -> np.ndarray:
+        self.token(opening)
+        values = self._parse(self._until(closing.encode()).split(), np.int32)
+        self.token(closing)
+        return values
+
+    def _reals(self, letter: str, axes: int) -> np.ndarray:
+        self.token("[")
+        rows = [row for line in self._until(b"]").splitlines() if (row := line.split())] or [[]]
+        self.token("]")
+        values = self._parse(rows, np.float32)
+        return values if axes == 2 else values.ravel()
 
 
 def tokens(*names: str) -> bytes:

@@ -7,6 +7,8 @@ import numpy as np
 from meetrec.formats import kaldi_binary as kaldi
 from meetrec.hmm.phones import PhoneSet
 
+_CHAIN = "a chain model's topology; only GMM models can be read"
+
 
 @dataclass(frozen=True)
 class HmmState:
@@ -74,13 +76,16 @@ class Topology:
     @classmethod
     def from_kaldi(cls, reader: kaldi.KaldiReader) -> "Topology":
         reader.token("<Topology>")
-        reader.integers()
-        shape_of_phone = tuple(reader.integers().tolist())
-        if (count := reader.integer()) < 0:
-            raise reader.error("a chain model's topology; only GMM models can be read")
-        shapes = tuple(_read_shape(reader) for _ in range(count))
-        reader.token("</Topology>")
-        if not shape_of_phone[1:] or not all(0 <= shape < count for shape in shape_of_phone[1:]):
+        if isinstance(reader, kaldi.KaldiTextReader):
+            shapes, shape_of_phone = _read_text_entries(reader)
+        else:
+            reader.integers()
+            shape_of_phone = tuple(reader.integers().tolist())
+            if (count := reader.integer()) < 0:
+                raise reader.error(_CHAIN)
+            shapes = tuple(_read_shape(reader) for _ in range(count))
+            reader.token("</Topology>")
+        if not shape_of_phone[1:] or not all(0 <= s < len(shapes) for s in shape_of_phone[1:]):
             raise reader.error("a phone has no topology")
         return cls(shapes, shape_of_phone)
 
@@ -91,6 +96,39 @@ def _read_shape(reader: kaldi.KaldiReader) -> tuple[HmmState, ...]:
         pdf_class = reader.integer()
         arcs = [(reader.integer(), reader.real()) for _ in range(reader.integer())]
         states.append(HmmState(pdf_class, tuple(a[0] for a in arcs), tuple(a[1] for a in arcs)))
+    return _emitting_states(reader, states)
+
+
+def _read_text_entries(
+    reader: kaldi.KaldiTextReader,
+) -> tuple[tuple[tuple[HmmState, ...], ...], tuple[int, ...]]:
+    shapes: list[tuple[HmmState, ...]] = []
+    shape_of: dict[int, int] = {}
+    while reader.token("<TopologyEntry>", "</Topology>") == "<TopologyEntry>":
+        phones = reader.integers("<ForPhones>", "</ForPhones>").tolist()
+        shape_of |= dict.fromkeys(phones, len(shapes))
+        states = []
+        while reader.token("<State>", "</TopologyEntry>") == "<State>":
+            states.append(_read_text_state(reader))
+        shapes.append(_emitting_states(reader, states))
+    return tuple(shapes), (-1, *(shape_of.get(phone + 1, -1) for phone in range(len(shape_of))))
+
+
+def _read_text_state(reader: kaldi.KaldiReader) -> HmmState:
+    reader.integer()
+    pdf_class, arcs = -1, []
+    fields = "<PdfClass>", "<Transition>", "<ForwardPdfClass>", "</State>"
+    while (token := reader.token(*fields)) != "</State>":
+        if token == "<PdfClass>":
+            pdf_class = reader.integer()
+        elif token == "<Transition>":
+            arcs.append((reader.integer(), reader.real()))
+        else:
+            raise reader.error(_CHAIN)
+    return HmmState(pdf_class, tuple(a[0] for a in arcs), tuple(a[1] for a in arcs))
+
+
+def _emitting_states(reader: kaldi.KaldiReader, states: list[HmmState]) -> tuple[HmmState, ...]:
     emitting = states[:-1]
     for index, state in enumerate(emitting):
         # Phone boundaries are found by the first state, so nothing may return to it.
