@@ -1,6 +1,7 @@
 """`meetrec export`: models, graphs, data and lattices for Kaldi, OpenFst or k2."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 _KINDS = {
@@ -24,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from meetrec.formats.outputs import user_outputs
 
-    with user_outputs([args.out], [args.folder]):
-        _export(args)
+    with user_outputs([args.out], [args.folder]) as outputs:
+        _export(args, outputs.discard)
 
 
-def _export(args: argparse.Namespace) -> None:
+def _export(args: argparse.Namespace, discard: Callable[[Path], None]) -> None:
     if args.kind == "data":
         from meetrec.data_prep.kaldi import export_kaldi_data
 
@@ -38,7 +39,7 @@ def _export(args: argparse.Namespace) -> None:
     from meetrec.pipeline.interchange import export_graph, export_lattices, export_model
 
     if args.kind == "model":
-        export_model(args.folder, args.out)
+        export_model(args.folder, args.out, discard)
     elif args.kind == "graph":
         export_graph(args.folder, args.out, for_k2=args.format == "k2")
     else:

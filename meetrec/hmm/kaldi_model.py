@@ -20,7 +20,7 @@ from meetrec.hmm.phones import NON_SPEECH, POSITIONS, PhoneSet
 from meetrec.hmm.topology import Topology
 from meetrec.hmm.tree import LEAF, Tree
 
-_IGNORED_OPTIONS = ("allow_downsample", "allow_upsample")  # audio is always resampled
+_RESAMPLING_OPTIONS = ("allow_downsample", "allow_upsample")  # meetrec always resamples
 
 
 def _read_options(path: Path, defaults: dict[str, object]) -> dict:
@@ -29,7 +29,7 @@ def _read_options(path: Path, defaults: dict[str, object]) -> dict:
     for number, line in read_lines(path) if path.exists() else ():
         for option in line.partition("#")[0].split():
             name, _, value = option.lstrip("-").partition("=")
-            if (name := name.replace("-", "_")) in _IGNORED_OPTIONS:
+            if (name := name.replace("-", "_")) in _RESAMPLING_OPTIONS:
                 continue
             if name not in defaults:
                 raise error_at(path, number, f"the option {option} is not supported")
@@ -193,6 +193,7 @@ def write_kaldi_model(folder: Path, model: AcousticModel) -> None:
         case _:
             raise MeetrecError("Kaldi's scripts take only GMMs on MFCCs with deltas, or with LDA")
     options = {field.name: getattr(cepstra, field.name) for field in fields(MfccOptions)}
+    options |= dict.fromkeys(_RESAMPLING_OPTIONS, True)
     _write_options(folder / "mfcc.conf", options, "\n")
     _write_options(folder / "cmvn_opts", {"norm_vars": model.features.normalize_variance})
     write_symbols(folder / "phones.txt", model.hmm.phones.names)
@@ -201,3 +202,10 @@ def write_kaldi_model(folder: Path, model: AcousticModel) -> None:
     _write_binary(folder / "final.mdl", _mdl_bytes(model.hmm, model.mixtures))
     if model.unadapted:
         _write_binary(folder / "final.alimdl", _mdl_bytes(model.hmm, model.unadapted))
+
+
+def files_not_used_by(model: AcousticModel) -> list[str]:
+    """Kaldi's scripts tell the kind of a model by which files its folder has."""
+    deltas = isinstance(model.transforms[0], Deltas)
+    names = ["final.mat", "splice_opts"] if deltas else ["delta_opts"]
+    return names if model.unadapted else [*names, "final.alimdl"]

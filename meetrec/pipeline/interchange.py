@@ -1,7 +1,7 @@
 """Models, graphs and lattices on their way from and to Kaldi, OpenFst and k2."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from meetrec.errors import MeetrecError
@@ -11,7 +11,8 @@ from meetrec.formats.kaldi_lattice import kaldi_lattice_lines, read_kaldi_lattic
 from meetrec.formats.symbols import read_symbols, write_symbols
 from meetrec.graph.compile import check_graph_size, compile_hclg, compile_phone_graph
 from meetrec.graph.decoding import DecodingGraph
-from meetrec.hmm.kaldi_model import read_kaldi_model, write_kaldi_model
+from meetrec.graph.kaldi_folder import write_graph_tables
+from meetrec.hmm.kaldi_model import files_not_used_by, read_kaldi_model, write_kaldi_model
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lexicon.lexicon import canonical, read_lexicon, write_lexicon
 from meetrec.lexicon.nonlexical import add_nonlexical_words
@@ -39,8 +40,13 @@ def import_model(
         save_lm(language, out / "lm.npz")
 
 
-def export_model(folder: Path, out: Path) -> None:
-    write_kaldi_model(out, load_model(folder))
+def export_model(folder: Path, out: Path, discard: Callable[[Path], None] | None = None) -> None:
+    """`discard` is given the files that Kaldi would misread if another model had left them."""
+    model = load_model(folder)
+    write_kaldi_model(out, model)
+    if discard:
+        for name in files_not_used_by(model):
+            discard(out / name)
     if (folder / "lexicon.txt").exists():
         write_lexicon(out / "lexicon.txt", load_lexicon(folder))
     if (folder / "lm.npz").exists():
@@ -53,12 +59,14 @@ def export_graph(folder: Path, out: Path, for_k2: bool) -> None:
     vocabulary, lm = load_vocabulary(folder, hmm.phones), load_lm(folder / "lm.npz")
     check_graph_size(lm)
     _log.info("compiling a graph of %s n-grams", f"{sum(lm.counts):,}")
-    fst = compile_hclg(compile_phone_graph(vocabulary, lm, hmm.tree.width), hmm)
+    phone_graph = compile_phone_graph(vocabulary, lm, hmm.tree.width)
+    fst = compile_hclg(phone_graph, hmm)
     if for_k2:
         from_zero = DecodingGraph.from_fst(fst, hmm.transitions.pdf, hmm.boundary).to_fst()
         write_lines(out / "HCLG.k2.txt", k2_lines(from_zero))
     else:
         write_fst(out / "HCLG.fst", fst)
+        write_graph_tables(out, vocabulary, hmm, phone_graph.inputs)
     write_symbols(out / "words.txt", vocabulary.words)
     pdfs = hmm.transitions.pdf.tolist()
     write_lines(out / "pdfs.txt", (f"{n} {pdfs[n]}" for n in range(1, len(pdfs))))
