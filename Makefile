@@ -25,7 +25,8 @@ test-gpu: $(VENV)/.test
 
 bench: $(VENV)/.test
 	test -x $(BIN)/lmplz || command -v lmplz || local/bench/build_lmplz.sh $(BIN)
-	PATH="$(abspath $(BIN)):$$PATH" python local/bench/run.py "$(MEETREC_TEST_DATA)"
+	kaldi=$$(local/install_kaldi.sh) && \
+	  PATH="$(abspath $(BIN)):$$PATH:$$kaldi" python local/bench/run.py "$(MEETREC_TEST_DATA)"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from kaldi_programs import kaldi
 from toy_model import toy
 
 from meetrec.errors import MeetrecError
@@ -54,9 +55,13 @@ def test_what_kaldi_cannot_compute_is_refused_both_ways(model, tmp_path):
         read_kaldi_model(tmp_path)
 
 
+@pytest.mark.parametrize("form", ["binary", "text"])
 @pytest.mark.parametrize("name", ["tree", "final.mdl"])
-def test_damaged_files_give_a_model_or_a_clear_error(model, tmp_path, name):
+def test_damaged_files_give_a_model_or_a_clear_error(model, tmp_path, program, name, form):
     write_kaldi_model(tmp_path / "good", model)
+    if form == "text":
+        copy = program("copy-tree" if name == "tree" else "gmm-copy")
+        kaldi(tmp_path / "good", f"{copy} --binary=false {name} {name}")
     shutil.copytree(tmp_path / "good", tmp_path / "bad")
     good, rng, refused = (tmp_path / "good" / name).read_bytes(), np.random.default_rng(0), 0
     for trial in range(120):
