@@ -8,6 +8,7 @@ import numpy as np
 from meetrec.formats.fst import Fst
 from meetrec.graph.compile import compile_hclg, compile_phone_graph
 from meetrec.graph.decoding import DecodingGraph
+from meetrec.graph.expansion import decoding_graph
 from meetrec.graph.utterance import utterance_graph, word_chain
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
@@ -37,8 +38,8 @@ class Toy:
     mixtures: Mixtures
     vocabulary: Vocabulary
     lm: NgramModel
-    hclg: Fst
-    graph: DecodingGraph
+    hclg: Fst  # by Kaldi's code
+    graph: DecodingGraph  # by ours
 
     def transcript_graph(self, text):
         chain = word_chain(self.vocabulary.encode(text.split()))
@@ -91,7 +92,7 @@ def toy(context="cross_word"):
     sentences = [rng.choice(list(SPELLINGS)[:-1], 3).tolist() for _ in range(8)]
     lm = train_ngram(Corpus.from_sentences(sentences), 2)
     hclg = compile_hclg(compile_phone_graph(vocabulary, lm, tree.width), hmm)
-    graph = DecodingGraph.from_fst(hclg, hmm.transitions.pdf, hmm.boundary)
+    graph = decoding_graph(vocabulary, lm, hmm)
     return Toy(hmm, random_mixtures(tree.num_pdfs, 6, rng), vocabulary, lm, hclg, graph)
 
 

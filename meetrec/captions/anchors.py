@@ -16,7 +16,7 @@ import numpy as np
 from meetrec.captions.flexible import Heard
 from meetrec.captions.graph import MAX_SKIP
 from meetrec.features.transforms import apply_transforms
-from meetrec.graph.decoding import DecodingGraph
+from meetrec.graph.expansion import decoding_graph
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.model import AcousticModel
 from meetrec.lattice.lattice import NO_WORD, Weights
@@ -45,13 +45,10 @@ def recognise(
     stored: np.ndarray, words: Sequence[str], model: AcousticModel, vocabulary: Vocabulary
 ) -> Iterator[Heard]:
     """A quick search among the transcript's own words."""
-    from meetrec.graph.compile import compile_hclg, compile_phone_graph
-
     known, hmm = [word for word in words if word in vocabulary.ids], model.hmm
     lines = (known[n : n + _SENTENCE_WORDS] for n in range(0, len(known), _SENTENCE_WORDS))
     lm = train_ngram(Corpus.from_sentences(lines), 2)
-    fst = compile_hclg(compile_phone_graph(vocabulary, lm, hmm.tree.width), hmm)
-    graph = DecodingGraph.from_fst(fst, hmm.transitions.pdf, hmm.boundary)
+    graph = decoding_graph(vocabulary, lm, hmm)
     search, mixtures = BeamSearch(_SEARCH), model.unadapted or model.mixtures
     spans = cut_at_pauses(np.array([[0, len(stored)]]), stored[:, 0], _SEARCH_FRAMES)
     for first, last in progress(spans.tolist(), "finding the transcript in the audio"):

@@ -1,6 +1,8 @@
-"""HCLG, by the steps of Kaldi's mkgraph.sh and with Kaldi's code."""
+"""HCLG, by the steps of Kaldi's mkgraph.sh and with Kaldi's code.
 
-import os
+It is what `export graph` writes, and the reference for the faster graph/expansion.py.
+"""
+
 import tempfile
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -10,12 +12,10 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.fst import Fst, read_fst, write_fst
+from meetrec.graph.phone_graph import check_memory, grammar
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import SELF_LOOP_SCALE, Hmm
 from meetrec.hmm.kaldi_objects import kaldi_transition_model, kaldi_tree, kaldifst, khg
-from meetrec.lexicon.lexicon import canonical
-from meetrec.lexicon.normalize import UNKNOWN_WORD
-from meetrec.lm.automaton import BackoffAutomaton
 from meetrec.lm.ngram import NgramModel
 
 _BYTES_PER_NGRAM = 2200  # peak memory of a cross-word triphone build
@@ -44,32 +44,7 @@ def _from_kaldi_fst(fst: kaldifst.StdVectorFst) -> Fst:
 
 def check_graph_size(lm: NgramModel, memory_gb: float | None = None) -> None:
     """Refuse an LM whose graph would not fit in `memory_gb`, by default the machine's memory."""
-    memory = (
-        memory_gb * 1e9 if memory_gb else os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE")
-    )
-    if (ngrams := sum(lm.counts)) * _BYTES_PER_NGRAM > memory:
-        raise MeetrecError(
-            f"a graph of {ngrams:,} n-grams needs about {ngrams * _BYTES_PER_NGRAM / 1e9:.1f} GB, "
-            f"and there are {memory / 1e9:.1f}: prune the LM to {memory // _BYTES_PER_NGRAM:,.0f} "
-            "n-grams or fewer with `meetrec lm prune`, and rescore with the whole one"
-        )
-
-
-def grammar(lm: NgramModel, vocabulary: Vocabulary) -> Fst:
-    """G, less the words that have no pronunciation. Back-off arcs read one label past the words."""
-    automaton = BackoffAutomaton.from_model(lm)
-    word = np.array([vocabulary.ids.get(canonical(w), 0) for w in lm.words])[automaton.arc_word]
-    states = np.arange(len(automaton.final_cost))
-    spoken = word > 0
-    return Fst.from_arcs(
-        automaton.start,
-        automaton.final_cost,
-        np.append(np.repeat(states, np.diff(automaton.first_arc))[spoken], states[1:]),
-        np.append(automaton.arc_target[spoken], automaton.backoff_state[1:]),
-        np.append(word[spoken], np.full(len(states) - 1, len(vocabulary.words))),
-        np.append(word[spoken], np.zeros(len(states) - 1, int)),
-        np.append(automaton.arc_cost[spoken], automaton.backoff_cost[1:]),
-    )
+    check_memory(lm, _BYTES_PER_NGRAM, memory_gb)
 
 
 def lexicon_transducer(vocabulary: Vocabulary) -> tuple[Fst, list[int]]:
@@ -105,8 +80,6 @@ def lexicon_transducer(vocabulary: Vocabulary) -> tuple[Fst, list[int]]:
 
 def compile_phone_graph(vocabulary: Vocabulary, lm: NgramModel, width: int) -> PhoneGraph:
     words = grammar(lm, vocabulary)
-    if np.isin(words.arcs["output"], (0, vocabulary.ids.get(UNKNOWN_WORD, 0))).all():
-        raise MeetrecError("the graph would be empty: the lexicon has none of the LM's words")
     lexicon, symbols = lexicon_transducer(vocabulary)
     left, right = to_kaldi_fst(lexicon), to_kaldi_fst(words)
     kaldifst.arcsort(left, "olabel")

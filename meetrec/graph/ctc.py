@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from meetrec.formats.fst import Fst
-from meetrec.graph.compile import compile_phone_graph
 from meetrec.graph.decoding import DecodingGraph
+from meetrec.graph.phone_graph import phone_graph
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import INSIDE, STARTS_PAUSE, STARTS_WORD
 from meetrec.hmm.phones import SILENCE, PhoneSet
@@ -28,25 +28,23 @@ def compile_ctc_graph(
     lexicon: Lexicon = {w: (Pronunciation(tuple(map(str, own))),) for w, own in spellings.items()}
     phones = PhoneSet.from_phones(phone_set(lexicon))
     vocabulary = Vocabulary.from_lexicon(lexicon, phones, _DELIMITED)
-    spelt = compile_phone_graph(vocabulary, lm, width=1)
     units = [delimiter if base == SILENCE else int(base) for base in phones.bases[1:]]
     pdfs = np.append([blank] * 3, np.repeat(units, 2))
     boundary = np.full(len(pdfs), INSIDE, np.int8)
     boundary[3::2][phones.begins_word[1:]] = STARTS_WORD
     boundary[[_OPENING, 2 * phones.silence + 1]] = STARTS_PAUSE
-    # Disambiguation symbols are negative here, and become epsilons.
-    phone_of_label = np.array([max(own[0], 0) if own else 0 for own in spelt.inputs])
-    fst = _with_topology(spelt.fst, phone_of_label[spelt.fst.arcs["input"]])
+    fst = _with_topology(phone_graph(vocabulary, lm))
     return DecodingGraph.from_fst(fst, pdfs, boundary), vocabulary.words
 
 
-def _with_topology(fst: Fst, phone: np.ndarray) -> Fst:
+def _with_topology(fst: Fst) -> Fst:
     """Old states hold the blank. A new one holds each phone, on the way to each old state."""
-    count, arcs = len(fst.final), fst.arcs
-    pairs = np.column_stack([arcs["target"], phone])[phone > 0]
-    pairs, which = np.unique(pairs, axis=0, return_inverse=True)
+    count, arcs, phone = len(fst.final), fst.arcs, fst.arcs["input"]
+    codes = arcs["target"].astype(np.int64) << 32 | phone
+    codes, which = np.unique(codes[phone > 0], return_inverse=True)
+    pairs = np.column_stack(np.divmod(codes, 1 << 32))
     target = arcs["target"].copy()
-    target[phone > 0] = count + which.ravel()
+    target[phone > 0] = count + which
     old, held, start = np.arange(count), count + np.arange(len(pairs)), count + len(pairs)
     groups: list[tuple] = [
         (fst.sources, target, np.where(phone > 0, 2 * phone + 1, 0), arcs["output"], arcs["cost"]),

@@ -25,10 +25,10 @@ def word_chain(words: np.ndarray) -> Fst:
     return Fst(0, final, np.minimum(states, len(words)), arcs)
 
 
-_ENTRY, _EXIT = -1, -2
+ENTRY, EXIT = -1, -2
 
 
-def _template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
+def template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     """One phone's states, and its arcs as rows (source, target, HMM state, transition index).
 
     A graph state stands for a forward transition, and holds the self-loop of its HMM state.
@@ -41,12 +41,12 @@ def _template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     ]
     rows = []
     for node, (state, index, target) in enumerate(forward):
-        sources = [n for n, step in enumerate(forward) if step[2] == state] if state else [_ENTRY]
+        sources = [n for n, step in enumerate(forward) if step[2] == state] if state else [ENTRY]
         rows += [(source, node, state, index) for source in sources]
         if state in shape[state].targets:
             rows.append((node, node, state, shape[state].targets.index(state)))
         if target == len(shape):
-            rows.append((node, _EXIT, 0, -1))
+            rows.append((node, EXIT, 0, -1))
     return len(forward), np.array(rows)
 
 
@@ -67,7 +67,7 @@ def _templates(topology: Topology) -> _Templates:
     pdf_class = np.zeros((len(states), states.max()), np.int64)
     for row, shape in zip(pdf_class, topology.shapes, strict=True):
         row[: len(shape)] = [state.pdf_class for state in shape]
-    nodes, rows = zip(*map(_template, topology.shapes), strict=True)
+    nodes, rows = zip(*map(template, topology.shapes), strict=True)
     first_row = np.cumsum([0, *map(len, rows)])
     shape_of_phone = np.array(topology.shape_of_phone)
     return _Templates(
@@ -131,13 +131,13 @@ def _copy_templates(
         phone = phones[number]
         for row in range(templates.first_row[shape], templates.first_row[shape + 1]):
             source, target, arc = rows[row, 0], rows[row, 1], arcs[at]
-            sources[at] = phone_sources[number] if source == _ENTRY else base + source
-            if target == _EXIT:
+            sources[at] = phone_sources[number] if source == ENTRY else base + source
+            if target == EXIT:
                 arc.target = phone.target
             else:
                 arc.input = first_transition[first_state + rows[row, 2]] + rows[row, 3]
                 arc.target, arc.cost = base + target, costs[arc.input]
-            if source == _ENTRY:
+            if source == ENTRY:
                 arc.output, arc.cost = phone.output, arc.cost + phone.cost
             at += 1
         base, first_state = base + templates.nodes[shape], first_state + templates.states[shape]

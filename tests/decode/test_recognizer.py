@@ -13,7 +13,7 @@ from folder_words import an4_file, assert_repeats
 import meetrec
 from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.audio import read_audio
-from meetrec.graph import compile as compiling
+from meetrec.graph import expansion
 from meetrec.pipeline.saved_passes import saved_passes, stored_graph
 
 SAID = "ONE THREE SEVEN"
@@ -43,7 +43,7 @@ def test_importing_meetrec_imports_nothing_else():
 def test_a_copied_folder_repeats_the_recipe_and_compiles_nothing(
     ladder, copy, shared_data, monkeypatch
 ):
-    monkeypatch.delattr(compiling, "compile_hclg")
+    monkeypatch.delattr(expansion, "expand_graph")
     assert_repeats(ladder, "sat", "final", shared_data, "eval", folder=copy)
     assert_repeats(ladder, "lda", "lda", shared_data)
 

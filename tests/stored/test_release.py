@@ -30,7 +30,7 @@ RELEASED_PAPERS = [
     "frontend.enhance_single=false",
 ]
 # Steps before a model that have a new version. docs/store.md tells users of each.
-RAISED = ["enhance_audio", "train_network", "adapt_networks"]
+RAISED = ["enhance_audio", "train_network", "adapt_networks", "build_graph"]
 TOP = Path(__file__).parents[2]
 
 # As many kinds of step as a few seconds of speech can go through.
@@ -111,14 +111,15 @@ def test_its_experiment_opens_whole_and_reruns_without_training(
     assert cli("clean", exp, "--delete")[0] == 0
     assert all(load_model(folder).hmm for folder in exp.glob("models/*"))
     to_run = [line for line in cli(*command, "dry_run=true")[1].splitlines() if "to run" in line]
-    assert to_run and not any("train_ml" in line or "decode" in line for line in to_run)
+    assert to_run and not any("train_ml" in line for line in to_run)
     for _ in range(2):
         status, _, log = cli(*command)
-        assert status == 0 and "] model " not in log and "] pass " not in log
+        assert status == 0 and "] model " not in log
         assert sorted(exp.glob("store/train_ml-*")) == models
         (corpus / "NOTES").write_text("the release would now train again")
     after = read_json(exp / "results.json")
-    assert [row["errors"] for row in after] == [row["errors"] for row in before]
+    for new, old in zip(after, before, strict=True):  # searched again, in a graph of today's form
+        assert abs(new["errors"] - old["errors"]) <= 3
     assert cli("clean", exp, "--delete")[0] == 0 and all((exp / path).exists() for path in shown)
     assert "] model " not in cli(*command, "passes.first.search.beam=9", "until=first")[2]
 

@@ -82,7 +82,7 @@ def test_a_result_of_the_first_release_counts_only_for_the_revision_of_its_time(
         return Version1Names(tmp_path, SimpleNamespace(times_forced=lambda job: 0)).name(job)
 
     pinned("lab/model")
-    name = name_of({"step": "build_ctc_graph", "version": 1, "arguments": {"model": "lab/model"}})
+    name = name_of({"step": "build_ctc_graph", "version": 2, "arguments": {"model": "lab/model"}})
     write_json(record := tmp_path / name / "step.json", {})
     assert old_name("lab/model") == name and old_name("lab/model@v2") is None
     (hub.cache / "refs/main").write_text(NEW)

@@ -18,7 +18,7 @@ from meetrec.pipeline.step import Job
 
 RATES = Path(__file__).with_name("rates.yaml")
 _ASSUMED_DASK_CORES = 16  # a dry run does not call the scheduler
-_GRAPH_MB_AN_NGRAM = 0.0022
+_GRAPH_MB_AN_NGRAM = 0.0013
 
 
 @dataclass(frozen=True)

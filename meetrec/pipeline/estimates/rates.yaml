@@ -12,9 +12,8 @@ rates:
   automatic_segments: {cpu_seconds: {hours: 0.0591}, disk_mb: {hours: 0.152}, peak_mb: 837, steps: 6}
   base_lexicon: {cpu_seconds: {fixed: 2.99}, disk_mb: {fixed: 3.25}, peak_mb: 337, steps: 2}
   best_paths: {cpu_seconds: {hours: 0.42}, disk_mb: {hours: 0.894}, peak_mb: 887, steps: 40}
-  build_graph: {cpu_seconds: {ngrams: 137.0, gaussians: 2.41}, disk_mb: {ngrams: 515.0}, peak_mb: 1101, steps: 5}
-  build_graph of monophones: {cpu_seconds: {ngrams: 13.7}, disk_mb: {ngrams: 82.0}, peak_mb: 210, steps: 3}
-  build_phone_graph: {cpu_seconds: {ngrams: 70.7, fixed: 1.27}, disk_mb: {ngrams: 147.0, fixed: 6.72}, peak_mb: 621, steps: 5}
+  build_graph: {cpu_seconds: {ngrams: 7.0}, disk_mb: {ngrams: 400.0}, peak_mb: 700, steps: 4}
+  build_phone_graph: {cpu_seconds: {ngrams: 2.0, fixed: 0.8}, disk_mb: {ngrams: 62.0}, peak_mb: 400, steps: 1}
   choose_words: {cpu_seconds: {ngrams: 0.0376, fixed: 0.0065}, disk_mb: {ngrams: 0.181, fixed: 0.0112}, peak_mb: 457, steps: 3}
   combine_passes: {cpu_seconds: {hours: 4.81}, disk_mb: {hours: 6.07}, peak_mb: 281, steps: 14}
   compare_passes: {cpu_seconds: {hours: 0.63}, disk_mb: {hours: 0.000966}, peak_mb: 283, steps: 15}

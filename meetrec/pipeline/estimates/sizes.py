@@ -96,8 +96,6 @@ class Sizes:
             return "train_ml from a flat start"
         if name == "train_network":
             return f"train_network {given['architecture'].kind}"
-        if name == "build_graph" and given["phone_graph"].arguments["width"] == 1:
-            return "build_graph of monophones"
         if name.endswith("_segments") and "corpus" in given and not given.get("audio"):
             own = self._corpora.of(given["corpus"], given["subset"], given["condition"])
             return name + " from compressed audio" * own.is_compressed

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from meetrec.formats.files import read_json, write_array, write_json
+from meetrec.graph.ctc import compile_ctc_graph
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.chain import chain_archive
@@ -75,18 +76,14 @@ def best_units(context: Context, scores: Path, model: str | Path) -> None:
 
 def ctc_graph(model: Path, lm: Path) -> tuple[DecodingGraph, tuple[str, ...], list[str]]:
     """The graph, its words, and those of the LM that the model cannot spell."""
-    from meetrec.graph.compile import check_graph_size
-    from meetrec.graph.ctc import compile_ctc_graph
-
     alphabet, ngrams = Alphabet.load(model), load_lm(lm / "lm.npz")
-    check_graph_size(ngrams)
     spellings = {canonical(w): alphabet.spell(w) for w in ngrams.words if w not in SPECIAL_WORDS}
     spelt = {word: units for word, units in spellings.items() if units}
     graph, words = compile_ctc_graph(spelt, ngrams, alphabet.blank, alphabet.units.index(DELIMITER))
     return graph, words, [word for word in spellings if word not in spelt]
 
 
-@step(version=1)
+@step(version=2)
 def build_ctc_graph(context: Context, model: str | Path, lm: Path) -> None:
     graph, words, unspelt = ctc_graph(model_files(model), lm)
     summary = f"the model cannot spell {len(unspelt):,} words of the LM"
