@@ -1,6 +1,7 @@
 """A test set's references, arranged for the way in which its segments are scored."""
 
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from meetrec.formats.glm import read_glm
@@ -10,10 +11,12 @@ from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.hypotheses import (
     NIST_CHANNEL,
     Hypotheses,
+    Word,
     timed_words,
 )
 from meetrec.pipeline.steps.corpus import manifest_folder, supervisions_of
 from meetrec.scoring.counts import WerResult
+from meetrec.scoring.error_counter import ErrorCounter, ParsedUtterance
 from meetrec.scoring.kaldi_ami import kaldi_ami_glm
 from meetrec.scoring.wer import score_timed
 
@@ -45,6 +48,7 @@ class Judge:
             self._glm = kaldi_ami_glm(self._glm)
         self.seconds = sum(region.end - region.start for region in self._uem)
         self._overlap_limit = None
+        self._parsed: dict[tuple[str, tuple[Word, ...]], ParsedUtterance | None] = {}
         if segmentation == "ref" and (condition == "ihm" or style != "kaldi"):
             self._tracks = [utterance.speaker for utterance in self._utterances]
             self._split({(s.recording, s.speaker): s.speaker for s in self._reference})
@@ -84,3 +88,17 @@ class Judge:
             for word in timed_words(utterance, hypotheses[utterance.id], track)
         ]
         return score_timed(self._reference, words, self._glm, self._uem, self._overlap_limit)
+
+    @cached_property
+    def _counter(self) -> ErrorCounter:
+        return ErrorCounter(self._reference, self._glm, self._uem, self._overlap_limit)
+
+    def errors(self, hypotheses: Hypotheses) -> int:
+        """The errors of `score`. What an earlier call has parsed or aligned is not done again."""
+        parsed = []
+        for utterance, track in zip(self._utterances, self._tracks, strict=True):
+            if (key := (utterance.id, tuple(hypotheses[utterance.id]))) not in self._parsed:
+                words = list(timed_words(utterance, hypotheses[utterance.id], track))
+                self._parsed[key] = self._counter.parse(words) if words else None
+            parsed.append(self._parsed[key])
+        return self._counter.errors(filter(None, parsed))

@@ -19,7 +19,7 @@ GAP_SPEAKER = "inter_segment_gap"
 
 
 @dataclass
-class _Group:
+class OverlapGroup:
     """`after` holds the words between this group and the next."""
 
     start: float
@@ -34,15 +34,15 @@ def gap_segment(track: Track, start: float, end: float, items: Sequence[Item]) -
     return ScoredSegment(*track, GAP_SPEAKER, start, end, align((), items))
 
 
-def _groups(
-    turns: list[Turn], items: list[Item], joins: Sequence[tuple[float, float]]
-) -> list[_Group]:
+def overlap_groups(
+    turns: list[Turn], items: list[Item], joins: Sequence[tuple[float, float]] = ()
+) -> list[OverlapGroup]:
     spans: list[tuple[float, float, Turn | None]] = [(start, end, None) for start, end in joins]
     spans += [(turn.segment.start, turn.segment.end, turn) for turn in turns]
-    groups = [_Group(-math.inf, -math.inf)]
+    groups = [OverlapGroup(-math.inf, -math.inf)]
     for start, end, turn in sorted(spans, key=lambda span: span[0]):
         if start >= groups[-1].end:
-            groups.append(_Group(start, end))
+            groups.append(OverlapGroup(start, end))
         groups[-1].end = max(groups[-1].end, end)
         if turn:
             groups[-1].turns.append(turn)
@@ -78,7 +78,7 @@ def _owner_of_insertion(pair: WordPair, turns: Sequence[Turn], neighbours: Seque
     return min([*neighbours, *range(len(turns))], key=gap)
 
 
-def _score_group(track: Track, group: _Group, notes: Counter[str]) -> Iterator[ScoredSegment]:
+def _align_group(track: Track, group: OverlapGroup, notes: Counter[str]) -> Iterator[ScoredSegment]:
     turns = sorted(group.turns, key=lambda turn: turn.segment.speaker)
     owners: dict[str, list[int]] = {}
     for index, turn in enumerate(turns):
@@ -101,6 +101,24 @@ def _score_group(track: Track, group: _Group, notes: Counter[str]) -> Iterator[S
         )
 
 
+def score_group(
+    track: Track, group: OverlapGroup, limit: int | None, notes: Counter[str]
+) -> Iterator[ScoredSegment]:
+    """Its segments, unless it has over `limit` speakers, and the gap that follows it."""
+    words = sum(count_words(turn.items) for turn in group.turns)
+    if any(turn.segment.ignored for turn in group.turns):
+        notes["reference_words_overlapping_ignored_segments"] += words
+        notes["hypothesis_words_in_ignored_segments"] += count_words(group.during)
+    elif limit is not None and len({turn.segment.speaker for turn in group.turns}) > limit:
+        notes["reference_words_over_the_overlap_limit"] += words
+        notes["hypothesis_words_over_the_overlap_limit"] += count_words(group.during)
+    elif group.turns:
+        yield from _align_group(track, group, notes)
+    if stray := (group.after if group.turns else group.during + group.after):
+        start = max(group.end if group.turns else group.start, 0.0)
+        yield gap_segment(track, start, max(start, middle(stray[-1])), stray)
+
+
 def score_overlapping(
     tracks: Mapping[Track, tuple[list[Turn], list[Item]]],
     limit: int | None,
@@ -113,22 +131,11 @@ def score_overlapping(
     groups = [
         (track, group)
         for track in tracks
-        for group in _groups(*tracks[track], (joins or {}).get(track, ()))
+        for group in overlap_groups(*tracks[track], (joins or {}).get(track, ()))
     ]
     segments: list[ScoredSegment] = []
     for track, group in progress(groups, "aligning"):
-        words = sum(count_words(turn.items) for turn in group.turns)
-        if any(turn.segment.ignored for turn in group.turns):
-            notes["reference_words_overlapping_ignored_segments"] += words
-            notes["hypothesis_words_in_ignored_segments"] += count_words(group.during)
-        elif limit is not None and len({turn.segment.speaker for turn in group.turns}) > limit:
-            notes["reference_words_over_the_overlap_limit"] += words
-            notes["hypothesis_words_over_the_overlap_limit"] += count_words(group.during)
-        elif group.turns:
-            segments += _score_group(track, group, notes)
-        if stray := (group.after if group.turns else group.during + group.after):
-            start = max(group.end if group.turns else group.start, 0.0)
-            segments.append(gap_segment(track, start, max(start, middle(stray[-1])), stray))
+        segments += score_group(track, group, limit, notes)
     if skipped := notes["reference_words_over_the_overlap_limit"]:
         warn_once(
             f"{skipped} reference words are not scored: their groups have over {limit} speakers"

@@ -15,6 +15,7 @@ from meetrec.scoring.bounds import lower_bound
 from meetrec.scoring.counts import DELETION, INSERTION, SUBSTITUTION, WordPair
 from meetrec.scoring.joint_table import count_cells, joint_path
 from meetrec.scoring.network import SKIP_COST, SUBSTITUTION_COST, Network, pair_costs, word_pair
+from meetrec.scoring.plain_table import MAX_PLAIN_CELLS, is_plain, plain_path
 from meetrec.scoring.transcript import Item
 
 # (item, its time, the index of the turn that owns it)
@@ -35,7 +36,10 @@ def _search(
     refs: list[Network], hyp: Network, pairs: list[np.ndarray]
 ) -> tuple[np.ndarray | None, bool, list[np.ndarray] | None]:
     """The best path found, whether it is proved the cheapest, and the slack of each speaker."""
-    if len(refs) == 1 or math.prod(map(len, [hyp, *refs])) <= FULL_TABLE_CELLS:
+    cells = math.prod(map(len, [hyp, *refs]))
+    if cells <= MAX_PLAIN_CELLS and all(map(is_plain, [hyp, *refs])):
+        return plain_path(refs, hyp, pairs), True, None
+    if len(refs) == 1 or cells <= FULL_TABLE_CELLS:
         no_slack = [np.zeros(pair.shape, np.float32) for pair in pairs]
         return joint_path(refs, hyp, pairs, no_slack, 0.0)[1], True, None
     bound, slack = lower_bound(refs, hyp, pairs)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from meetrec.errors import MeetrecError, warn_once
@@ -88,10 +88,13 @@ def hypothesis_items(
     }
 
 
-def _within(
-    spans: Spans, turns: list[Turn], items: list[Item], notes: Counter[str]
-) -> tuple[list[Turn], list[Item]]:
-    """A segment has no word times, so one that a UEM cuts is kept or left whole, by its middle."""
+def within_uem(
+    spans: Spans, turns: list[Turn], notes: Counter[str]
+) -> tuple[list[Turn], Callable[[float], bool]]:
+    """The turns that are scored, and whether a hypothesis word with its middle at some time is.
+
+    A segment has no word times, so one that a UEM cuts is kept or left whole, by its middle.
+    """
     kept, dropped = [], []
     for turn in turns:
         start, end = turn.segment.start, turn.segment.end
@@ -106,7 +109,14 @@ def _within(
             notes["reference_words_outside_the_uem"] += count_words(turn.items)
     whole = Spans((t.segment.start, t.segment.end) for t in kept if not t.segment.ignored)
     gone = Spans(dropped)
-    heard = [i for i in items if (at := middle(i)) in whole or (at in spans and at not in gone)]
+    return kept, lambda time: time in whole or (time in spans and time not in gone)
+
+
+def _within(
+    spans: Spans, turns: list[Turn], items: list[Item], notes: Counter[str]
+) -> tuple[list[Turn], list[Item]]:
+    kept, is_scored = within_uem(spans, turns, notes)
+    heard = [item for item in items if is_scored(middle(item))]
     notes["hypothesis_words_outside_the_uem"] += count_words(items) - count_words(heard)
     return kept, heard
 

@@ -111,19 +111,26 @@ def _latest_middle(item: Item) -> float:
     return max(word.start + word.duration / 2 for word in timed_words(item))
 
 
+def items_by_turn(turns: list[Turn], items: list[Item]) -> Iterator[tuple[Turn, list[Item]]]:
+    """Each segment takes the words up to its end, and the last takes the rest."""
+    first = 0
+    for turn in turns:
+        # In float32, as sclite keeps it.
+        stop, end = first, np.inf if turn is turns[-1] else float(np.float32(turn.segment.end))
+        while stop < len(items) and _latest_middle(items[stop]) < end:
+            stop += 1
+        yield turn, items[first:stop]
+        first = stop
+
+
 def _score_in_turn(
     track: Track, turns: list[Turn], items: list[Item], notes: Counter[str]
 ) -> Iterator[ScoredSegment]:
-    """Each segment takes the words up to its end, and the last takes the rest."""
     if items and not turns:
         yield gap_segment(track, 0.0, 0.0, items)
-    first, spoken_until = 0, -np.inf
-    for turn in turns:
-        segment, stop = turn.segment, first
-        end = np.inf if turn is turns[-1] else float(np.float32(segment.end))  # as sclite keeps it
-        while stop < len(items) and _latest_middle(items[stop]) < end:
-            stop += 1
-        heard, first = items[first:stop], stop
+    spoken_until = -np.inf
+    for turn, heard in items_by_turn(turns, items):
+        segment = turn.segment
         if segment.ignored:
             notes["hypothesis_words_in_ignored_segments"] += count_words(heard)
             continue

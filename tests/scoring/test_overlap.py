@@ -1,11 +1,15 @@
 import random
+from dataclasses import replace
+from random import Random
 
 import pytest
 
 from meetrec.formats.ctm import CtmWord, read_ctm, write_ctm
 from meetrec.formats.stm import StmSegment, read_stm, write_stm
+from meetrec.formats.uem import UemRegion
 from meetrec.scoring import streams
 from meetrec.scoring.counts import ErrorCounts
+from meetrec.scoring.error_counter import ErrorCounter
 from meetrec.scoring.wer import score_timed
 
 
@@ -39,7 +43,6 @@ def cost(counts):
 
 @pytest.mark.parametrize("limit", [1, 3])
 def test_random_meetings_equal_asclite(tmp_path, nist_counts, our_counts, monkeypatch, limit):
-    monkeypatch.setattr(streams, "FULL_TABLE_CELLS", 0)
     reference, hypothesis = meeting(0, 300, 5, ["x", "y", "z", "zed", "(uh)", "uh", "ze-"])
     reference.append(StmSegment("m", "1", "none", 50, 60, "ignore_time_segment_in_scoring"))
     ref, hyp = tmp_path / "ref.stm", tmp_path / "hyp.ctm"
@@ -47,6 +50,27 @@ def test_random_meetings_equal_asclite(tmp_path, nist_counts, our_counts, monkey
     write_ctm(hyp, hypothesis)
     result = score_timed(read_stm(ref), read_ctm(hyp), overlap_limit=limit)
     assert our_counts(result) == nist_counts("asclite", ref, hyp, "-overlap-limit", limit)
+    monkeypatch.setattr(streams, "FULL_TABLE_CELLS", 0)
+    monkeypatch.setattr(streams, "MAX_PLAIN_CELLS", 0)
+    assert score_timed(read_stm(ref), read_ctm(hyp), overlap_limit=limit) == result
+
+
+@pytest.mark.parametrize("limit", [None, 2])
+def test_the_error_counter_agrees_with_scoring_each_hypothesis_anew(limit):
+    reference, heard = meeting(1, 60, 5, ["x", "y", "z", "(uh)", "uh", "ze-"])
+    reference.append(StmSegment("m", "1", "none", 20, 25, "ignore_time_segment_in_scoring"))
+    uem, rng = [UemRegion("m", "1", 5, 0.8 * max(each.end for each in reference))], Random(0)
+    counter = ErrorCounter(reference, None, uem, limit)
+    utterances = [heard[first : first + 7] for first in range(0, len(heard), 7)]
+    parsed, counts = list(map(counter.parse, utterances)), set()
+    for _ in range(8):
+        words = [word for each in utterances for word in each]
+        counts.add(expected := score_timed(reference, words, None, uem, limit).total.errors)
+        assert counter.errors(parsed) == expected
+        for number in rng.sample(range(len(utterances)), 3):
+            utterances[number] = [replace(word, word="x") for word in utterances[number]]
+            parsed[number] = counter.parse(utterances[number])
+    assert len(counts) > 2
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -66,6 +90,7 @@ def test_bounds_keep_the_alignment_of_the_full_table(monkeypatch, seed):
             marks[2],
         ]
     monkeypatch.setattr(streams, "FULL_TABLE_CELLS", 0)
+    monkeypatch.setattr(streams, "MAX_PLAIN_CELLS", 0)
     bounded = score_timed(reference, hypothesis, overlap_limit=3)
     monkeypatch.setattr(streams, "FULL_TABLE_CELLS", 1 << 25)
     assert bounded == score_timed(reference, hypothesis, overlap_limit=3)
@@ -77,6 +102,7 @@ def test_a_group_beyond_the_limits_is_cut_and_says_so(monkeypatch, limit):
     exact = score_timed(reference, hypothesis, overlap_limit=4)
     assert not exact.notes
     monkeypatch.setattr(streams, limit, 20_000)
+    monkeypatch.setattr(streams, "MAX_PLAIN_CELLS", 0)
     cut = score_timed(reference, hypothesis, overlap_limit=4)
     assert cut.notes == {"groups_aligned_approximately": 1}
     assert cut.total.words == exact.total.words

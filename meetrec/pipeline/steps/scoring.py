@@ -7,12 +7,9 @@ from typing import Any
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
+from meetrec.lattice.grid import best_word_arcs
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.hypotheses import (
-    Hypotheses,
-    best_words,
-    load_hypotheses,
-)
+from meetrec.pipeline.hypotheses import Hypotheses, Word, load_hypotheses, path_words
 from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.lattices import archives_of
 from meetrec.pipeline.step import Context, step
@@ -35,13 +32,16 @@ class TuneOptions:
 def tune_weights(
     context: Context, lattices: Path, reference: dict[str, Any], options: TuneOptions
 ) -> None:
-    judge, archives = Judge(**reference), list(archives_of(lattices))
-    errors = {}
-    for point in product(options.lm_weights, options.word_penalties):
-        hypotheses: Hypotheses = {}
-        for archive in archives:
-            hypotheses |= best_words(archive, Weights(*point), confidences=False)
-        errors[point] = judge.score(hypotheses).total.errors
+    points = list(product(options.lm_weights, options.word_penalties))
+    grid, found = [Weights(*point) for point in points], list[Hypotheses]({} for _ in points)
+    for archive in archives_of(lattices):
+        for name, lattice in archive.lattices.items():
+            words_of: dict[bytes, list[Word]] = {}  # most points share their path with another
+            for hypotheses, path in zip(found, best_word_arcs(lattice, grid), strict=True):
+                if (key := path.tobytes()) not in words_of:
+                    words_of[key] = path_words(archive, lattice, path)
+                hypotheses[name] = words_of[key]
+    errors = dict(zip(points, map(Judge(**reference).errors, found), strict=True))
     usual = Weights().lm_weight
     best = min(errors, key=lambda point: (errors[point], abs(point[0] - usual), abs(point[1])))
     write_json(context.out / "weights.json", vars(Weights(*best)))
