@@ -83,7 +83,7 @@ class FolderDecoder:
     ) -> None:
         self._folder, self._passes, self._language = folder, passes, language
         self._placement, self._lock = placement, threading.Lock()
-        self.weights = passes[-1].weights
+        self.weights, self.calibration = passes[-1].weights, passes[-1].calibration
         self._load()
         self._graph, self._words = (
             _load_graph(language.graph) if language.graph else self._compile()
@@ -112,7 +112,7 @@ class FolderDecoder:
             if each.kind == "durations":
                 opened.append(self._duration_rescorer(one, files, each.weight))
             elif each.kind == "lm":
-                opened.append(lm_rescorer(self._words, old, files, from_graph))
+                opened.append(lm_rescorer(self._words, old, files, from_graph, each.beam))
                 old, from_graph = files, False
             else:
                 network = model_files(each.model or files), str(self._placement.torch_device())

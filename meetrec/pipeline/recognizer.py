@@ -27,6 +27,7 @@ from meetrec.pipeline.hypotheses import Word, best_words, timed_words
 from meetrec.pipeline.nbest_lists import Alternative, alternatives
 from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
 from meetrec.pipeline.steps.whisper import spoken_words
+from meetrec.pipeline.word_calibration import calibrated
 from meetrec.placement import CPU, NoGpu, Placement, check_device, driver_gpus
 from meetrec.pretrained import whisper
 from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
@@ -151,7 +152,7 @@ def _open_folder(folder: Path, placement: Placement) -> Decode:
 
     def decode(utterances: Sequence[Utterance]) -> list[Recognition]:
         archive, results = decoder(utterances), []
-        found = best_words(archive, decoder.weights)
+        found = calibrated(best_words(archive, decoder.weights), decoder.calibration)
         for each in utterances:
             timed = timed_words(each, found[each.id], "")
             words = tuple(

@@ -19,7 +19,8 @@ def pass_inputs(target: PlannedPass, passes: Sequence[PlannedPass]) -> dict[str,
     outputs: dict[str, tuple[str, str]] = {}
     for each in passes:  # passes that come to the same job are known by the first
         outputs.setdefault(each.lattices.job.name, (each.name, "lattices"))
-        outputs.setdefault(each.words.name, (each.name, "words"))
+        for words in (each.raw_words, each.words):
+            outputs.setdefault(words.name, (each.name, "words"))
     found: dict[str, str] = {}
     waiting, seen = [target.lattices.job], set()
     while waiting:

@@ -16,18 +16,21 @@ from meetrec.pipeline.records import load_record
 from meetrec.pipeline.steps.lm import open_lm
 
 DURATIONS = "duration model"
-_BEAM = 8.0  # wider than a search's lattice beam, so that it seldom prunes
+RESCORING_BEAM = 8.0  # unless the search had a wider lattice beam
 _neural_scorer = lru_cache(maxsize=1)(NeuralScorer)
 
 Rescorer = Callable[[Sequence[Lattice], Weights], Sequence[Lattice]]
 
 
-def lm_rescorer(words: Sequence[str], old: Path, new: Path, from_graph: bool) -> Rescorer:
+def lm_rescorer(
+    words: Sequence[str], old: Path, new: Path, from_graph: bool, beam: float | None = None
+) -> Rescorer:
+    beam = RESCORING_BEAM if beam is None else beam
     held = load_lm(old / "lm.npz")
     swap = None if from_graph else UnigramSwap(words, held)
     rescorer = LatticeRescorer(words, swap.unigram if swap else held, open_lm(new))
     return lambda lattices, weights: [
-        rescorer.rescore(swap(each) if swap else each, weights, _BEAM) for each in lattices
+        rescorer.rescore(swap(each) if swap else each, weights, beam) for each in lattices
     ]
 
 

@@ -7,16 +7,18 @@ from typing import Literal
 from urllib.parse import quote
 
 from meetrec.adapt.options import BEFORE_SEARCH, AdaptOptions
+from meetrec.calibration import Calibration
 from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.files import read_json, write_json
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import build
+from meetrec.pipeline.word_calibration import FEATURES
 from meetrec.search.beam import SearchOptions
 
 DECODING, GRAPH = "decoding.json", "graph"
 PHONE_LOOP = "phone_loop"
 GIVEN = ""  # as a supervision: words from outside the folder
-_FORMAT = 1
+_FORMAT = 2
 _GRAPH_SOURCES = ("model.npz", "vocab.json", "lexicon.txt", "lm.npz")
 
 
@@ -28,6 +30,7 @@ class SavedRescorer:
     weight: float = 1.0
     nbest: int | None = None
     model: str | None = None  # a neural one's name on the hub, unless its files are in the folder
+    beam: float | None = None  # an n-gram's, if it is wider than the usual one
 
     def folder(self, model_folder: Path) -> Path:
         return model_folder / "rescorers" / quote(self.name, safe="")
@@ -43,11 +46,14 @@ class SavedPass:
     lattices: str | None = None  # the earlier pass whose lattices it searches
     frame_shift: float | None = None
     rescore: tuple[SavedRescorer, ...] = ()
+    calibration: Calibration | None = None  # of the last pass; without it, posteriors are given
 
     def __post_init__(self) -> None:
         weights = self.weights, *(each.weights for each in self.rescore)
         if not all(each.lm_weight > 0 for each in weights):
             raise MeetrecError("lm_weight must be above 0")
+        if self.calibration and len(self.calibration.slopes) != FEATURES:
+            raise MeetrecError(f"a calibration needs {FEATURES} slopes")
 
     def adapts(self, stage: tuple[str, ...]) -> AdaptOptions | None:
         """For those of its methods that belong to this stage, if it has any."""

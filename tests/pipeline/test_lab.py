@@ -110,7 +110,8 @@ def test_cleaning_keeps_what_any_run_on_the_store_needs(lab, tmp_path):
     assert "other is gone" in output and set(lab.store.iterdir()) == folders
     assert lab.cli("clean", lab.exp, "--delete")[0] == 0
     gone = {each.name.partition("-")[0] for each in folders - set(lab.store.iterdir())}
-    assert gone == {"decode", "tune_weights", "best_paths", "score_pass", "package_model"}
+    tuned = {"tune_weights", "tune_calibration", "calibrate_words"}
+    assert gone == {"decode", *tuned, "best_paths", "score_pass", "package_model"}
     assert mine.exists()
     assert links_are_whole(tmp_path / "moved") and not lab.run(*unfinished)
 

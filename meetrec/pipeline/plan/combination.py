@@ -1,6 +1,6 @@
 """The jobs of a pass that combines other passes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from meetrec.checks import check_count, check_range
@@ -12,6 +12,7 @@ from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.combination import Voting, combine_passes, tune_combination
 from meetrec.pipeline.steps.confidence import decode_consensus, train_confidence
+from meetrec.pipeline.word_calibration import DEFAULT_CALIBRATION
 
 _SCALES = {"scale": [0.6, 1.0, 1.6]}
 _TUNED: dict[str, dict[str, list[float]]] = {
@@ -31,13 +32,16 @@ class CombinationConfig:
     nbest: int | None = None
     alpha: float | None = None
     null_confidence: float | None = None
-    confidence: Literal["posterior", "neural"] = "posterior"
+    confidence: Literal["calibrated", "posterior", "neural"] = "calibrated"
+    fallback: tuple[str, ...] = ()  # more passes that replace the vote if they beat it on dev
 
     def __post_init__(self) -> None:
         if not self.combine or len(set(self.combine)) < len(self.combine):
             raise MeetrecError("`combine` must name one or more passes, each once")
         if self.weights and len(self.weights) != len(self.combine):
             raise MeetrecError(f"{len(self.combine)} passes need {len(self.combine)} weights")
+        if self.weights and self.fallback:
+            raise MeetrecError("`fallback` is chosen by tuning, so it cannot go with `weights`")
         for weight in self.weights:
             check_range("a weight", weight, 0.001)
         for name, value in self.given.items():
@@ -57,11 +61,18 @@ class CombinationConfig:
 def _members(request: PassRequest, config: CombinationConfig) -> dict[str, Any]:
     passes = [request.earlier(name) for name in config.combine]
     if config.method == "rover":
-        return {"members": [{"words": each.words} for each in passes], "nbest": None}
+        return {"members": [{"words": each.raw_words} for each in passes], "nbest": None}
     return {
         "members": [{"lattices": each.lattices.job, "weights": each.weights} for each in passes],
         "nbest": config.nbest or NBEST if config.method == "nbest_rover" else None,
     }
+
+
+def _single_passes(request: PassRequest, config: CombinationConfig) -> dict[str, Job] | None:
+    """The words that tuning may prefer to the vote. Consensus decoding has no such choice."""
+    names = dict.fromkeys([*config.combine, *config.fallback])
+    words = {name: request.earlier(name).raw_words for name in names}
+    return words if len(words) > 1 and request.is_tuned and not config.weights else None
 
 
 def _networks(request: PassRequest, config: CombinationConfig) -> Job:
@@ -74,18 +85,20 @@ def _networks(request: PassRequest, config: CombinationConfig) -> Job:
             start=start,
             axes={name: values for name, values in tuned.items() if name not in config.given},
             reference=dev.test.reference,
+            single_passes=_single_passes(dev, config),
             **_members(dev, config),
         )
     return combine_passes(
         f"combination {request.label}",
         segments=request.test.segments,
         voting=voting,
+        single_passes=_single_passes(request, config),
         **_members(request, config),
     )
 
 
 def _estimator(request: PassRequest, config: CombinationConfig) -> dict[str, Job]:
-    if config.confidence == "posterior":
+    if config.confidence != "neural":
         return {}
     if not request.is_tuned:
         raise MeetrecError(f"passes.{request.name}: a neural confidence needs dev's references")
@@ -109,4 +122,8 @@ def plan_combination(request: PassRequest, options: CombinationConfig) -> Lattic
         segments=request.test.segments,
         **_estimator(request, options),
     )
-    return Lattices(networks, weights=Weights(1.0), words=words)
+    lattices = Lattices(networks, weights=Weights(1.0), words=words)
+    if options.confidence != "calibrated":
+        return replace(lattices, fixed_calibration=True)
+    of_hmms = all(request.earlier(name).lattices.calibration for name in options.combine)
+    return replace(lattices, calibration=DEFAULT_CALIBRATION if of_hmms else None)

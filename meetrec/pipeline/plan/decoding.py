@@ -16,9 +16,12 @@ from meetrec.pipeline.saved_passes import PHONE_LOOP
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.adaptation import adapt_speakers
 from meetrec.pipeline.steps.decoding import decode
+from meetrec.pipeline.word_calibration import DEFAULT_CALIBRATION
 from meetrec.search.beam import SearchOptions
 
 _FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
+# Adapted scores are sharp, so only wide beams keep competing words. Within lattices they are cheap.
+_LEAST_BEAMS_WITHIN_LATTICES = {"beam": 18.0, "lattice_beam": 10.0}
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
         lexicon,
         lm,
         models.graph(model, lexicon, lm),
-        build(SearchOptions, merged(request.config["search"], config.search), "search"),
+        _search_options(request, config),
         _adapt_options(request, config, METHODS),
         within=request.earlier(config.lattices) if config.lattices else None,
         frame_shift=config.frame_shift,
@@ -103,8 +106,23 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
     model = replace(model, features=heard)
     scoring = None if incremental else Scoring(features, model.job, adaptation)
     return Lattices(
-        job, model, lexicon, config.lm, not config.lattices, scored_by=scoring, search=search
+        job,
+        model,
+        lexicon,
+        config.lm,
+        not config.lattices,
+        scored_by=scoring,
+        search=search,
+        calibration=DEFAULT_CALIBRATION,
     )
+
+
+def _search_options(request: PassRequest, config: DecodingConfig) -> SearchOptions:
+    section = request.config["search"]
+    if config.lattices:
+        usual, least = build(SearchOptions, section, "search"), _LEAST_BEAMS_WITHIN_LATTICES
+        section = merged(section, {key: max(getattr(usual, key), least[key]) for key in least})
+    return build(SearchOptions, merged(section, config.search), "search")
 
 
 def _with_frame_shift(features: FeatureOptions, shift: float | None, name: str) -> FeatureOptions:
@@ -138,7 +156,7 @@ def _adaptation(
         raise MeetrecError(f"{key}: {PHONE_LOOP} has no words to intersect with a pass's")
     if PHONE_LOOP in config.supervision and PHONE_LOOP in request.config["passes"]:
         raise MeetrecError(f"{key}: {PHONE_LOOP} is a kind of supervision; rename that pass")
-    words = [request.earlier(name).words for name in config.supervision if name != PHONE_LOOP]
+    words = [request.earlier(n).raw_words for n in config.supervision if n != PHONE_LOOP]
     return adapt_speakers(
         f"adaptation of {request.label}",
         features=features,

@@ -67,6 +67,7 @@ def _add_pass(planned: PlannedPass, chain: dict[str, dict[str, Any]], graphs: li
 def _package(name: str, planned: PlannedPass, search: Search) -> Job:
     chain, graphs = dict[str, dict[str, Any]](), list[Job]()
     _add_pass(planned, chain, graphs)
+    chain[planned.name]["calibration"] = planned.calibration
     return package_model(
         f"folder of {name}",
         model=search.model,
@@ -122,7 +123,7 @@ def plan_folder(request: PassRequest, options: FolderConfig) -> Lattices:
     if not has_passes(path := existing(options.folder, f"{key}.folder")):
         raise MeetrecError(f"{key}.folder: {path} is not the folder of a recipe's model")
     passes = saved_passes(path, bool(options.supervision), options.always_adapt, bool(options.lm))
-    supervision = [request.earlier(name).words for name in options.supervision]
+    supervision = [request.earlier(name).raw_words for name in options.supervision]
     if supervision and GIVEN not in passes[-1].supervision:
         warn_once(f"{key}: {path.name} adapts to no earlier pass, so it needs no supervision")
         supervision = []
@@ -141,4 +142,5 @@ def plan_folder(request: PassRequest, options: FolderConfig) -> Lattices:
         outside=outside or None,
         hardware=request.models.inference,
     )
-    return Lattices(job, weights=passes[-1].weights)
+    last = passes[-1]
+    return Lattices(job, weights=last.weights, calibration=last.calibration, fixed_calibration=True)

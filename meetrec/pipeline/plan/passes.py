@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal
 
+from meetrec.calibration import Calibration
 from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
@@ -13,7 +14,8 @@ from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
 from meetrec.pipeline.plan.streams import plan_speaker_streams
-from meetrec.pipeline.step import Job
+from meetrec.pipeline.step import Job, ancestry
+from meetrec.pipeline.steps.confidence import calibrate_words, tune_calibration
 from meetrec.pipeline.steps.decoding import best_paths
 from meetrec.pipeline.steps.scoring import (
     TuneOptions,
@@ -22,6 +24,7 @@ from meetrec.pipeline.steps.scoring import (
     score_pass,
     tune_weights,
 )
+from meetrec.pipeline.word_calibration import IDENTITY
 from meetrec.train.stream_weights import WeightOptions
 
 _VARIANTS = ("on_condition", "only")
@@ -34,6 +37,7 @@ class PassConfig:
     weights: Weights | None = None
     rescore: tuple[str, ...] = ()
     speaker_streams: WeightOptions | None = None
+    confidence: Literal["calibrated", "posterior"] = "calibrated"
 
     def __post_init__(self) -> None:
         if self.weights and not (weight := self.weights.lm_weight) > 0:
@@ -61,6 +65,30 @@ def _lattices(kind: Chosen, request: PassRequest) -> Lattices:
     if not isinstance(lattices := kind(request), Lattices):
         raise MeetrecError(f"passes.{request.name}: {kind.component.name} must give Lattices")
     return lattices
+
+
+def _raw_words(request: PassRequest, lattices: Lattices, weights: Job, config: PassConfig) -> Job:
+    return (not config.weights and lattices.words) or best_paths(
+        f"words of {request.label}",
+        lattices=lattices.job,
+        segments=request.test.segments,
+        weights=weights,
+    )
+
+
+def _calibration(dev: PassRequest, lattices: Lattices, words: Job) -> Job | Calibration | None:
+    """Fitted to dev's `words`, but dev is never decoded for this alone."""
+    if lattices.fixed_calibration or not dev.is_tuned:
+        return lattices.calibration
+    tunes = any("reference" in job.arguments for job in ancestry([words]))
+    if not (tunes or dev.test.subset in as_list(dev.config["sets"])):
+        return lattices.calibration
+    return tune_calibration(
+        f"calibration of {dev.label}",
+        words=words,
+        prior=lattices.calibration or IDENTITY,
+        reference=dev.test.reference,
+    )
 
 
 @dataclass
@@ -114,13 +142,20 @@ class PassPlan:
             lattices = stage(request, lattices, setting, weights)
             on_dev = stage(dev, on_dev, setting, weights)
         weights = self._weights(dev, on_dev, given)
-        words = (not given and lattices.words) or best_paths(
-            f"words of {label}", lattices=lattices.job, segments=test.segments, weights=weights
-        )
-        if test.reference is None:
-            return PlannedPass(test, name, lattices, weights, words, None)
-        score = score_pass(f"score of {label}", hypotheses=words, reference=test.reference)
-        return PlannedPass(test, name, lattices, weights, words, score)
+        words = raw_words = _raw_words(request, lattices, weights, config)
+        calibration = score = None
+        if config.confidence == "calibrated":
+            calibration = _calibration(dev, on_dev, _raw_words(dev, on_dev, weights, config))
+        if calibration:
+            words = calibrate_words(
+                f"confidences of {label}",
+                words=raw_words,
+                segments=test.segments,
+                calibration=calibration,
+            )
+        if test.reference:
+            score = score_pass(f"score of {label}", hypotheses=words, reference=test.reference)
+        return PlannedPass(test, name, lattices, weights, raw_words, calibration, words, score)
 
     def runs(self, name: str) -> bool:
         """Whether the system has this pass in this condition."""

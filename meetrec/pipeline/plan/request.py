@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from meetrec.adapt.options import AdaptOptions
+from meetrec.calibration import Calibration
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.plan.data import TestSet
@@ -55,6 +56,8 @@ class Lattices:
     words: Job | None = None  # if those are more than their best paths, as a combination's are
     scored_by: Scoring | None = None  # if they come straight from a search, and it can be repeated
     search: Search | None = None
+    calibration: Calibration | None = None  # of their words' posteriors, unless dev gives one
+    fixed_calibration: bool = False  # dev gives none
 
     def aligned_by(self, key: str) -> PlannedModel:
         """Their model. `key` names the option that needs it."""
@@ -76,7 +79,9 @@ class PlannedPass:
     name: str
     lattices: Lattices
     weights: Job
-    words: Job
+    raw_words: Job  # with their posteriors, which is how later passes take them
+    calibration: Job | Calibration | None
+    words: Job  # with calibrated confidences
     score: Job | None  # None for a set with no reference
     comparison: Comparison | None = None
     change: Job | None = None  # from the comparison's baseline

@@ -10,6 +10,7 @@ from meetrec.pipeline.plan.language_models import LmPlan
 from meetrec.pipeline.plan.lm_options import Durations, Neural
 from meetrec.pipeline.plan.models import ModelPlan, PlannedModel
 from meetrec.pipeline.plan.request import Lattices, PassRequest
+from meetrec.pipeline.rescorers import RESCORING_BEAM
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps import rescoring as steps
 from meetrec.pipeline.steps.pronunciations import weigh_lexicon
@@ -85,10 +86,12 @@ def _with_lm(
     if old.units != (new and new.units):
         raise MeetrecError(f"{key}: {name} and {lattices.lm} are not over the same units")
     if new:
+        searched = lattices.search.options.lattice_beam if lattices.search else 0
+        beam = searched if searched > RESCORING_BEAM else None
         job = steps.rescore_lattices(
-            label, old=old.job, new=new.job, from_graph=from_graph, **given
+            label, old=old.job, new=new.job, from_graph=from_graph, beam=beam, **given
         )
-        return job, {"kind": "lm", "files": new.job}
+        return job, {"kind": "lm", "files": new.job, "beam": beam}
     if not importlib.util.find_spec("transformers"):
         raise MeetrecError(f"{key}: {name} needs meetrec's `pretrained` extra")
     model = folder_or_hub_name(options.model, f"lm.models.{name}.model")

@@ -4,26 +4,36 @@ A member is a pass: its `words` for ROVER, or else its `lattices` and their `wei
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from meetrec.combine.networks import Candidate, align_networks, pooled
+from meetrec.combine.networks import (
+    NOTHING,
+    Candidate,
+    Column,
+    Network,
+    align_networks,
+    pooled,
+    winner,
+)
 from meetrec.combine.rover import RoverOptions, vote
 from meetrec.combine.word_slots import align_systems
 from meetrec.formats.ctm import CtmWord
 from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.confusion import Networks, consensus_words, networks_of, save_networks
 from meetrec.pipeline.data import Shard, same_shards, shards_of
-from meetrec.pipeline.hypotheses import load_hypotheses
+from meetrec.pipeline.hypotheses import Word, load_hypotheses
 from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.lattices import load_weights
 from meetrec.pipeline.step import Context, step
 
 Member = dict[str, Path]
 
-_SETTINGS = "combination.json"
+_SETTINGS, _ALONE = "combination.json", "alone"
+_LEAST_POSTERIOR = 1e-9  # with none at all, a word would lose its slot to no word
 _WEIGHTS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.125, 8.0)  # a tie goes to the earlier
 
 
@@ -53,7 +63,7 @@ def _by_rover(shards: Sequence[Shard], members: list[Member]) -> Callable[[Votin
         rule, shares = RoverOptions(voting.alpha, voting.null_confidence, "maximum"), voting.shares
         return {
             name: [
-                {word.word: Candidate(word.confidence or 1e-9, word.start, word.end)}
+                {word.word: Candidate(word.confidence or _LEAST_POSTERIOR, word.start, word.end)}
                 for slot in slots
                 if (word := vote(slot, shares, rule))
             ]
@@ -63,13 +73,11 @@ def _by_rover(shards: Sequence[Shard], members: list[Member]) -> Callable[[Votin
     return combined
 
 
-def _voter(
+def _aligned(
     shards: Sequence[Shard], members: list[Member], scales: Sequence[float], nbest: int | None
-) -> Callable[[Voting], Networks]:
-    """The members are aligned once, whatever their weights, so that a vote is quick."""
-    if "words" in members[0]:
-        return _by_rover(shards, members)
-    aligned: dict[float, dict[str, list]] = {scale: {} for scale in scales}
+) -> dict[float, dict[str, list[Column]]]:
+    """The members' networks at each scale. The alignment does not depend on their weights."""
+    aligned: dict[float, dict[str, list[Column]]] = {scale: {} for scale in scales}
     for shard in shards:
         found = [
             networks_of(shard, each["lattices"], load_weights(each["weights"]), scales, nbest)
@@ -78,12 +86,34 @@ def _voter(
         for name in found[0]:
             for number, scale in enumerate(scales):
                 aligned[scale][name] = align_networks([own[name][number] for own in found])
+    return aligned
 
-    def combined(voting: Voting) -> Networks:
-        shares, columns = voting.shares, aligned[voting.scale]
-        return {name: [pooled(column, shares) for column in columns[name]] for name in columns}
 
-    return combined
+def _pooled(aligned: dict[str, list[Column]], voting: Voting) -> Networks:
+    shares = voting.shares
+    return {name: [pooled(each, shares) for each in columns] for name, columns in aligned.items()}
+
+
+def _quick_voter(columns: list[Column]) -> Callable[[list[float]], list[Word]]:
+    """One utterance's words for any shares, with the times that equal shares give them.
+
+    Only the columns in which the members have different winners need a vote.
+    """
+    winners = [{winner(slot) for slot in column} for column in columns]
+    spoken = [number for number, own in enumerate(winners) if own != {NOTHING}]
+    disputed = [number for number in spoken if len(winners[number]) > 1]
+    means = {n: pooled(columns[n], [1 / len(columns[n])] * len(columns[n])) for n in spoken}
+
+    @cache
+    def words(chosen: tuple[str, ...]) -> list[Word]:
+        text = {n: min(winners[n]) for n in spoken} | dict(zip(disputed, chosen, strict=True))
+        return consensus_words({"": [{text[n]: means[n][text[n]]} for n in spoken]})[""]
+
+    return lambda shares: words(tuple(winner(pooled(columns[n], shares)) for n in disputed))
+
+
+def _network_of(words: list[Word]) -> Network:
+    return [{w.text: Candidate(w.confidence or _LEAST_POSTERIOR, w.start, w.end)} for w in words]
 
 
 def _descend(best: Voting, axes: dict[str, list[float]], errors: Callable[[Voting], int]) -> Voting:
@@ -101,7 +131,39 @@ def _descend(best: Voting, axes: dict[str, list[float]], errors: Callable[[Votin
     return best
 
 
-@step(version=1)
+def _best_voting(
+    judge: Judge,
+    shards: Sequence[Shard],
+    members: list[Member],
+    nbest: int | None,
+    start: Voting,
+    axes: dict[str, list[float]],
+) -> tuple[Voting, int]:
+    """With its number of errors."""
+    if "words" in members[0]:
+        combined = _by_rover(shards, members)
+        errors = cache(lambda voting: judge.errors(consensus_words(combined(voting))))
+        return (best := _descend(start, axes, errors)), errors(best)
+    aligned = _aligned(shards, members, sorted({start.scale, *axes.get("scale", ())}), nbest)
+    voters = {
+        scale: {name: _quick_voter(columns) for name, columns in own.items()}
+        for scale, own in aligned.items()
+    }
+
+    @cache
+    def estimate(voting: Voting) -> int:
+        shares = voting.shares
+        return judge.errors({name: own(shares) for name, own in voters[voting.scale].items()})
+
+    # The weights also move the words' times a little, which can change their segments.
+    exact = {
+        voting: judge.errors(consensus_words(_pooled(aligned[voting.scale], voting)))
+        for voting in dict.fromkeys([start, _descend(start, axes, estimate)])
+    }
+    return min(exact.items(), key=itemgetter(1))
+
+
+@step(version=2)
 def tune_combination(
     context: Context,
     members: list[Member],
@@ -109,19 +171,35 @@ def tune_combination(
     start: Voting,
     axes: dict[str, list[float]],
     reference: dict[str, Any],
+    single_passes: dict[str, Path] | None = None,
 ) -> None:
-    """`axes` has the values to try of the settings other than the weights."""
-    scales = sorted({start.scale, *axes.get("scale", ())})
-    judge = Judge(**reference)
-    combined = _voter(shards_of(reference["segments"]), members, scales, nbest)
-    errors = cache(lambda voting: judge.score(consensus_words(combined(voting))).total.errors)
-    write_json(context.out / _SETTINGS, vars(_descend(start, axes, errors)))
+    """`axes` has the values to try of the settings other than the weights.
+
+    If the best of `single_passes`, which are words by name, beats the vote, it takes its place.
+    """
+    judge, shards = Judge(**reference), shards_of(reference["segments"])
+    voting, errors = _best_voting(judge, shards, members, nbest, start, axes)
+    settings = asdict(voting)
+    alone = {name: judge.errors(load_hypotheses(w)) for name, w in (single_passes or {}).items()}
+    if alone and alone[name := min(alone, key=alone.__getitem__)] < errors:
+        context.say(f"{name} alone is taken: it makes {alone[name]} errors, and the vote {errors}")
+        settings[_ALONE] = name
+    write_json(context.out / _SETTINGS, settings)
 
 
 def _combine_shard(
     shard: Shard, out: Path, members: list[Member], nbest: int | None, voting: Voting
 ) -> None:
-    save_networks(shard, out, _voter([shard], members, [voting.scale], nbest)(voting))
+    if "words" in members[0]:
+        networks = _by_rover([shard], members)(voting)
+    else:
+        networks = _pooled(_aligned([shard], members, [voting.scale], nbest)[voting.scale], voting)
+    save_networks(shard, out, networks)
+
+
+def _copy_shard(shard: Shard, out: Path, words: Path) -> None:
+    hypotheses = load_hypotheses(words)
+    save_networks(shard, out, {u.id: _network_of(hypotheses[u.id]) for u in shard.utterances})
 
 
 @step(version=1, parallel=True)
@@ -131,9 +209,12 @@ def combine_passes(
     members: list[Member],
     nbest: int | None,
     voting: Voting | Path,
+    single_passes: dict[str, Path] | None = None,
 ) -> None:
-    if isinstance(voting, Path):
-        voting = Voting(**read_json(voting / _SETTINGS))
-    write_json(context.out / _SETTINGS, vars(voting))
+    settings = read_json(voting / _SETTINGS) if isinstance(voting, Path) else asdict(voting)
+    write_json(context.out / _SETTINGS, settings)
     shards = same_shards(segments, context.out)
-    context.map(_combine_shard, shards, context.out, members, nbest, voting)
+    if single_passes and _ALONE in settings:
+        context.map(_copy_shard, shards, context.out, single_passes[settings[_ALONE]])
+    else:
+        context.map(_combine_shard, shards, context.out, members, nbest, Voting(**settings))

@@ -1,4 +1,4 @@
-"""The words of confusion networks, with their posteriors or with a trained estimate."""
+"""Word confidences: calibrated posteriors, or a trained estimate for confusion networks."""
 
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from meetrec.calibration import Calibration, fit_calibration
 from meetrec.combine.confidence import FEATURES, train_estimator, word_features
+from meetrec.formats.files import write_json
 from meetrec.lm.io import load_lm
 from meetrec.pipeline.confusion import consensus_words, load_networks
 from meetrec.pipeline.data import utterances_of
-from meetrec.pipeline.hypotheses import Hypotheses, save_hypotheses
+from meetrec.pipeline.hypotheses import Hypotheses, load_hypotheses, save_hypotheses
 from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.word_calibration import (
+    CALIBRATION,
+    calibrated,
+    calibration_features,
+    load_calibration,
+    with_confidences,
+)
 from meetrec.scoring.counts import CORRECT
 
 _ESTIMATOR, _KIND = "estimator.npz", "confidence estimator"
@@ -39,6 +48,25 @@ def _verdicts(judge: Judge, hypotheses: Hypotheses) -> dict[int, bool]:
             place = round(pair.timed.confidence)
             verdicts[place] = verdicts.get(place, True) and pair.kind == CORRECT
     return verdicts
+
+
+@step(version=1)
+def tune_calibration(
+    context: Context, words: Path, prior: Calibration, reference: dict[str, Any]
+) -> None:
+    hypotheses = load_hypotheses(words)
+    verdicts = _verdicts(Judge(**reference), hypotheses)
+    features = np.concatenate([calibration_features(each) for each in ([], *hypotheses.values())])
+    fitted = fit_calibration(features[list(verdicts)], np.array([*verdicts.values()], bool), prior)
+    write_json(context.out / CALIBRATION, vars(fitted))
+
+
+@step(version=1)
+def calibrate_words(
+    context: Context, words: Path, segments: Path, calibration: Path | Calibration
+) -> None:
+    hypotheses = calibrated(load_hypotheses(words), load_calibration(calibration))
+    save_hypotheses(context.out, utterances_of(segments), hypotheses)
 
 
 @step(version=1)
@@ -67,6 +95,6 @@ def decode_consensus(
     if estimator and lm and (estimate := load_record(estimator / _ESTIMATOR, _KIND)):
         unigram = _unigram_costs(lm)
         for name, words in hypotheses.items():
-            pairs = zip(words, estimate(word_features(found[name], unigram)).tolist(), strict=True)
-            hypotheses[name] = [word._replace(confidence=sure) for word, sure in pairs]
+            features = word_features(found[name], unigram)
+            hypotheses[name] = with_confidences(words, estimate(features))
     save_hypotheses(context.out, utterances_of(segments), hypotheses)

@@ -10,6 +10,7 @@ from meetrec.pipeline.model_folder import link_or_copy, load_model, save_model
 from meetrec.pipeline.saved_passes import GRAPH, SavedPass, SavedRescorer, save_passes
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.lexicon import save_phones
+from meetrec.pipeline.word_calibration import load_calibration
 from meetrec.pretrained.hub import used_files
 
 _OF_THE_TRAINING = ("step.json", "history.json", "left_out.txt")
@@ -43,7 +44,7 @@ def _keep_rescorer(out: Path, fields: dict[str, Any]) -> SavedRescorer:
     return rescorer
 
 
-@step(version=2)
+@step(version=3)
 def package_model(
     context: Context,
     model: Path,
@@ -53,7 +54,7 @@ def package_model(
     passes: list[dict[str, Any]],
     origin: str,
 ) -> None:
-    """`passes` have the fields of SavedPass, with the folders of their weights and rescorers.
+    """`passes` have the fields of SavedPass, with the folders of all that was tuned or trained.
 
     With no `lexicon`, it is a CTC model.
     """
@@ -69,6 +70,8 @@ def package_model(
     for each in passes:
         rescore = tuple(_keep_rescorer(context.out, own) for own in each.get("rescore", ()))
         read: dict[str, Any] = {"weights": load_weights(each["weights"]), "rescore": rescore}
+        if calibration := each.get("calibration"):
+            read["calibration"] = load_calibration(calibration)
         saved.append(SavedPass(**each | read))
     save_passes(context.out, saved, origin)
 

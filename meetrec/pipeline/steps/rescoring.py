@@ -41,16 +41,27 @@ def _rescored(archive: LatticeArchive, rescorer: Rescorer, weights: Path) -> dic
 
 
 def _with_lm(
-    archive: LatticeArchive, weights: Path, old: Path, new: Path, from_graph: bool
+    archive: LatticeArchive,
+    weights: Path,
+    old: Path,
+    new: Path,
+    from_graph: bool,
+    beam: float | None,
 ) -> dict[str, Lattice]:
-    return _rescored(archive, lm_rescorer(archive.words, old, new, from_graph), weights)
+    return _rescored(archive, lm_rescorer(archive.words, old, new, from_graph, beam), weights)
 
 
 @step(version=1, parallel=True)
 def rescore_lattices(
-    context: Context, lattices: Path, weights: Path, old: Path, new: Path, from_graph: bool
+    context: Context,
+    lattices: Path,
+    weights: Path,
+    old: Path,
+    new: Path,
+    from_graph: bool,
+    beam: float | None = None,
 ) -> None:
-    _each_shard(context, lattices, _with_lm, weights, old, new, from_graph)
+    _each_shard(context, lattices, _with_lm, weights, old, new, from_graph, beam)
 
 
 def _with_network(
