@@ -65,7 +65,7 @@ def _trace(
     strides: np.ndarray,
     h: int,
 ) -> np.ndarray:
-    """Ties go as in asclite: a pair, then an insertion, then a deletion, and later speakers first."""
+    """Ties go as in asclite: a pair, an insertion, then a deletion, and later speakers first."""
     steps = np.zeros((sizes.sum() + h, 3), np.int64)
     place, at, first = len(table) - 1, sizes - 1, len(steps)
     while place or h:

@@ -155,7 +155,7 @@ def test_an_edited_lexicon_is_not_hidden_by_the_graph(copy, file, caplog):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "written by a newer meetrec"),
+        ({"format": 3}, "written by a newer meetrec"),
         ({"passes": []}, "there are no passes"),
         ({"passes": [{"name": "a", "lattices": "b"}]}, "a needs b"),
         ({"passes": [{"name": "a", "weights": {"lm_wieght": 9}}]}, "did you mean lm_weight"),

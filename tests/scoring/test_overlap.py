@@ -1,6 +1,5 @@
 import random
 from dataclasses import replace
-from random import Random
 
 import pytest
 
@@ -59,7 +58,7 @@ def test_random_meetings_equal_asclite(tmp_path, nist_counts, our_counts, monkey
 def test_the_error_counter_agrees_with_scoring_each_hypothesis_anew(limit):
     reference, heard = meeting(1, 60, 5, ["x", "y", "z", "(uh)", "uh", "ze-"])
     reference.append(StmSegment("m", "1", "none", 20, 25, "ignore_time_segment_in_scoring"))
-    uem, rng = [UemRegion("m", "1", 5, 0.8 * max(each.end for each in reference))], Random(0)
+    uem, rng = [UemRegion("m", "1", 5, 0.8 * max(each.end for each in reference))], random.Random(0)
     counter = ErrorCounter(reference, None, uem, limit)
     utterances = [heard[first : first + 7] for first in range(0, len(heard), 7)]
     parsed, counts = list(map(counter.parse, utterances)), set()
