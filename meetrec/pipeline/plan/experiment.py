@@ -63,4 +63,8 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
     trained = [(key, model.name, model.job) for (key, _), model in models.planned.items()]
     notes = [*data.simulated, *[_UNTUNED] * (not data.is_tuned)]
     folders = models.ctc_folders | model_folders(passes or unlabelled)
+    for each in (*passes, *unlabelled):
+        if adapted := each.lattices.adapted_model:
+            place = UNLABELLED if each.test.subset == UNLABELLED else each.test.label
+            folders[f"{each.name}_{place.replace(' ', '_')}"] = adapted
     return Plan(passes, folders, notes, trained, unlabelled, data.own_corpus)

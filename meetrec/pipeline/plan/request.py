@@ -58,6 +58,7 @@ class Lattices:
     search: Search | None = None
     calibration: Calibration | None = None  # of their words' posteriors, unless dev gives one
     fixed_calibration: bool = False  # dev gives none
+    adapted_model: Job | None = None  # a model that was trained for this set alone
 
     def aligned_by(self, key: str) -> PlannedModel:
         """Their model. `key` names the option that needs it."""
