@@ -56,4 +56,7 @@ passes:
   fft5: {<<: *headsets, model: isl_fft_sat_8ms, lattices: fft3, supervision: cnc4}
   syllabic5: {<<: *headsets, supervision: cnc4}
 
-  final: {combine: [fft3, mvdr3], on_condition: {ihm: {combine: [fft5, syllabic5, mvdr3]}}}
+  final:
+    combine: [fft3, mvdr3]
+    fallback: [fft2, mvdr2]
+    on_condition: {ihm: {combine: [fft5, syllabic5, mvdr3], fallback: [fft3, syllabic4]}}

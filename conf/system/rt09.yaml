@@ -28,4 +28,4 @@ passes:
     supervision: rescored
     adapt: [cmllr, mllr]
     rescore: ${lm.rescore}
-  final: {combine: [m3_mllr, rescored, m2], method: cnc}
+  final: {combine: [m3_mllr, rescored, m2], method: cnc, fallback: [m3, wide]}

@@ -52,14 +52,18 @@ class Mixtures:
         spread = self.variances + (self.means - means[self.pdf]) ** 2
         return means, np.add.reduceat(weights * spread, starts)
 
-    def scores(self, frames: np.ndarray) -> np.ndarray:
-        """[frames, pdfs] log likelihoods: the acoustic scorer's one method."""
+    def scores(self, frames: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
+        """[frames, pdfs] log likelihoods, of all pdfs or of those given, which are sorted."""
+        natural, offsets = self.natural, self.offsets
+        if pdfs is not None:
+            natural = natural[np.isin(self.pdf, pdfs)]
+            offsets = np.append(0, np.cumsum(np.diff(offsets)[pdfs]))
         blocks = expand_in_blocks(frames, _BLOCK_FRAMES)
-        out = np.empty((len(frames), self.num_pdfs), np.float32)
-        peak = np.empty((self.num_pdfs, _BLOCK_FRAMES), np.float32)
+        out = np.empty((len(frames), len(offsets) - 1), np.float32)
+        peak = np.empty((len(offsets) - 1, _BLOCK_FRAMES), np.float32)
         total = np.empty_like(peak)
         for number, block in enumerate(blocks):
-            _score_block(self.natural, self.offsets, block, peak, total)
+            _score_block(natural, offsets, block, peak, total)
             peak += np.log(total, out=total)
             rows = out[number * _BLOCK_FRAMES : (number + 1) * _BLOCK_FRAMES]
             rows[:] = peak.T[: len(rows)]

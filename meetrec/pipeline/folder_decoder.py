@@ -18,13 +18,14 @@ from meetrec.features.transforms import Affine
 from meetrec.formats.files import read_json
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.graph.from_lattice import LatticeGrammar
+from meetrec.hmm.model import AcousticScorer
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lm.io import load_lm
 from meetrec.neural.placing import has_network, on_device
 from meetrec.pipeline.data import Utterance
 from meetrec.pipeline.hypotheses import Hypotheses, best_words
-from meetrec.pipeline.lattices import graph_within
+from meetrec.pipeline.lattices import graph_within, search_within
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import folder_or_hub_name
 from meetrec.pipeline.rescorers import Rescorer, duration_rescorer, lm_rescorer, neural_rescorer
@@ -227,13 +228,13 @@ class _HmmDecoder(FolderDecoder):
         adaptation: SpeakerAdaptation,
         within: tuple[LatticeArchive, Weights] | None,
     ) -> dict[str, Lattice]:
-        def recognise(name: str, scores: np.ndarray) -> Lattice:
+        def recognise(name: str, scorer: AcousticScorer, frames: np.ndarray) -> Lattice:
             if not within:
-                return search.decode(self._graph, scores)
+                return search.decode(self._graph, scorer.scores(frames))
             with self._lock:
                 shared = self._grammar, self._vocabulary, self._model.hmm
                 graph = graph_within(within[0].lattices[name], within[1], *shared)
-            return search.decode(graph, scores)
+            return search_within(search, graph, scorer, frames)
 
         search, incremental = searcher(one.search), one.adapts(WITHIN_SEARCH)
         from_audio = incremental and "incremental_vtln" in incremental.methods

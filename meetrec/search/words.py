@@ -8,6 +8,7 @@ the best goes on, which leaves one set of boundaries for each word triple.
 
 import numpy as np
 
+from meetrec.grouping import group_by
 from meetrec.hmm.hmm import INSIDE, STARTS_WORD
 from meetrec.jit import kernel
 from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
@@ -51,17 +52,47 @@ def word_lattice(
     while not len((found := _find_words(links, frame, end_cost, boundary, beam, room, exact))[0]):
         room, beam = (2 * room, beam) if exact or beam < _ROUNDING else (room, 0.75 * beam)
     paths, node_frames, words = found
-    ends = paths[words["path"]]
-    source, target, word = ends["origin"], words["target"], words["word"]
-    graph_cost, acoustic_cost = ends["graph_cost"] + words["end_cost"], ends["acoustic_cost"]
-    # Keep the best of equal arcs, and of those the ones on a complete path.
-    order = np.lexsort((graph_cost + acoustic_cost / weights.lm_weight, word, target, source))
-    keys = np.column_stack([source, target, word])[order]
-    order = order[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]
-    columns = [column[order] for column in (source, target, word, graph_cost, acoustic_cost)]
+    *columns, ends = _best_arcs(paths, words, len(node_frames), weights.lm_weight)
+    # Of those, keep the ones on a complete path.
     whole = Lattice(node_frames, *columns, np.empty(0, np.int32))  # type: ignore[call-arg]
     kept = arcs_within_beam(whole, weights, beam)
-    return whole.subset(kept, _trace(paths, words["path"][order[kept]], whole.durations[kept]))
+    return whole.subset(kept, _trace(paths, ends[kept], whole.durations[kept]))
+
+
+@kernel
+def _best_arcs(
+    paths: np.ndarray, words: np.ndarray, nodes: int, lm_weight: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The best of each set of equal arcs: a lattice's columns, and the path that ends each arc."""
+    source, key = np.empty(len(words), np.int64), np.empty(len(words), np.int64)
+    graph, acoustic = np.empty(len(words), np.float32), np.empty(len(words), np.float32)
+    for arc, ended in enumerate(words):
+        path = paths[ended.path]
+        source[arc], key[arc] = path.origin, ended.target * MAX_WORDS + ended.word
+        graph[arc], acoustic[arc] = path.graph_cost + ended.end_cost, path.acoustic_cost
+    order, bounds = group_by(source, nodes)
+    kept, count, scale = np.empty_like(order), 0, np.float32(lm_weight)
+    for node in range(nodes):
+        first = count
+        for arc in order[bounds[node] : bounds[node + 1]]:
+            # An insertion sort: arcs come nearly in the order of their targets.
+            place = count
+            while place > first and key[kept[place - 1]] > key[arc]:
+                place -= 1
+            if place > first and key[kept[place - 1]] == key[arc]:
+                rival = kept[place - 1]
+                if graph[arc] + acoustic[arc] / scale < graph[rival] + acoustic[rival] / scale:
+                    kept[place - 1] = arc
+                continue
+            for later in range(count, place, -1):
+                kept[later] = kept[later - 1]
+            kept[place], count = arc, count + 1
+    origin, target = np.empty(count, np.int32), np.empty(count, np.int32)
+    word, ends = np.empty(count, np.int32), np.empty(count, np.int32)
+    for place, arc in enumerate(kept[:count]):
+        origin[place], target[place] = source[arc], words[arc].target
+        word[place], ends[place] = words[arc].word, words[arc].path
+    return origin, target, word, graph[kept[:count]], acoustic[kept[:count]], ends
 
 
 @kernel

@@ -14,6 +14,7 @@ rates:
   best_paths: {cpu_seconds: {hours: 0.42}, disk_mb: {hours: 0.894}, peak_mb: 887, steps: 40}
   build_graph: {cpu_seconds: {ngrams: 7.0}, disk_mb: {ngrams: 400.0}, peak_mb: 700, steps: 4}
   build_phone_graph: {cpu_seconds: {ngrams: 2.0, fixed: 0.8}, disk_mb: {ngrams: 62.0}, peak_mb: 400, steps: 1}
+  calibrate_words: {cpu_seconds: {hours: 0.25}, disk_mb: {hours: 0.894}, peak_mb: 887, steps: 1}
   choose_words: {cpu_seconds: {ngrams: 0.0376, fixed: 0.0065}, disk_mb: {ngrams: 0.181, fixed: 0.0112}, peak_mb: 457, steps: 3}
   combine_passes: {cpu_seconds: {hours: 4.81}, disk_mb: {hours: 6.07}, peak_mb: 281, steps: 14}
   compare_passes: {cpu_seconds: {hours: 0.63}, disk_mb: {hours: 0.000966}, peak_mb: 283, steps: 15}
@@ -85,6 +86,7 @@ rates:
   train_warp_model: {cpu_seconds: {hours: 7.44}, disk_mb: {fixed: 0.0344}, peak_mb: 384, steps: 3}
   training_lexicon: {cpu_seconds: {hours: 0.0181, fixed: 3.76}, disk_mb: {hours: 0.00494, fixed: 0.0266}, peak_mb: 463, steps: 7}
   transcript_text: {cpu_seconds: {hours: 0.0213, fixed: 0.000619}, disk_mb: {hours: 0.0492, fixed: 0.00599}, peak_mb: 451, steps: 8}
+  tune_calibration: {cpu_seconds: {hours: 0.45}, disk_mb: {fixed: 0.0005}, peak_mb: 887, steps: 1}
   tune_combination: {cpu_seconds: {hours: 16.4}, disk_mb: {hours: 0.00122}, peak_mb: 278, steps: 6}
   tune_weights: {cpu_seconds: {hours: 14.0}, disk_mb: {hours: 0.00258}, peak_mb: 1768, steps: 19}
   unlabelled_segments: {cpu_seconds: {fixed: 0.544}, disk_mb: {fixed: 0.0789}, peak_mb: 76, steps: 1}

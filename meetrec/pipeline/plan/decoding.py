@@ -20,8 +20,8 @@ from meetrec.pipeline.word_calibration import DEFAULT_CALIBRATION
 from meetrec.search.beam import SearchOptions
 
 _FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
-# Adapted scores are sharp, so only wide beams keep competing words. Within lattices they are cheap.
-_LEAST_BEAMS_WITHIN_LATTICES = {"beam": 18.0, "lattice_beam": 10.0}
+# Adapted scores are sharp, so only wide beams keep competing words. Fewer tokens will do.
+_WITHIN_LATTICES = SearchOptions(beam=18, lattice_beam=10, max_active=3000)
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,12 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
 def _search_options(request: PassRequest, config: DecodingConfig) -> SearchOptions:
     section = request.config["search"]
     if config.lattices:
-        usual, least = build(SearchOptions, section, "search"), _LEAST_BEAMS_WITHIN_LATTICES
-        section = merged(section, {key: max(getattr(usual, key), least[key]) for key in least})
+        usual = build(SearchOptions, section, "search")
+        section = section | {
+            "beam": max(usual.beam, _WITHIN_LATTICES.beam),
+            "lattice_beam": max(usual.lattice_beam, _WITHIN_LATTICES.lattice_beam),
+            "max_active": min(usual.max_active, _WITHIN_LATTICES.max_active),
+        }
     return build(SearchOptions, merged(section, config.search), "search")
 
 

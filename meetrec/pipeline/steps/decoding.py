@@ -11,14 +11,20 @@ from meetrec.adapt.incremental import IncrementalCmllr, IncrementalVtln
 from meetrec.adapt.options import AdaptOptions
 from meetrec.adapt.speaker import AdaptedModel
 from meetrec.features.extraction import FeatureOptions
-from meetrec.hmm.model import AcousticModel
+from meetrec.hmm.model import AcousticModel, AcousticScorer
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.neural.options import Hardware
 from meetrec.neural.placing import has_network, on_device
 from meetrec.pipeline.data import Shard, Utterance, same_shards, utterances_of
 from meetrec.pipeline.hypotheses import Hypotheses, best_words, save_hypotheses
-from meetrec.pipeline.lattices import LATTICES, archives_of, load_weights, open_graphs
+from meetrec.pipeline.lattices import (
+    LATTICES,
+    archives_of,
+    load_weights,
+    open_graphs,
+    search_within,
+)
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.placing import if_useful, opened_once, run_placed
 from meetrec.pipeline.step import Context, step
@@ -37,7 +43,7 @@ def decode_speaker(
     utterances: Sequence[Utterance],
     stored_frames: Sequence[np.ndarray],
     adapted: AdaptedModel,
-    recognise: Callable[[str, np.ndarray], Lattice],
+    recognise: Callable[[str, AcousticScorer, np.ndarray], Lattice],
     weights: Weights,
     incremental: AdaptOptions | None,
     from_audio: FeatureOptions | None,
@@ -55,7 +61,7 @@ def decode_speaker(
             stored = stored_frames[index]
         if cmllr:
             adapted = cmllr.adapted(vtln or stored_frames)
-        lattice = recognise(utterance.id, adapted.scorer.scores(adapted.frames(stored)))
+        lattice = recognise(utterance.id, adapted.scorer, adapted.frames(stored))
         if cmllr:
             cmllr.learn(lattice, weights, len(stored))
         yield utterance.id, lattice
@@ -78,8 +84,10 @@ def _decode_shard(
     adaptations = load_adaptations(shard, adaptation)
     graphs, search = open_graphs(graph, shard, model.hmm), searcher(options)
 
-    def recognise(name: str, scores: np.ndarray) -> Lattice:
-        return search.decode(graphs.graph_of(name), scores)
+    def recognise(name: str, scorer: AcousticScorer, frames: np.ndarray) -> Lattice:
+        if isinstance(graph, dict):
+            return search_within(search, graphs.graph_of(name), scorer, frames)
+        return search.decode(graphs.graph_of(name), scorer.scores(frames))
 
     lattices: dict[str, Lattice] = {}
     shared = recognise, Weights(1 / options.acoustic_scale), incremental, from_audio
