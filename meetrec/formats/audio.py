@@ -24,6 +24,7 @@ from meetrec.formats.audio_decoders import (
 )
 from meetrec.formats.audio_limits import check_channel_count
 from meetrec.formats.files import replacing
+from meetrec.formats.zoom import are_tracks
 
 Source = str | Path | tuple[str | Path, int]
 """A file, or (file, channel counted from 0)."""
@@ -267,7 +268,8 @@ def open_channels(sources: Sequence[Source], rate: int = 16000) -> Channels:
         else:
             picks += [(path, channel, info) for channel in range(info.channels)]
     check_channel_count(len(picks), paths[0])
-    _check_lengths({path: info.duration for path, info in infos.items() if info.samples})
+    if not are_tracks(list(infos)):  # Zoom ends a track when its person leaves
+        _check_lengths({path: info.duration for path, info in infos.items() if info.samples})
     channels = Channels(picks, rate)
     if channels.shape[1] == 0:
         raise MeetrecError(f"{paths[0]}: holds no samples")

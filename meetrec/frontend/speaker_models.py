@@ -64,7 +64,7 @@ def _from_hub(repository: str, file: str, revision: str) -> Path:
     if isinstance(cached := try_to_load_from_cache(repository, file, revision=revision), str):
         return Path(cached)
     try:
-        _probe(hf_hub_url(repository, file, revision=revision))
+        probe_hub(hf_hub_url(repository, file, revision=revision))
         _logger.info("downloading %s of %s", file, repository)
         return Path(hf_hub_download(repository, file, revision=revision))
     except Exception as error:  # the hub, its HTTP client and the disk each have their own
@@ -75,7 +75,7 @@ def _from_hub(repository: str, file: str, revision: str) -> Path:
         ) from None
 
 
-def _probe(url: str) -> None:
+def probe_hub(url: str) -> None:
     """Fail quickly with no network: a download retries, and a name's look-up has no timeout."""
     from huggingface_hub import get_hf_file_metadata
 

@@ -3,9 +3,10 @@
 Each file's metadata says what its network takes and gives, under the keys that sherpa-onnx reads.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,16 +27,23 @@ _RANGE = 20.0  # nepers of power: digital silence must not dominate the mean
 _FEWEST_FRAMES = 20  # a network that pools over time needs a few
 
 
+@lru_cache(maxsize=2)
+def _open_session(file: Path, _size: int, _modified: int) -> Any:
+    """A worker keeps both networks for its next meeting."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(file, options, ["CPUExecutionProvider"])
+
+
 class _Network:
     def __init__(self, file: Path, role: str) -> None:
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
         self._file, self._role = file, role
         try:
-            self._session = onnxruntime.InferenceSession(file, options, ["CPUExecutionProvider"])
+            status = file.stat()
+            self._session = _open_session(file.resolve(), status.st_size, status.st_mtime_ns)
         except Exception as error:  # its errors share no other base
             raise self._unfit(str(error).strip().partition("\n")[0]) from None
         self._metadata = self._session.get_modelmeta().custom_metadata_map

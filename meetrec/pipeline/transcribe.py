@@ -2,39 +2,43 @@
 
 import logging
 import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
+from meetrec.formats import zoom
 from meetrec.formats.audio import Pick, audio_info, open_channels, track_sources
-from meetrec.formats.files import read_json
 from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
-from meetrec.formats.pipes import stored_at
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import Judgement, judge_channels
 from meetrec.frontend.diarize import DiarizeOptions
 from meetrec.frontend.headsets import open_headsets
-from meetrec.frontend.outside_turns import turns_of
-from meetrec.lexicon.normalize import normalize_for_scoring
-from meetrec.pipeline.data import Utterance, utterances_of
-from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses
-from meetrec.pipeline.local_run import run_locally
-from meetrec.pipeline.plan.request import PlannedPass
-from meetrec.pipeline.plan.transcription import plan_transcription, transcription_config
+from meetrec.frontend.speaker_models import find_models
+from meetrec.frontend.voices import list_voices
+from meetrec.pipeline.data import utterances_of
+from meetrec.pipeline.done_meetings import DoneRecord, settings_digest
+from meetrec.pipeline.hypotheses import NIST_CHANNEL
+from meetrec.pipeline.local_run import Run, local_workers
+from meetrec.pipeline.meeting_files import LONGEST_NAME, meetings_at
+from meetrec.pipeline.plan.transcription import (
+    default_model,
+    plan_transcription,
+    transcription_config,
+)
+from meetrec.pipeline.spoken_language import can_write, detect, is_multilingual, models_for
 from meetrec.pipeline.step import Source
 from meetrec.pipeline.steps.recording import PLAYBACK, describe_recording, encode_playback
-from meetrec.pipeline.steps.whisper import WRITTEN
 from meetrec.pipeline.store import Store
-from meetrec.placement import check_device
-from meetrec.pretrained.words import WrittenWord, phrases
+from meetrec.pipeline.transcribe_settings import Settings, diarizer_options, speaker_options
+from meetrec.pipeline.transcript_words import shown_names, transcript_segments
+from meetrec.pretrained.languages import ENGLISH
 from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
 
-_LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 
 Paths = str | Path | Sequence[str | Path]
@@ -42,6 +46,16 @@ Paths = str | Path | Sequence[str | Path]
 
 def _listed(paths: Paths) -> list[str | Path]:
     return [paths] if isinstance(paths, str | Path) else list(paths)
+
+
+def _path(path: str | Path | None) -> Path | None:
+    return Path(path) if path else None
+
+
+@dataclass(frozen=True)
+class Transcription:
+    segments: list[Segment]
+    language: str | None  # of the speech, if it is known
 
 
 def transcribe(
@@ -62,83 +76,180 @@ def transcribe(
     speaker_models: str | Path | None = None,
     voices: str | Path | None = None,
     rttm: str | Path | None = None,
+    language: str | None = None,
+    translate: bool = False,
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
     The arguments are those of `meetrec transcribe`. The work is done in new processes, so a
     script must call this under `if __name__ == "__main__":`.
     """
-    files, texts, folder = [Path(p) for p in _listed(audio)], _listed(text), Path(out)
-    if workers is not None:
-        check_count("workers", workers)
-    check_device(device)
-    if speakers is not None:
-        check_count("speakers", speakers)
-    channels = judge_channels(track_sources(files, track), condition)
+    settings = Settings(
+        condition=condition,
+        speakers=speakers,
+        model=tuple(map(str, _listed(model))),
+        text=tuple(map(Path, _listed(text))),
+        lm=_path(lm),
+        workers=workers,
+        device=device,
+        track=track,
+        min_speakers=min_speakers,
+        max_speakers=max_speakers,
+        speaker_models=_path(speaker_models),
+        voices=_path(voices),
+        rttm=_path(rttm),
+        language=language,
+        translate=translate,
+    )
+    return transcribe_meeting(list(map(Path, _listed(audio))), Path(out), name, settings).segments
+
+
+def transcribe_meeting(
+    audio: Sequence[Path], out: Path, name: str | None, settings: Settings
+) -> Transcription:
+    """`audio` is the meeting's channels, or one folder that holds them."""
+    if len(audio) == 1 and audio[0].is_dir():
+        meeting, *others = meetings_at(audio[0])
+        if others or meeting.fault or not meeting.files:
+            cause = "holds several recordings" if others else "holds no audio or video file"
+            raise MeetrecError(meeting.fault or f"{audio[0]}: {cause}")
+        audio, name = meeting.files, meeting.name if name is None else name
+    with open_transcriber(out, settings) as transcriber:
+        return transcriber.transcribe(audio, name)
+
+
+@contextmanager
+def open_transcriber(out: Path, settings: Settings) -> Iterator["Transcriber"]:
+    if out.exists() and not out.is_dir():
+        raise MeetrecError(f"{out}: --out must be a folder")
+    with local_workers(store := Store(out / "store"), settings.workers) as run:
+        yield Transcriber(out, settings, store, run)
+
+
+@dataclass
+class Transcriber:
+    """Transcribes meetings into the folder `out`, one after another, with the same workers."""
+
+    out: Path
+    settings: Settings
+    store: Store
+    run: Run
+
+    def transcribe(
+        self, audio: Sequence[Path], name: str | None, alone: bool = True
+    ) -> Transcription:
+        """`alone` is false for a meeting that is one of many."""
+        settings, files = self.settings, list(audio)
+        condition, picks = _channels(files, settings)
+        name = meeting_id(files, name)
+        if "/" in name or len(os.fsencode(name)) > LONGEST_NAME or not name.isprintable():
+            raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
+        also_read = [*settings.text, settings.lm, settings.rttm]
+        outputs = user_outputs(self._outputs(name), files, also_read=also_read, part=settings.track)
+
+        language = settings.language
+        config = self._config(condition, language)
+        diarizer = diarizer_options(settings, condition, name)
+        config["frontend"]["diarize"] |= diarizer
+        sources = [Source(file.resolve(), by_place=True) for file in files]
+        recording = describe_recording(
+            "audio", audio=sources, name=name, condition=condition, picks=picks
+        )
+        playback = encode_playback("audio for the page", corpus=recording, condition=condition)
+        final = plan_transcription(config, recording)
+        self.run([final.test.segments, playback])
+        if not language:
+            language = detect(
+                final.test.segments, self._models, settings.device, self.store, self.run
+            )
+            if language not in (None, ENGLISH):
+                config = self._config(condition, language)
+                config["frontend"]["diarize"] |= diarizer
+                final = plan_transcription(config, recording)
+        self.run([final.words, final.lattices.job])
+
+        utterances = utterances_of(self.store.path(final.test.segments))
+        written = self._written_language(language)
+        found = transcript_segments(final, self.store, utterances, written)
+        segments = sorted(found, key=lambda s: (s.start, s.speaker))
+        turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
+        shown = shown_names(utterances, files, picks, name, diarizer.get("voices"))
+        with outputs:
+            mp3 = self.store.path(playback) / PLAYBACK
+            write_transcript(self.out, name, segments, turns, mp3, shown)
+        self._record(files, name).write(alone)
+        return Transcription(segments, language)
+
+    def is_done(self, audio: Sequence[Path], name: str) -> bool:
+        """Whether its files, edited or not, were written from this audio with these settings."""
+        return all(map(Path.exists, self._outputs(name))) and self._record(audio, name).is_done()
+
+    def check_settings(self) -> None:
+        """Raise now what would be raised for every meeting."""
+        settings = self.settings
+        self._config(settings.condition or "sdm", settings.language)
+        DiarizeOptions(**speaker_options(settings))
+        if settings.voices:
+            list_voices(settings.voices)
+        if settings.speaker_models:
+            find_models(settings.speaker_models)
+
+    @cached_property
+    def _models(self) -> list[str]:
+        return list(self.settings.model) or [default_model()]
+
+    def _outputs(self, name: str) -> list[Path]:
+        return [self.out / f"{name}{suffix}" for suffix in SUFFIXES]
+
+    def _config(self, condition: str, language: str | None) -> dict[str, Any]:
+        """With English's passes, unless another language is known."""
+        settings, whisper = self.settings, {}
+        models, lm = list(settings.model), settings.lm
+        if settings.translate and not any(map(is_multilingual, self._models)):
+            raise MeetrecError("--translate needs a multilingual Whisper model")
+        if language and language != ENGLISH:
+            fit = models_for(language, self._models, settings.translate, bool(settings.language))
+            if fit:
+                models, whisper = fit, {"language": language, "translate": settings.translate}
+            if fit and fit != self._models and all(map(is_multilingual, fit)):
+                lm = None  # it was for a model that is left out
+        config = transcription_config(
+            condition, models, settings.text, lm, self.store.root, whisper=whisper
+        )
+        config["inference"]["device"] = settings.device
+        return config
+
+    def _written_language(self, spoken: str | None) -> str:
+        is_given = bool(self.settings.language)
+        if (
+            spoken
+            and not self.settings.translate
+            and any(can_write(model, spoken, is_given) for model in self._models)
+        ):
+            return spoken
+        return ENGLISH
+
+    @cached_property
+    def _settings_digest(self) -> str:
+        folders = [Path(model).expanduser() for model in self._models]
+        models = [f if f.is_dir() else m for f, m in zip(folders, self._models, strict=True)]
+        return settings_digest(
+            vars(self.settings) | {"model": models, "workers": None, "device": None}
+        )
+
+    def _record(self, audio: Sequence[Path], name: str) -> DoneRecord:
+        return DoneRecord(self.out, name, audio, self._settings_digest)
+
+
+def _channels(files: list[Path], settings: Settings) -> tuple[str, list[tuple[int, Pick] | None]]:
+    """The condition, and the channels to hear."""
+    if (condition := settings.condition) is None and zoom.are_tracks(files):
+        _log.info("chose the condition ihm: these are Zoom's tracks, one for each person")
+        condition = "ihm"
+    channels = judge_channels(track_sources(files, settings.track), condition)
     if condition is None and len(files) == audio_info(files[0]).channels == 1:
         _log.info("chose the condition sdm: %s", channels.reason)
-    condition, picks = channels.condition, _picks(channels, files)
-    name = meeting_id(files, name)
-    if "/" in name or len(os.fsencode(name)) > _LONGEST_NAME or not name.isprintable():
-        raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
-    if folder.exists() and not folder.is_dir():
-        raise MeetrecError(f"{folder}: --out must be a folder")
-    names = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
-    outputs = user_outputs(names, files, also_read=[*texts, lm, rttm], part=track)
-
-    store, models = Store(folder / "store"), [str(each) for each in _listed(model)]
-    language = [Path(each) for each in texts], Path(lm) if lm else None
-    config = transcription_config(condition, models, *language, store.root)
-    config["inference"]["device"] = device
-    counts = {"num_speakers": speakers, "min_speakers": min_speakers, "max_speakers": max_speakers}
-    paths = {"speaker_models": speaker_models, "voices": voices, "rttm": rttm}
-    config["frontend"]["diarize"] |= _diarizer_options(counts | paths, condition, name)
-    sources = [Source(file.resolve(), by_place=True) for file in files]
-    recording = describe_recording(
-        "audio", audio=sources, name=name, condition=condition, picks=picks
-    )
-    playback = encode_playback("audio for the page", corpus=recording, condition=condition)
-    final = plan_transcription(config, recording)
-    run_locally(store, [final.words, final.lattices.job, final.test.segments, playback], workers)
-    utterances = utterances_of(store.path(final.test.segments))
-    segments = sorted(_segments(final, store, utterances), key=lambda s: (s.start, s.speaker))
-    turns = [SpeakerTurn(name, NIST_CHANNEL, u.start, u.end, u.speaker) for u in utterances]
-    shown = _shown_names(utterances, files, picks, name)
-    with outputs:
-        write_transcript(folder, name, segments, turns, store.path(playback) / PLAYBACK, shown)
-    return segments
-
-
-def _diarizer_options(given: Mapping[str, Any], condition: str, name: str) -> dict[str, Any]:
-    """Those that are given, checked before any work."""
-    options = {key: value for key, value in given.items() if value is not None}
-    if condition == "ihm":
-        for key in sorted(options.keys() - {"speaker_models"}):
-            flag = key.removeprefix("num_").replace("_", "-")
-            _log.warning("each headset has one speaker, so --%s is not used", flag)
-        return {}
-    if rttm := DiarizeOptions(**options).rttm:
-        turns_of(Path(rttm), name)
-        options["rttm"] = stored_at(rttm)
-    return options
-
-
-def _shown_names(
-    utterances: list[Utterance], files: list[Path], picks: list[tuple[int, Pick] | None], name: str
-) -> dict[str, str]:
-    """For readers: a headset's wearer is called as its file is, and unnamed voices by a number."""
-    stems = ["".join(filter(str.isprintable, file.stem)) for file in files]
-    wearers = [re.sub(rf"^{re.escape(name)}[._ -]+", "", stem) for stem in stems]
-    file_each = all(pick[0] == n for n, pick in enumerate(picks) if pick)
-    named = file_each and len(set(filter(None, wearers))) == len(files)
-    shown = {}
-    for each in utterances:
-        if each.headset is None:
-            number = re.fullmatch(rf"{re.escape(name)}_spk(\d+)", each.speaker)
-            shown[each.speaker] = f"Speaker {number[1]}" if number else each.speaker
-        else:
-            shown[each.speaker] = wearers[each.headset] if named else f"Headset {each.headset}"
-    return shown
+    return channels.condition, _picks(channels, files)
 
 
 def _picks(channels: Judgement, files: list[Path]) -> list[tuple[int, Pick] | None]:
@@ -150,18 +261,3 @@ def _picks(channels: Judgement, files: list[Path]) -> list[tuple[int, Pick] | No
         numbers = list(range(len(opened)))
     picks = {n: (files.index(p[0]), p[1]) for n, p in zip(numbers, opened.picks, strict=True)}
     return [picks.get(number) for number in range(max(numbers) + 1)]
-
-
-def _segments(final: PlannedPass, store: Store, utterances: list[Utterance]) -> Iterator[Segment]:
-    if (file := store.path(final.lattices.job) / WRITTEN).exists():
-        for speaker, rows in chain.from_iterable(read_json(file).values()):
-            yield Segment(speaker, tuple(WrittenWord(*row) for row in rows))
-        return
-    hypotheses = load_hypotheses(store.path(final.words))
-    for each in utterances:
-        words = [
-            WrittenWord(text.lower(), each.start + start, each.start + end, confidence)
-            for text, start, end, confidence in hypotheses[each.id]
-            if normalize_for_scoring(text)
-        ]
-        yield from (Segment(each.speaker, tuple(words[phrase])) for phrase in phrases(words))

@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from meetrec.pretrained.words import WrittenWord, capitalized, phrases
+from meetrec.pretrained.words import WrittenWord, capitalized, is_spoken, phrases
 
 _TOLERANCE = 0.3  # seconds of doubt in a word's time; a word this far from a turn costs 1
 _FAR_WEIGHT = 1e-3  # for each second beyond, so that a word in nobody's turn goes to the nearest
@@ -54,7 +54,7 @@ def _evidence(words: Sequence[WrittenWord], turns: np.ndarray) -> np.ndarray:
 
 def _change_costs(words: Sequence[WrittenWord]) -> np.ndarray:
     """Before each word."""
-    costs = np.array([0, *(_IN_CLAUSE if w.text[-1].isalnum() else _AT_COMMA for w in words[:-1])])
+    costs = np.array([0, *(_IN_CLAUSE if is_spoken(w.text[-1]) else _AT_COMMA for w in words[:-1])])
     costs[[phrase.start for phrase in phrases(words)]] = _AT_SENTENCE
     return costs
 

@@ -4,12 +4,11 @@ Whisper drops phrases by jumping ahead in the audio, or by ending early. Where i
 on the prompt and on the search, so two unlike decodings seldom drop the same phrase.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from meetrec.pretrained.words import WrittenWord, bare
+from meetrec.pretrained.words import WrittenWord, bare, is_spoken
 
 _HOLE_SECONDS = 1.0  # with no word. Long pauses were cut out of the window before
 _LONG_HOLE_SECONDS = 2.0
@@ -65,7 +64,8 @@ def _shared(one: Sequence[WrittenWord], other: Sequence[WrittenWord]) -> Iterato
 
 
 def _with_punctuation_of(text: str, other: str) -> str:
-    stems = [re.sub(r"\W+$", "", each) for each in (text, other)]
+    marks = "".join(character for character in text + other if not is_spoken(character))
+    stems = [each.rstrip(marks) for each in (text, other)]
     return stems[0] + other[len(stems[1]) :]
 
 

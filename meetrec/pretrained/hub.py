@@ -30,6 +30,7 @@ _WEIGHTS = (
 _SMALL_FILE = re.compile(r"(?!.*\.index\.)[^/]*\.(json|txt|model|npz)")
 _TOKENIZERS = ("tokenizer.json", "vocab.json", "tokenizer.model")
 _COMMIT = re.compile("[0-9a-f]{40}")
+_ENGLISH_END_OF_TEXT = 50256
 
 
 def require(*packages: str) -> None:
@@ -122,6 +123,23 @@ def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
     with loading(model):
         folder = model if isinstance(model, Path) else _snapshot(model)
         return _kind(read_json(folder / "config.json"))
+
+
+def is_multilingual_whisper(model: str | Path) -> bool:
+    """Those that know only English have a token less, so their end of text has another number."""
+    with loading(model):
+        config = read_json((model if isinstance(model, Path) else _snapshot(model)) / "config.json")
+    if "suppress_ids_begin" in config:
+        return _ENGLISH_END_OF_TEXT not in (config["suppress_ids_begin"] or ())
+    return _kind(config) == "whisper" and config.get("eos_token_id") != _ENGLISH_END_OF_TEXT
+
+
+def is_cached(model: str) -> bool:
+    """Whether a model of the hub can be loaded with no network."""
+    from huggingface_hub import try_to_load_from_cache
+
+    file = try_to_load_from_cache(model, "config.json")
+    return isinstance(file, str) and _is_whole(Path(file).parent)
 
 
 def _first_weights(names: Collection[str]) -> str | None:

@@ -13,6 +13,8 @@ import numpy as np
 from filelock import FileLock
 
 from meetrec.checks import check_count
+from meetrec.errors import MeetrecError
+from meetrec.formats.scripts import is_unspaced, join_words
 from meetrec.placement import CPU, NoGpu, Placement
 from meetrec.pretrained.alignment_heads import with_usable_heads
 from meetrec.pretrained.fallback import has_derailed, is_incomplete, merge_hypotheses
@@ -25,6 +27,8 @@ from meetrec.pretrained.hub import (
     quiet_transformers,
     weight_files,
 )
+from meetrec.pretrained.languages import ENGLISH, NAMES, language_code
+from meetrec.pretrained.tokens import token_words
 from meetrec.pretrained.windows import WINDOW_SECONDS
 from meetrec.pretrained.words import Heard, WrittenWord
 
@@ -51,9 +55,16 @@ class WhisperOptions:
     beam: int = 5
     verbatim: bool = True  # ask for fillers, repetitions and short replies too
     fallback: bool = True  # decode a window with holes or loops again, and merge the results
+    language: str = ENGLISH  # of the speech
+    translate: bool = False  # write English
 
     def __post_init__(self) -> None:
         check_count("beam", self.beam, most=20)
+        object.__setattr__(self, "language", language_code(self.language))
+
+    @property
+    def written_language(self) -> str:
+        return ENGLISH if self.translate else self.language
 
 
 def converted_folder(files: Path) -> Path:
@@ -133,9 +144,15 @@ class _Windows:
     """Some windows, with their encoder outputs, which every search and alignment shares."""
 
     def __init__(
-        self, seconds: list[float], encode: Callable[[tuple[int, ...]], Any], batched: bool
+        self,
+        seconds: list[float],
+        encode: Callable[[tuple[int, ...]], Any],
+        batched: bool,
+        start: list[int],
+        language: str,
     ) -> None:
         self.seconds, self.encoded, self._batched = seconds, cache(encode), batched
+        self.start, self.language = start, language  # the tokens that set the task; of the text
 
     def groups(self, numbers: Iterable[int]) -> list[tuple[int, ...]]:
         """A CPU encodes and aligns windows one by one, which is as fast and needs less memory."""
@@ -164,12 +181,27 @@ class Whisper:
             self._filters = _mel_filters(folder, self._model.n_mels)
             self._ids = self._tokenizer.get_vocab()
         self._array, self._batched = ctranslate2.StorageView.from_array, placement.batched
-        self._language = "en"
-        task = [f"<|{self._language}|>", "<|transcribe|>"] if self._model.is_multilingual else []
-        self._start = [self._ids[token] for token in ("<|startoftranscript|>", *task)]
+        self._is_multilingual = self._model.is_multilingual
 
-    def _encode(self, text: str) -> list[int]:
-        return self._tokenizer.encode(f" {text}", add_special_tokens=False).ids
+    def _start(self, options: WhisperOptions) -> list[int]:
+        language, name = f"<|{options.language}|>", NAMES[options.language]
+        if not self._is_multilingual and options.language != ENGLISH:
+            raise MeetrecError(f"this Whisper model knows only English, and not {name}")
+        if self._is_multilingual and language not in self._ids:
+            raise MeetrecError(f"this Whisper model does not know {name}")
+        translates = options.translate and options.language != ENGLISH
+        task = [language, "<|translate|>" if translates else "<|transcribe|>"]
+        tokens = ["<|startoftranscript|>", *(task if self._is_multilingual else [])]
+        return [self._ids[token] for token in tokens]
+
+    def _encode(self, text: str, language: str = ENGLISH) -> list[int]:
+        text = text if is_unspaced(language) else f" {text}"
+        return self._tokenizer.encode(text, add_special_tokens=False).ids
+
+    def language_probabilities(self, samples: np.ndarray) -> dict[str, float]:
+        """Of one window, by the languages' codes. The model must be multilingual."""
+        (found,) = self._model.detect_language(self._array(log_mel(samples, self._filters)[None]))
+        return {token.strip("<|>"): probability for token, probability in found}
 
     def glossary(self, words: Iterable[str]) -> str:
         """A prompt of the words that Whisper is least likely to know, and will most often meet.
@@ -197,8 +229,10 @@ class Whisper:
             [len(samples) / RATE for samples in windows],
             lambda group: self._model.encode(self._array(spectra[list(group)])),
             self._batched,
+            self._start(options),
+            options.written_language,
         )
-        style = _VERBATIM_PROMPTS.get(self._language, "") if options.verbatim else ""
+        style = _VERBATIM_PROMPTS.get(options.language, "") if options.verbatim else ""
         numbers = range(len(windows))
         first = self._search(audio, numbers, options.beam, f"{prompt} {style}".strip())
         if not options.fallback:
@@ -227,11 +261,18 @@ class Whisper:
         joined = np.concatenate([*map(np.asarray, encoded)]) if len(encoded) > 1 else None
         context = [self._ids["<|startofprev|>"], *self._encode(prompt)] if prompt else []
         mode = [] if timestamps else [self._ids["<|notimestamps|>"]]
+        start = [*context, *audio.start, *mode]
+        # CTranslate2 writes at most half of `max_length`, which is too little for 30 s of a
+        # script whose characters take a token each, or more.
+        longest = (
+            {} if audio.language == ENGLISH else {"max_length": 2 * (_MOST_TOKENS - len(start))}
+        )
         results = self._model.generate(
             encoded[0] if joined is None else self._array(joined),  # a GPU's stay on it
-            [[*context, *self._start, *mode]] * len(numbers),
+            [start] * len(numbers),
             beam_size=beam,
             return_no_speech_prob=True,
+            **longest,
         )
         found, end = dict(zip(numbers, results, strict=True)), self._ids["<|endoftext|>"]
         tokens = {n: [t for t in each.sequences_ids[0] if t < end] for n, each in found.items()}
@@ -245,7 +286,8 @@ class Whisper:
         tokens = {}
         for n, heard in later.items():
             texts = merge_hypotheses(_credible(earlier[n]), _credible(heard))
-            tokens[n] = self._encode(" ".join(texts))[:_MOST_TOKENS] if texts else []
+            text = join_words(texts, audio.language)
+            tokens[n] = self._encode(text, audio.language)[:_MOST_TOKENS] if texts else []
         words = self._aligned(audio, tokens)
         return {n: Heard(words[n], heard.no_speech) for n, heard in later.items()}
 
@@ -257,23 +299,18 @@ class Whisper:
         for group in audio.groups(tokens):
             texts = [tokens[n] or self._encode("a") for n in group]  # it cannot align nothing
             frames = [max(round(audio.seconds[n] * RATE) // _HOP, 20) for n in group]
-            found = self._model.align(audio.encoded(group), self._start, texts, frames)
+            found = self._model.align(audio.encoded(group), audio.start, texts, frames)
             for n, alignment in zip(group, found, strict=True):
-                words[n] = self._words(alignment, tokens[n]) if tokens[n] else []
+                words[n] = self._words(alignment, tokens[n], audio.language) if tokens[n] else []
         return words
 
-    def _words(self, found: Any, tokens: list[int]) -> list[WrittenWord]:
+    def _words(self, found: Any, tokens: list[int], language: str) -> list[WrittenWord]:
         """Timed by warping the decoder's attention to the audio."""
         token, frame = np.array(found.alignments).T
         times = frame[np.searchsorted(token, np.arange(len(tokens) + 1)).clip(max=len(token) - 1)]
-        texts = [self._tokenizer.decode([each]) for each in tokens]
-        firsts = [n for n, text in enumerate(texts) if not n or text.startswith(" ")]
         words = []
-        for first, last in zip(firsts, [*firsts[1:], len(tokens)], strict=True):
-            if not (text := "".join(self._tokenizer.decode(tokens[first:last]).split())):
-                continue
+        for text, first, spoken in token_words(tokens, self._tokenizer.decode, language):
             # Punctuation takes the pause after a word, and a first token the one before it.
-            spoken = [n for n in range(first, last) if any(map(str.isalnum, texts[n]))] or [first]
             start, end = (times[[first, spoken[-1] + 1]] * _FRAME_SECONDS).tolist()
             start = max(start, end - _LONGEST_WORD[0] - _LONGEST_WORD[1] * len(text))
             sure = float(np.prod([found.text_token_probs[n] for n in spoken]))

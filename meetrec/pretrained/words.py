@@ -1,11 +1,14 @@
 """Whisper's words, and the sentences that they make."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 _PAUSE_SECONDS = 1.0
 _TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "Prof.", "St.")
+# Also the marks of Arabic, Urdu, Hindi, Armenian, Amharic, Khmer, Burmese, Chinese and Japanese.
+_SENTENCE_END = re.compile(r"[.?!\u061f\u06d4\u0964\u0589\u1362\u17d4\u104b\u3002\uff01\uff1f]\W*$")
 
 
 class WrittenWord(NamedTuple):
@@ -24,13 +27,18 @@ class Heard(NamedTuple):
     no_speech: float  # its probability that nobody speaks
 
 
+def is_spoken(character: str) -> bool:
+    """A letter or a digit, or a combining mark, as most vowels of Indian scripts are."""
+    return character.isalnum() or unicodedata.category(character).startswith("M")
+
+
 def bare(text: str) -> str:
     """Without case and punctuation, for comparing words."""
-    return re.sub(r"\W", "", text.casefold())
+    return "".join(c for c in text.casefold() if is_spoken(c) or c == "_")
 
 
 def _ends_sentence(word: WrittenWord) -> bool:
-    return bool(re.search(r"[.?!]\W*$", word.text)) and word.text not in _TITLES
+    return bool(_SENTENCE_END.search(word.text)) and word.text not in _TITLES
 
 
 def capitalized(words: Sequence[WrittenWord]) -> list[WrittenWord]:

@@ -124,7 +124,7 @@ def test_transcribe_names_known_voices_in_given_turns(cli, speaker_models, reade
     names = ["Ada_L", "room_spk1", "bo"]
     assert [(t.speaker, t.start, t.end) for t in turns] == [(names[k], a, b) for k, a, b in PLAN]
     text = (tmp_path / "m.txt").read_text()
-    assert all(f"] {name}: " in text for name in names)
+    assert all(f"] {name}: " in text for name in ("Ada L", "room_spk1", "bo"))
 
 
 def test_a_name_never_joins_two_speakers(run, readers, mix, tmp_path):

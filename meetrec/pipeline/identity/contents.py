@@ -26,7 +26,7 @@ def stamp(file: str | Path) -> Stamp | None:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _sha256(file: Path, unzip: bool = False) -> str:
+def checksum(file: Path, unzip: bool = False) -> str:
     with gzip.open(file) if unzip else file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
 
@@ -42,7 +42,7 @@ def file_digests(files: Iterable[Path], store: Path) -> dict[Path, str]:
             known = json.loads(table.read_bytes())
         stamps = {file: stamp(file) for file in own}
         new = [file for file in own if known.get(file.name, [None])[0] != stamps[file]]
-        known |= {file.name: [stamps[file], _sha256(file)] for file in new}
+        known |= {file.name: [stamps[file], checksum(file)] for file in new}
         if new and store.is_dir():
             with suppress(OSError, UnicodeError):  # it only saves time
                 write_json(table, known)
@@ -55,7 +55,7 @@ def result_digest(folder: Path) -> str:
     files = (each for each in folder.rglob("*") if each.is_file() and not each.is_symlink())
     return digest_of(
         {
-            str(file.relative_to(folder)): _sha256(file, unzip=file.suffix == ".gz")
+            str(file.relative_to(folder)): checksum(file, unzip=file.suffix == ".gz")
             for file in files
             if file.name not in _FOR_PEOPLE
         }

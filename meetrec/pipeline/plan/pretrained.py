@@ -1,6 +1,6 @@
 """The jobs of a pass by a pretrained model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from meetrec.components.kinds import declares
@@ -13,6 +13,7 @@ from meetrec.pipeline.steps import ctc
 from meetrec.pipeline.steps.scoring import TuneOptions
 from meetrec.pipeline.steps.whisper import attribute_words, hear_windows
 from meetrec.pretrained.hub import model_kind
+from meetrec.pretrained.languages import ENGLISH
 from meetrec.pretrained.whisper import WhisperOptions
 from meetrec.search.beam import SearchOptions
 
@@ -64,17 +65,25 @@ def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConf
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
     given: dict[str, Any] = {"segments": segments, "model": model}
-    options = WhisperOptions(config.beam, config.verbatim, config.fallback)
+    options = WhisperOptions(
+        config.beam, config.verbatim, config.fallback, config.language, config.translate
+    )
     given |= {"options": options, "hardware": request.models.inference}
     first = hear_windows(f"pass {label}", **given, text=text)
     given["text"] = None  # Whisper tends to recite a glossary where there is little to hear
     hearings = [first, hear_windows(f"gaps in {label}", **given, after=[first])]
     overlaps = None
-    if config.overlaps:  # one plain search: a hole here is most often a speaker who is drowned out
-        given["options"] = WhisperOptions(config.beam, verbatim=False, fallback=False)
+    # Two translations of one stretch share too few words for the repeated ones to be found.
+    if config.overlaps and (options.language == ENGLISH or not options.translate):
+        # One plain search: a hole here is most often a speaker who is drowned out.
+        given["options"] = replace(options, verbatim=False, fallback=False)
         overlaps = hear_windows(f"overlaps in {label}", **given, after=hearings, overlaps=True)
     job = attribute_words(
-        f"speakers of {label}", segments=segments, hearings=hearings, overlaps=overlaps
+        f"speakers of {label}",
+        segments=segments,
+        hearings=hearings,
+        overlaps=overlaps,
+        language=None if options.written_language == ENGLISH else options.language,
     )
     return Lattices(job, weights=Weights())
 

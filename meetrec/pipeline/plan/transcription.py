@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -89,10 +89,16 @@ def _language(lm: str, text: str | None) -> dict[str, Any]:
     return {"path": lm, "text": text, "heldout": text, "models": {"agenda": agenda, "graph": graph}}
 
 
-def _kind(model: str) -> str:
+def kind_of(model: str) -> str:
+    """`whisper`, `ctc`, `recipe`, or `finetuned` for a CTC model that a recipe has trained."""
     if has_passes(folder := Path(model).expanduser()):
         return "recipe" if (folder / "model.npz").exists() else "finetuned"
     return find_model(model, "--model")[1]
+
+
+@cache
+def default_model() -> str:
+    return load_config(["recipe=transcribe"])["passes"]["final"]["pretrained"]
 
 
 def transcription_config(
@@ -102,10 +108,14 @@ def transcription_config(
     lm: Path | None,
     store: Path,
     always_adapt: bool = True,
+    whisper: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """A pass for each model, and their combination if there are several."""
+    """A pass for each model, and their combination if there are several.
+
+    `whisper` has more options for the Whisper models' passes.
+    """
     config = load_config(["recipe=transcribe", f"condition={condition}"])
-    kinds = {model: _kind(model) for model in models or [config["passes"]["final"]["pretrained"]]}
+    kinds = {model: kind_of(model) for model in models or [default_model()]}
     agenda = kept_file(read_sentences(text), store) if text else None
     if len(trained := [model for model, kind in kinds.items() if kind == "recipe"]) > 1:
         raise MeetrecError("--model: at most one may be a recipe's; combine more in a system")
@@ -128,7 +138,8 @@ def transcription_config(
         if kind == "finetuned":
             passes[f"ctc{number}"] = {"folder": str(folders[model]), "lm": other_lm}
         elif kind != "recipe":
-            own = {"text": agenda} if kind == "whisper" else {"lm": "graph" if ngram else None}
+            with_lm = {"lm": "graph" if ngram else None}
+            own = {"text": agenda, **(whisper or {})} if kind == "whisper" else with_lm
             passes[f"{kind}{number}"] = {"pretrained": model, **own}
     for model in trained:
         adaptation = {"supervision": list(passes)[:1], "always_adapt": always_adapt}

@@ -14,7 +14,7 @@ from meetrec.formats.audio import read_audio
 from meetrec.formats.files import read_json, write_json
 from meetrec.formats.text import read_lines
 from meetrec.lattice.chain import TimedWord, chain_archive
-from meetrec.lexicon.normalize import normalize
+from meetrec.lexicon.other_languages import scoring_words
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, same_shards
 from meetrec.pipeline.executor import LocalExecutor
@@ -37,15 +37,18 @@ from meetrec.pretrained import whisper
 from meetrec.pretrained.attribution import nearest_turn, sentences
 from meetrec.pretrained.hub import RATE, model_files
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
-from meetrec.pretrained.windows import Piece, pack, window_samples
+from meetrec.pretrained.windows import WINDOW_SECONDS, Piece, pack, window_samples
 from meetrec.pretrained.words import WrittenWord
 
 WRITTEN = "written.json"  # by recording: (speaker, words) of each sentence, with punctuation
+LANGUAGES = "languages.json"  # of each window: its seconds, and each language's probability
+_LANGUAGE_WINDOWS = 8
 _BATCH = 2  # windows in a task. Four are little faster, and can take a worker to 1.9 GB
 _GPU_TASKS = 4  # at once
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
 _open_model = opened_once(Whisper)
+_open_detector = opened_once(Whisper)  # one that only detects must not displace the recogniser
 
 
 def _read(piece: Piece) -> np.ndarray:
@@ -80,6 +83,40 @@ def _converted(context: Context, model: str | Path) -> Path:
     return folder
 
 
+def _detect(
+    tasks: list[tuple[Path, list[Piece]]], placement: Placement, model: Path, decodes: bool
+) -> None:
+    engine = (_open_model if decodes else _open_detector)(model, placement)
+    for file, window in tasks:
+        seconds = sum(piece.duration for piece in window)
+        write_json(file, [seconds, engine.language_probabilities(window_samples(window, _read))])
+
+
+@step(version=1, parallel=True)
+def detect_language(
+    context: Context,
+    segments: Path,
+    model: str | Path,
+    decodes: bool,
+    hardware: Hardware | None = None,
+) -> None:
+    """In windows of speech that are spread over all times and channels.
+
+    `decodes` says that a pass will use the same model.
+    """
+    groups = pieces_to_hear(segments, [], overlaps=False)
+    windows = pack([piece for group in groups for _, piece in group], _read)
+    if len(windows) > 1 and sum(piece.duration for piece in windows[-1]) < WINDOW_SECONDS / 2:
+        windows.pop()  # it would cost as much as a full one, and tell less
+    count = min(len(windows), _LANGUAGE_WINDOWS)
+    chosen = [int((number + 0.5) * len(windows) / count) for number in range(count)]
+    tasks = {(file := context.scratch / f"{n}.json"): (file, windows[n]) for n in chosen}
+    if tasks:
+        folder = _converted(context, model)
+        run_placed(context, hardware, _detect, tasks, folder, decodes, at_once=_LANGUAGE_WINDOWS)
+    write_json(context.out / LANGUAGES, [read_json(file) for file in tasks])
+
+
 @step(version=2, parallel=True)
 def hear_windows(
     context: Context,
@@ -110,10 +147,12 @@ def hear_windows(
     write_json(context.out / "windows.json", list(zip(spans, heard, strict=True)))
 
 
-def spoken_words(utterance: Utterance, words: Sequence[WrittenWord]) -> Iterator[TimedWord]:
+def spoken_words(
+    utterance: Utterance, words: Sequence[WrittenWord], language: str | None = None
+) -> Iterator[TimedWord]:
     """As the lexicons spell them, and in the utterance's time."""
     for word in words:
-        parts = normalize(word.text)
+        parts = scoring_words(word.text, language)
         span = np.clip(np.array([word.start, word.end]) - utterance.start, 0, utterance.duration)
         times = np.linspace(span[0], span[1], len(parts) + 1).tolist()
         yield from zip(parts, times, times[1:], [word.confidence] * len(parts), strict=False)
@@ -126,9 +165,16 @@ def _in_meeting(word: WrittenWord, utterance: Utterance) -> WrittenWord:
 
 @step(version=3)
 def attribute_words(
-    context: Context, segments: Path, hearings: list[Path], overlaps: Path | None = None
+    context: Context,
+    segments: Path,
+    hearings: list[Path],
+    overlaps: Path | None = None,
+    language: str | None = None,
 ) -> None:
-    """The words of `overlaps` belong to the speakers for whom they were decoded."""
+    """The words of `overlaps` belong to the speakers for whom they were decoded.
+
+    `language` is that of the words, unless they are English.
+    """
     heard = all_words(hearings, segments)
     overlapped = heard_words(overlaps, segments) if overlaps else {}
     dropped, by_utterance, written = [], defaultdict(list), defaultdict[str, list](list)
@@ -155,6 +201,6 @@ def attribute_words(
     context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
     for shard in same_shards(segments, context.out):
         archive = chain_archive(
-            {u.id: spoken_words(u, by_utterance[u.id]) for u in shard.utterances}
+            {u.id: spoken_words(u, by_utterance[u.id], language) for u in shard.utterances}
         )
         archive.save(shard.file(LATTICES, context.out))
