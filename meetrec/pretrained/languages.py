@@ -26,9 +26,10 @@ NAMES = {each.split()[0]: each.split()[1] for each in _CODES_AND_NAMES.split(","
 _CODES = {code: code for code in NAMES} | {name.lower(): code for code, name in NAMES.items()}
 _CODES |= {"cmn": "zh", "mandarin": "zh", "jv": "jw", "nb": "no", "fil": "tl"}
 
-# English is the usual case, and Whisper often takes an accent for the speaker's first language.
-_ENGLISH_WEIGHT = 2.0
-_ENGLISH_PRIOR_SECONDS = 1.0  # so that a word or a cough decides nothing
+# Whisper often takes an accent in English for the speaker's first language, and an odd voice for
+# Latin, in which few meetings are held.
+_WEIGHTS = {ENGLISH: 2.0, "la": 0.1, "sa": 0.1}
+_ENGLISH_PRIOR_SECONDS = 0.5  # so that a word or a cough decides nothing
 _SURE, _SURE_SECONDS = 0.9, 10.0  # a window that is certainly in some language
 
 
@@ -57,7 +58,8 @@ def choose_language(windows: Sequence[tuple[float, Mapping[str, float]]]) -> Det
     for length, probabilities in windows:
         for code in NAMES:
             seconds[code] += length * probabilities.get(code, 0.0)
-    scores = seconds | {ENGLISH: _ENGLISH_WEIGHT * seconds[ENGLISH] + _ENGLISH_PRIOR_SECONDS}
+    scores = {code: _WEIGHTS.get(code, 1.0) * own for code, own in seconds.items()}
+    scores[ENGLISH] += _ENGLISH_PRIOR_SECONDS
     best = max(scores, key=scores.__getitem__)
     long = [probabilities for length, probabilities in windows if length >= _SURE_SECONDS]
     others = [c for c in NAMES if c != best and any(each.get(c, 0) > _SURE for each in long)]
