@@ -15,6 +15,7 @@ from meetrec.pipeline.hypotheses import load_hypotheses
 from meetrec.pipeline.plan.request import PlannedPass
 from meetrec.pipeline.steps.whisper import WRITTEN
 from meetrec.pipeline.store import Store
+from meetrec.pretrained.confidence import calibrated
 from meetrec.pretrained.words import WrittenWord, phrases
 from meetrec.report.transcript import Segment
 
@@ -50,7 +51,7 @@ def transcript_segments(
 ) -> Iterator[Segment]:
     if (file := store.path(final.lattices.job) / WRITTEN).exists():
         for speaker, rows in chain.from_iterable(read_json(file).values()):
-            yield Segment(speaker, tuple(WrittenWord(*row) for row in rows), language)
+            yield Segment(speaker, calibrated([WrittenWord(*row) for row in rows]), language)
         return
     hypotheses = load_hypotheses(store.path(final.words))
     for each in utterances:
