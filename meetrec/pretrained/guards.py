@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from meetrec.formats.scripts import UNSPACED_CHARACTER
 from meetrec.pretrained.words import Heard, bare, phrases
 
 _SILENT, _UNSURE = 0.6, 0.35  # a window's probability of no speech; its words' mean confidence
@@ -33,7 +34,9 @@ def inventions(heard: Heard) -> list[str | None]:
     reasons: list[str | None] = [None] * len(words)
     for phrase in phrases(words):
         own = words[phrase]
-        if len(own) >= max(_RUSH_WORDS, _FASTEST * (own[-1].end - own[0].start)):
+        # A word of a script without spaces is a token, which in Thai is less than a syllable.
+        count = sum(0.5 if UNSPACED_CHARACTER.search(word.text) else 1 for word in own)
+        if count >= max(_RUSH_WORDS, _FASTEST * (own[-1].end - own[0].start)):
             reasons[phrase] = ["no time to say it"] * len(own)
     for index in np.flatnonzero(looped([word.text for word in words])):
         reasons[index] = "a loop"
