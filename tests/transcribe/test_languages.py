@@ -60,7 +60,7 @@ def test_a_script_without_spaces_gets_short_words_that_join_again(words_of, lang
     texts = [written for written, _ in words_of(text, language)]
     assert join_words(texts, language) == text and len(texts) > 7
     assert all(each.strip("「 ")[0].isalnum() for each in texts)
-    words = [WrittenWord(each, n / 5, (n + 1) / 5, 0.9) for n, each in enumerate(texts)]
+    words = [WrittenWord(each, n / 2, (n + 1) / 2, 0.9) for n, each in enumerate(texts)]
     assert len(list(phrases(words))) == count
     assert join_words(merge_hypotheses(words[:3], words[1:]), language) == text
 
