@@ -40,7 +40,7 @@ _MOST_TOKENS = 440  # of the decoder's 448 positions
 _LONGEST_WORD = 0.4, 0.07  # seconds, and more for each letter
 # Whisper writes in the style of its prompt, and by itself it edits out repetitions and short
 # replies. A prompt must end in mid-sentence, or Whisper skips to where the next sentence starts.
-_VERBATIM_PROMPTS = {
+VERBATIM_PROMPTS = {
     "en": "Yeah. Mm-hmm. Right, okay. Um, so, I I think that's, uh, that's what we we said. "
     "And, and, like, you know, it's it's kind of, um,"
 }
@@ -232,7 +232,7 @@ class Whisper:
             self._start(options),
             options.written_language,
         )
-        style = _VERBATIM_PROMPTS.get(options.language, "") if options.verbatim else ""
+        style = VERBATIM_PROMPTS.get(options.language, "") if options.verbatim else ""
         numbers = range(len(windows))
         first = self._search(audio, numbers, options.beam, f"{prompt} {style}".strip())
         if not options.fallback:

@@ -37,13 +37,13 @@ def bare(text: str) -> str:
     return "".join(c for c in text.casefold() if is_spoken(c) or c == "_")
 
 
-def _ends_sentence(word: WrittenWord) -> bool:
-    return bool(_SENTENCE_END.search(word.text)) and word.text not in _TITLES
+def ends_sentence(text: str) -> bool:
+    return bool(_SENTENCE_END.search(text)) and text not in _TITLES
 
 
 def capitalized(words: Sequence[WrittenWord]) -> list[WrittenWord]:
     """With a capital for each sentence, which a window that follows a prompt lacks."""
-    starts = [True, *map(_ends_sentence, words)]
+    starts = [True, *(ends_sentence(word.text) for word in words)]
     return [
         word._replace(text=word.text.capitalize()) if first and word.text.islower() else word
         for word, first in zip(words, starts, strict=False)
@@ -54,7 +54,7 @@ def phrases(words: Sequence[WrittenWord]) -> Iterator[slice]:
     """Sentences, which a long pause also ends."""
     first = 0
     for after, word in enumerate(words, 1):
-        ends = _ends_sentence(word)
+        ends = ends_sentence(word.text)
         if after == len(words) or ends or words[after].start - word.end > _PAUSE_SECONDS:
             yield slice(first, after)
             first = after

@@ -49,7 +49,7 @@ def plan_pretrained(request: PassRequest, options: PretrainedConfig) -> Lattices
         if getattr(options, name) != default:
             raise MeetrecError(f"{key}: {name} is not an option of a {kind} model")
     if kind == "whisper":
-        return _plan_whisper(request, model, options)
+        return plan_whisper(request, model, options)
     return plan_ctc(request, model, options)
 
 
@@ -61,7 +61,9 @@ def find_model(name: str, key: str) -> tuple[str | Source, str]:
     return model, kind
 
 
-def _plan_whisper(request: PassRequest, model: str | Source, config: WhisperConfig) -> Lattices:
+def plan_whisper(
+    request: PassRequest, model: str | Source | Job, config: WhisperConfig
+) -> Lattices:
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
     given: dict[str, Any] = {"segments": segments, "model": model}

@@ -51,7 +51,7 @@ _open_model = opened_once(Whisper)
 _open_detector = opened_once(Whisper)  # one that only detects must not displace the recogniser
 
 
-def _read(piece: Piece) -> np.ndarray:
+def read_piece(piece: Piece) -> np.ndarray:
     return read_audio(piece.audio, RATE, piece.channel, piece.start, piece.end)
 
 
@@ -65,7 +65,7 @@ def _decode_windows(
     engine, prompt = _open_model(model, placement), ""
     if text:
         prompt = engine.glossary(w for _, line in read_lines(text) for w in _TERM.findall(line))
-    samples = [window_samples(each, _read) for _, windows in tasks for each in windows]
+    samples = [window_samples(each, read_piece) for _, windows in tasks for each in windows]
     heard = iter(engine(samples, options, prompt))
     for file, windows in tasks:
         write_json(file, [next(heard) for _ in windows])
@@ -89,7 +89,9 @@ def _detect(
     engine = (_open_model if decodes else _open_detector)(model, placement)
     for file, window in tasks:
         seconds = sum(piece.duration for piece in window)
-        write_json(file, [seconds, engine.language_probabilities(window_samples(window, _read))])
+        write_json(
+            file, [seconds, engine.language_probabilities(window_samples(window, read_piece))]
+        )
 
 
 @step(version=1, parallel=True)
@@ -105,7 +107,7 @@ def detect_language(
     `decodes` says that a pass will use the same model.
     """
     groups = pieces_to_hear(segments, [], overlaps=False)
-    windows = pack([piece for group in groups for _, piece in group], _read)
+    windows = pack([piece for group in groups for _, piece in group], read_piece)
     if len(windows) > 1 and sum(piece.duration for piece in windows[-1]) < WINDOW_SECONDS / 2:
         windows.pop()  # it would cost as much as a full one, and tell less
     count = min(len(windows), _LANGUAGE_WINDOWS)
@@ -133,7 +135,7 @@ def hear_windows(
     for group in pieces_to_hear(segments, after or [], bool(overlaps)):
         # A channel is named by one of its utterances, since the store may be moved.
         names = {piece[:2]: utterance.id for utterance, piece in group}
-        for window in pack([piece for _, piece in group], _read):
+        for window in pack([piece for _, piece in group], read_piece):
             windows.append(window)
             spans.append([(names[piece[:2]], piece.start, piece.end) for piece in window])
     firsts = range(0, len(windows), _BATCH)
