@@ -11,7 +11,7 @@ models:
     network:
       architecture: {kind: cnn_tdnnf, layers: 8, hidden: 384, inner: 96, bottleneck: 128, reach: 2}
       schedule:
-        epochs: 36
+        epochs: 28
         xent_weight: 0.2
         augment:
           speed: 0.12

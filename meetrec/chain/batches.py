@@ -24,6 +24,8 @@ FULL_SCALE = 32768  # of the stored audio
 _HELD_OUT_SHARE = 0.01  # at the end of each shard
 _MAX_HELD_OUT_BATCHES = 20
 _NEPERS_PER_DB = np.log(10) / 10  # of power
+# Shares of the greatest change. They are few, so that each filter bank is computed once.
+_SPEEDS, _WARPS = np.linspace(-1, 1, 13), np.linspace(-1, 1, 7)
 _UNCHANGED = ChainAugmentation()
 
 
@@ -143,9 +145,9 @@ class ChainBatches:
         stream, features = self._examples.stream(number), self._examples.features
         cepstra, scorer = features.cepstra, self._scorer
         usual = cepstra.shift_samples
-        shift = round(usual * (1 + options.speed * random.uniform(-1, 1)))
+        shift = round(usual * (1 + options.speed * random.choice(_SPEEDS)))
         speed = shift / usual
-        warp = round(speed * (1 + options.warp * random.uniform(-1, 1)), 2)
+        warp = speed * (1 + options.warp * random.choice(_WARPS))
         covered = int(np.ceil(self._size * speed))
         first = min(first, end - covered)
         count = (self._size - 1) * shift + cepstra.window_samples
