@@ -6,7 +6,7 @@ defaults:
   - frontend: default
   - features: mfcc
   - feature_sets
-  - models: [maximum_likelihood, features, adaptation, discriminative, domain, neural, streams, pretrained, paper_systems]
+  - models: [maximum_likelihood, features, adaptation, discriminative, domain, neural, chain, streams, pretrained, paper_systems]
   - lm: given
   - search: beam
   - system: two_pass

@@ -1,5 +1,6 @@
 # The features that a model may name, whatever the recipe's own are.
 defaults:
+  - features@feature_sets.hires: hires
   - features@feature_sets.mfcc: mfcc
   - features@feature_sets.mfcc_8ms: mfcc_8ms
   - features@feature_sets.narrowband: narrowband

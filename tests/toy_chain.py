@@ -1,14 +1,24 @@
 """A small language of phones, and audio in which each phone is a tone."""
 
-from functools import cache
+from contextlib import closing
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
+from toy_steps import die_once
 
 from meetrec.chain.augment import Rooms
 from meetrec.chain.batches import ChainExamples, Stream
-from meetrec.chain.graphs import Denominator, add_trigrams, count_trigrams, numerator, stack_numerators
+from meetrec.chain.graphs import (
+    Denominator,
+    add_trigrams,
+    count_trigrams,
+    numerator,
+    stack_numerators,
+)
 from meetrec.chain.options import ChainAugmentation, ChainSchedule
 from meetrec.chain.topology import chain_hmm, pdf_classes
+from meetrec.chain.training import train_chain
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.features.mfcc import MfccOptions
 from meetrec.features.transforms import Affine, normalize
@@ -17,13 +27,16 @@ from meetrec.neural.features import estimate_normalizer, moments
 from meetrec.neural.inputs import band_energies
 from meetrec.neural.network import ChainScorer, Network
 from meetrec.neural.options import Architecture
+from meetrec.pipeline.executor import LocalExecutor
+from meetrec.pipeline.ranks import train_on
+from meetrec.pipeline.step import Context
 from meetrec.train.tying import ContextStats, build_biphone_tree
 
 PHONES = PhoneSet.from_phones("ABC")
 SPOKEN = np.array([PHONES.ids[name] for name in ("SIL", "A_B", "B_I", "C_E")])
 FEATURES = FeatureOptions(MfccOptions(sample_frequency=8000, num_mel_bins=12, num_ceps=12))
 NOISY = ChainAugmentation(0.1, 0.05, 3, 0.3, 0.3, 0.3, 15, 30, 0.05, 0.05, 0.05)
-SHORT = ChainSchedule(epochs=2, batch=6, chunk=20, augment=NOISY)
+SHORT = ChainSchedule(epochs=2, batch=5, chunk=20, augment=NOISY)
 
 
 def random_phones(count, random, longest=12):
@@ -82,3 +95,23 @@ def toy_task(kind="cnn_tdnnf", plugin=None, subsampling=3):
     network = Network(shape, (), Affine.identity(12), sizes, {})
     scorer = ChainScorer(bands, normalizer, network, subsampling, trigrams)
     return scorer, examples, Denominator.from_trigrams(trigrams, hmm)
+
+
+def train_toy(folder, fatal, hardware, **arguments):
+    """With `fatal`, one process kills itself after the first checkpoint."""
+    scorer, examples, graph = toy_task()
+
+    def stream(number):
+        if fatal and (folder / "checkpoint.npz").exists():
+            die_once(folder / "died")
+        return examples.stream(number)
+
+    own = replace(examples, stream=stream)
+    return train_chain(scorer, own, graph, SHORT, hardware, **arguments)
+
+
+def train_toy_on_workers(folder, hardware, fatal=False):
+    with closing(LocalExecutor(1)) as executor:
+        context = Context("toy", folder, folder, folder, executor)
+        train = partial(train_toy, folder, fatal, hardware)
+        return train_on(context, hardware, folder / "checkpoint.npz", train)

@@ -23,3 +23,39 @@ models:
           time_masks: 0.06
           band_masks: 0.12
           dropout: 0.05
+    on_data:
+      # The close-talk model goes on, with the headsets' supervision. `rooms` is the share of
+      # chunks for which it hears the headset played in a room, in place of the distant microphone.
+      far:
+        from: chain@close
+        align_on: close
+        aligner: sat@close
+        network:
+          architecture: null
+          schedule:
+            epochs: 12
+            learning_rate: 0.006
+            augment:
+              rooms: 0.75
+              noise: 0.8
+              babble: 0.1
+              min_snr_db: 10
+              max_snr_db: 30
+              time_masks: 0.03
+              band_masks: 0.08
+
+  # The close-talk `chain`, trained further on meetings, whose headsets it aligns itself.
+  chain_adapted:
+    train: chain
+    from: chain@close
+    data: in_domain
+    align_on: in_domain_close
+    device: ${device}
+    network:
+      schedule:
+        epochs: 6
+        learning_rate: 0.003
+        xent_weight: 0.2
+        augment: {speed: 0.12, warp: 0.05, volume_db: 5, time_masks: 0.03, band_masks: 0.08}
+    on_data:
+      close: {data: in_domain_close}

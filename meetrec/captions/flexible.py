@@ -104,6 +104,7 @@ class FlexibleAligner:
         extras: dict[str, float],
         options: FlexibleOptions,
     ) -> None:
+        model.require_gaussians("aligning a loose transcript")
         self._model, self._vocabulary, self._options = model, vocabulary, options
         hmm, reject = model.hmm, vocabulary.ids[UNKNOWN_WORD]
         costs = {vocabulary.ids[word]: options.insert_cost + cost for word, cost in extras.items()}

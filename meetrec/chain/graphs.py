@@ -4,9 +4,9 @@ Both have one state for each phone in its left context. The frame that enters a 
 its `first` pdf, and each further frame by its `rest` pdf, on a self-loop of probability 1. So a
 phone can last a single frame, and a frame of the forward pass is
 
-    alpha[i] = likelihood[first[i]] * sum_j(weight[j, i] * alpha[j]) + likelihood[rest[i]] * alpha[i]
+    alpha[i] = x[first[i]] * sum_j(weight[j, i] * alpha[j]) + x[rest[i]] * alpha[i]
 
-Chunks are cut anywhere, so a path may start in any state, and may end in any.
+for likelihoods x. Chunks are cut anywhere, so a path may start in any state, and end in any.
 """
 
 from dataclasses import dataclass

@@ -46,7 +46,7 @@ def _forward(
     totals: np.ndarray,
     leaked: np.ndarray,
 ) -> None:
-    """`alpha[t]` sums to `totals[t]`. It is scaled to 1, and leaks, on its way to the next frame."""
+    """`alpha[t]` sums to `totals[t]`. It is scaled to 1, and leaks, before the next frame."""
     (first, rest, initial), (bounds, sources, weights) = states, arcs
     for state in range(len(initial)):
         store(alpha[0], state, spread(initial[state]))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from meetrec.chain import k2_graphs, kernels, recursions
+from meetrec.chain import k2_engine, k2_graphs, kernels, recursions
 from meetrec.chain.graphs import Denominator, Numerators
 from meetrec.errors import MeetrecError
 from meetrec.neural.prefetch import to_device
@@ -52,7 +52,7 @@ class LfMmi:
             self._graph = recursions.PlacedDenominator.of(graph, self._device)
         elif self._engine == "k2":
             text = k2_graphs.denominator_text(graph, leaky_hmm)
-            self._graph = k2_graphs.acceptors([text], self._device)
+            self._graph = k2_engine.acceptors([text], self._device)
         elif self._engine != "kernel" or not on_cpu:
             raise MeetrecError(f"the engine {engine} cannot run on {self._device.type}")
 
@@ -72,8 +72,8 @@ class LfMmi:
         chunks, frames, size = scores.shape
         if self._engine == "k2":
             texts = [k2_graphs.numerator_text(graphs, chunk, frames) for chunk in range(chunks)]
-            totals, dense = k2_graphs.k2_posteriors(
-                k2_graphs.acceptors(texts, self._device), scores
+            totals, dense = k2_engine.k2_posteriors(
+                k2_engine.acceptors(texts, self._device), scores
             )
             return totals, torch.arange(size, device=self._device).expand_as(dense), dense
         placed = Numerators(*(to_device(each, self._device) for each in graphs))
@@ -89,7 +89,7 @@ class LfMmi:
     def _denominator(self, scores: Tensor) -> tuple[Tensor, Tensor]:
         """It overwrites `scores`."""
         if self._engine == "k2":
-            return k2_graphs.k2_posteriors(self._graph, scores)
+            return k2_engine.k2_posteriors(self._graph, scores)
         scores.exp_()
         if self._engine == "torch":
             return recursions.denominator_posteriors(self._graph, scores, self._leak)

@@ -94,7 +94,7 @@ def train_chain(
     label: str = "chain",
     rank: int = 0,
 ) -> tuple[ChainScorer, tuple[dict[str, Any], ...]]:
-    """The scorer with its network trained, and a row for each epoch. See `neural.training.train`."""
+    """The trained scorer, and a row for each epoch. It is run as `neural.training.train` is."""
     trainer = _Trainer(scorer, examples, graph, schedule, hardware, rank)
     with closing(trainer.batch_of):
         history = run_updates(trainer, label, resume, save, rank)

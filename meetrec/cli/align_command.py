@@ -69,6 +69,7 @@ def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
 
     name = meeting_id([args.audio], args.name)
     model, words = load_model(args.model), transcript.words
+    model.require_gaussians("meetrec align")
     sources, rate = track_sources([args.audio], args.track), model.features.sample_rate
     if args.channel is None:
         audio = judge_channels(sources, flags="--channel or --track picks one").mix(rate)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.features.transforms import Transform
 from meetrec.hmm.hmm import Hmm
@@ -63,6 +64,10 @@ class AcousticModel:
     def is_chain(self) -> bool:
         """A chain model has no Gaussians: its `mixtures` are empty."""
         return not len(self.mixtures.weights)
+
+    def require_gaussians(self, purpose: str) -> None:
+        if self.is_chain:
+            raise MeetrecError(f"{purpose} needs a GMM, such as `sat`, and not a chain model")
 
     @property
     def score_scale(self) -> float:

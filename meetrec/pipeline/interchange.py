@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from meetrec.chain.graphs import Denominator
+from meetrec.chain.k2_graphs import denominator_text
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json, write_lines
 from meetrec.formats.fst import k2_lines, write_fst
@@ -17,6 +19,7 @@ from meetrec.lattice.archive import LatticeArchive
 from meetrec.lexicon.lexicon import canonical, read_lexicon, write_lexicon
 from meetrec.lexicon.nonlexical import add_nonlexical_words
 from meetrec.lm.io import load_lm, save_lm
+from meetrec.neural.network import ChainScorer
 from meetrec.pipeline.data import Shard
 from meetrec.pipeline.lattices import LATTICES, archives_of
 from meetrec.pipeline.model_folder import load_model, save_model
@@ -42,7 +45,11 @@ def import_model(
 
 def export_model(folder: Path, out: Path, discard: Callable[[Path], None] | None = None) -> None:
     """`discard` is given the files that Kaldi would misread if another model had left them."""
-    model = load_model(folder)
+    if (model := load_model(folder)).is_chain:
+        raise MeetrecError(
+            f"{folder}: Kaldi's formats cannot hold this chain model's network; its graph and its"
+            " lattices can be exported"
+        )
     write_kaldi_model(out, model)
     if discard:
         for name in files_not_used_by(model):
@@ -55,7 +62,8 @@ def export_model(folder: Path, out: Path, discard: Callable[[Path], None] | None
 
 def export_graph(folder: Path, out: Path, for_k2: bool) -> None:
     """Compile the folder's HCLG. Its inputs are transition ids, and pdfs.txt gives their pdfs."""
-    hmm = load_model(folder).hmm
+    model = load_model(folder)
+    hmm = model.hmm
     vocabulary, lm = load_vocabulary(folder, hmm.phones), load_lm(folder / "lm.npz")
     check_graph_size(lm)
     _log.info("compiling a graph of %s n-grams", f"{sum(lm.counts):,}")
@@ -64,6 +72,9 @@ def export_graph(folder: Path, out: Path, for_k2: bool) -> None:
     if for_k2:
         from_zero = DecodingGraph.from_fst(fst, hmm.transitions.pdf, hmm.boundary).to_fst()
         write_lines(out / "HCLG.k2.txt", k2_lines(from_zero))
+        if isinstance(model.scorer, ChainScorer):
+            denominator = Denominator.from_trigrams(model.scorer.trigrams, hmm)
+            write_lines(out / "denominator.k2.txt", denominator_text(denominator).splitlines())
     else:
         write_fst(out / "HCLG.fst", fst)
         write_graph_tables(out, vocabulary, hmm, phone_graph.inputs)
@@ -85,7 +96,7 @@ def import_lattices(files: Sequence[Path], model_folder: Path, words: Path, out:
                 lattices[key] = from_compact(compact, model.hmm.boundary, len(names))
             except MeetrecError as error:
                 raise MeetrecError(f"{path}: the lattice of {key}: {error}") from None
-        archive = LatticeArchive(lattices, names, model.features.frame_seconds)
+        archive = LatticeArchive(lattices, names, model.features.frame_seconds * model.subsampling)
         archive.save(Shard(out, number).file(LATTICES))
     write_json(out / "set.json", {"shards": len(files)})
 

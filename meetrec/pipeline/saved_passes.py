@@ -11,6 +11,7 @@ from meetrec.calibration import Calibration
 from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.files import read_json, write_json
 from meetrec.lattice.lattice import Weights
+from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import build
 from meetrec.pipeline.word_calibration import FEATURES
 from meetrec.search.beam import SearchOptions
@@ -129,12 +130,13 @@ def saved_passes(
 
     If `supervised`, given words take the place of the earlier passes. If `adapted`, there is CMLLR
     even where the recipe had no adaptation. With an `other_lm` the folder's LMs rescore nothing.
+    CTC and chain models never adapt.
     """
     saved = _read(folder)
     passes = saved.passes if saved else (SavedPass("final"),)
     if other_lm:
         passes = tuple(_without_lms(each, folder) for each in passes)
-    if not (folder / "model.npz").exists():
+    if not (folder / "model.npz").exists() or load_model(folder).is_chain:
         return passes
     last = passes[-1]
     if not last.adaptation and (adapted or supervised or not saved):

@@ -33,7 +33,9 @@ def denominator_paths(graph, frames):
         for (state, pdfs), weight in paths.items():
             for origin, jump in [(state, 1), *enumerate(LEAK * graph.initial)]:
                 arcs = np.flatnonzero(graph.source == origin)
-                ways = [(graph.target[a], graph.first[graph.target[a]], graph.weight[a]) for a in arcs]
+                ways = [
+                    (graph.target[a], graph.first[graph.target[a]], graph.weight[a]) for a in arcs
+                ]
                 for target, pdf, chance in [(origin, graph.rest[origin], 1), *ways]:
                     key = target, (*pdfs, int(pdf))
                     longer[key] = longer.get(key, 0) + weight * float(jump * chance)
@@ -124,7 +126,9 @@ def acceptor_total(text, scores):
     assert (source.diff() >= 0).all() and ((label == -1) == (target == int(final))).all()
     alpha = (torch.arange(int(final) + 1) == 0).double()
     for frame in scores.double().exp():
-        alpha = (0 * alpha).index_add(0, target, alpha[source] * weight * frame[label] * (label >= 0))
+        alpha = (0 * alpha).index_add(
+            0, target, alpha[source] * weight * frame[label] * (label >= 0)
+        )
     return alpha[source[label == -1]].sum().log()
 
 
@@ -135,7 +139,9 @@ def test_the_graphs_for_k2_give_the_same_loss_and_gradient():
     def by_text(scores):
         right = [k2_graphs.numerator_text(numerators, n, 12) for n in range(3)]
         pairs = zip(right, scores, strict=True)
-        return torch.stack([acceptor_total(a, own) - acceptor_total(every, own) for a, own in pairs])
+        return torch.stack(
+            [acceptor_total(a, own) - acceptor_total(every, own) for a, own in pairs]
+        )
 
     wanted = evaluate("kernel", graph, numerators, scores)
     torch.testing.assert_close(with_gradient(by_text, scores), wanted, atol=1e-4, rtol=1e-5)

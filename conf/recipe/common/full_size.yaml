@@ -23,6 +23,18 @@ models:
   tdnnf:
     on_data:
       far: {align_on: "${headsets_of_far}"}
+  # For GPUs: 14 million parameters, near the size of Kaldi's chain models for AMI.
+  chain:
+    leaves: 3000
+    network:
+      architecture: {layers: 13, hidden: 1280, inner: 160, bottleneck: 256, channels: 64}
+      schedule: {epochs: 30, batch: 128, learning_rate: 0.004, xent_weight: 0.1}
+    on_data:
+      far:
+        align_on: ${headsets_of_far}
+        network:
+          # Its distant microphones are real, so most chunks come from them.
+          schedule: {epochs: 20, learning_rate: 0.003, augment: {rooms: 0.33, noise: 0.3}}
   sat: {<<: *limited, leaves: "${size.leaves}", gaussians: "${size.gaussians}"}
   stc: &sized {gaussians: "${size.gaussians}", max_gaussians: "${size.max_gaussians}"}
   sat_plp: *sized

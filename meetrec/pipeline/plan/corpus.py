@@ -93,7 +93,7 @@ class CorpusPlan:
         raise MeetrecError(f"{self._key}.root must be given: the folder that holds the corpus")
 
     @cached_property
-    def _rirs(self) -> Job | Source:
+    def rirs(self) -> Job | Source:
         if self._corpus.rirs is None:
             return simulation.simulate_rooms("simulated rooms")
         folder = existing(self._corpus.rirs, f"{self._key}.rirs")
@@ -114,7 +114,7 @@ class CorpusPlan:
             return self._prepared
         label = f"{' and '.join(subsets)} meetings"
         render = simulation.render_meetings
-        given = {"corpus": self._prepared, "subsets": subsets, "rirs": self._rirs}
+        given = {"corpus": self._prepared, "subsets": subsets, "rirs": self.rirs}
         if self._corpus.conversations is not None and "train" not in subsets:
             folder = existing(self._corpus.conversations, key := f"{self._key}.conversations")
             for subset in subsets:

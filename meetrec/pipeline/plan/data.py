@@ -153,7 +153,7 @@ class DataPlan(CorpusPlan):
             rooms = section.rooms or simulation.RoomOptions()
             wiener = self._frontend.enhance.wiener if section.wiener is None else section.wiener
             played = simulation.play_in_rooms(
-                label + " unfiltered" * wiener, segments=original, rirs=self._rirs, options=rooms
+                label + " unfiltered" * wiener, segments=original, rirs=self.rirs, options=rooms
             )
             return simulation.denoise_set(label, segments=played) if wiener else played
         if section.mix:

@@ -47,7 +47,19 @@ def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
     """A search by one of the system's models, in a graph or in another pass's lattices."""
     if request.model(options.model).is_ctc:
         return _plan_finetuned(request, options)
+    if request.model(options.model).is_chain:
+        options = _unadapted(request, options)
     return _plan_search(request, options)
+
+
+def _unadapted(request: PassRequest, config: DecodingConfig) -> DecodingConfig:
+    """So that any system may name a chain model as its `am`."""
+    if unused := [name for name in _FOR_AN_HMM if name != "lattices" and getattr(config, name)]:
+        warn_once(
+            f"passes.{request.name}: {config.model} is a chain model, and does without"
+            f" {', '.join(unused)}; system=single is all that it needs"
+        )
+    return replace(config, supervision=(), adapt=(), adaptation={}, frame_shift=None)
 
 
 def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:

@@ -9,7 +9,7 @@ from meetrec.neural.architectures import ARCHITECTURES
 from meetrec.pipeline.options import choose
 
 _TRAINERS = """ml discriminative fmpe map gender streams hybrid neural_features adapt_networks ctc
-    retime scorer"""
+    retime scorer chain"""
 
 # Called with a Training, to give a PlannedModel.
 TRAINERS = Kind(

@@ -61,6 +61,7 @@ class PlannedModel:
     warp_data: str = CLOSE  # what the GMM that judges its VTLN warps was trained on
     is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
     has_streams: bool = False
+    is_chain: bool = False  # then it has no Gaussians, and scores a lower frame rate
     trained_on: Denominators | None = None  # if `job` is a training on lattices
     weights: Weights | None = None  # that a stored model was tuned to
 
@@ -169,6 +170,10 @@ class ModelPlan:
             parent = self.model(config.parent, data) if config.parent else None
             if parent and parent.is_ctc:
                 raise MeetrecError(f"models.{name} cannot start from {parent.name}: it has no HMM")
+            if parent and parent.is_chain and config.train in set(TRAINERS.built_in) - {"chain"}:
+                raise MeetrecError(
+                    f"models.{name}: only a chain model can start from {parent.name}"
+                )
             inherits = parent and not config.features
             features = parent.features if parent and inherits else self.features(config.features)
             phone_set = parent.phone_set if parent else config.phone_set
@@ -203,6 +208,7 @@ class ModelPlan:
         return replace(
             planned,
             has_streams=isinstance(model.scorer, StreamScorer),
+            is_chain=model.is_chain,
             weights=search_weights(saved_passes(folder)[-1]),
         )
 
@@ -232,6 +238,8 @@ class ModelPlan:
         options: DenominatorOptions | None = None,
     ) -> Denominators:
         """Of a training set, under a unigram, with its transcripts among their paths."""
+        if model.is_chain:
+            raise MeetrecError(f"lattices of train {data} need a GMM, and {model.name} is none")
         segments = self.data.training_set(data)
         lexicon = self.training_lexicon(model.phone_set, data)
         lm = train_unigram(f"unigram of train {data}", segments=segments, lexicon=lexicon)

@@ -14,6 +14,7 @@ from meetrec.adapt.speaker import (
     align_speaker,
     transformed_once,
 )
+from meetrec.chain.alignment import ChainAligner
 from meetrec.errors import MeetrecError
 from meetrec.formats.arrays import load_arrays, save_arrays
 from meetrec.formats.files import write_array
@@ -39,7 +40,8 @@ def transcript_graph(text: str, vocabulary: Vocabulary, hmm: Hmm) -> Fst:
 def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> list[tuple]:
     model = load_model(model_folder)
     vocabulary = load_vocabulary(lexicon, model.hmm.phones)
-    adaptations, alignments = {}, []
+    adaptations, alignments = {}, list[np.ndarray]()
+    by_network = ChainAligner(model) if model.is_chain else None
     for cluster, members in shard.clusters():
         graphs = [
             transcript_graph(shard.utterances[i].text, vocabulary, model.hmm) for i in members
@@ -49,7 +51,11 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
         adaptations[cluster] = SpeakerAdaptation()
         if model.is_speaker_adaptive:
             adaptations[cluster] = adapt_speaker(rest, own, _TRAINING_ADAPTATION)
-        alignments += align_speaker(AdaptedModel(rest, adaptations[cluster]), own)
+        if by_network:
+            words = (len(shard.utterances[i].text.split()) for i in members)
+            alignments += map(by_network, graphs, words, heard)
+        else:
+            alignments += align_speaker(AdaptedModel(rest, adaptations[cluster]), own)
     save_adaptations(shard, out, adaptations)
     write_array(shard.file(".npy", out), np.concatenate(alignments))
     return [

@@ -94,7 +94,7 @@ def train_chain_model(
     schedule: ChainSchedule,
     hardware: Hardware,
 ) -> None:
-    """`data` holds the fields of a ChainData. With no `architecture`, its model's trains further."""
+    """`data` has the fields of a ChainData. With no `architecture`, its model trains further."""
     source = ChainData(**data)
     model = load_model(source.model)
     if load_model(source.aligner).hmm.phones != model.hmm.phones:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from meetrec.chain.options import ChainSchedule
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.neural.options import Architecture, Hardware, require
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.plan.networks import hardware_of
@@ -63,6 +63,10 @@ def plan(training: Training, options: Options) -> PlannedModel:
     _check_features(training, aligner)
     network, alignments = options.network, models.alignments(aligner, aligned)
     if parent.is_chain:
+        if network.architecture:
+            warn_once(
+                f"models.{name} keeps the architecture, tree and subsampling of {parent.name}"
+            )
         start, shape, subsampling = training.kept_parent, None, None
     elif network.architecture:
         shape, subsampling = network.architecture, options.subsampling
@@ -87,7 +91,7 @@ def plan(training: Training, options: Options) -> PlannedModel:
         "aligner": aligner.job,
     }
     if network.schedule.augment.rooms:
-        data["rirs"] = models.data._rirs
+        data["rirs"] = models.data.rirs
         if aligned != training.data:
             data["headsets"] = models.data.training_set(aligned)
     job = train_chain_model(
