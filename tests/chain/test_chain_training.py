@@ -40,10 +40,10 @@ def phone_accuracy(scorer):
     return np.mean(heard == phone_of_pdf[hmm.tree.pdfs(phones[:, None] * [0, 1, 0, 0])])
 
 
-def test_it_learns_to_hear_phones_in_new_audio(trained):
-    scorer, history = trained
-    assert history[0]["objective"] < history[1]["objective"] < 0
-    assert phone_accuracy(scorer) > 0.5  # by chance, a quarter
+def test_it_learns_to_hear_phones_in_new_audio():
+    scorer, history = training.train_chain(*toy_task(), replace(SHORT, epochs=8), CPU)
+    assert history[0]["objective"] < history[-1]["objective"] < 0
+    assert phone_accuracy(scorer) > 0.7  # by chance, a quarter
 
 
 def test_two_processes_resume_after_a_kill_and_match_one(trained, tmp_path, caplog):

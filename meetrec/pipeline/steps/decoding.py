@@ -96,8 +96,8 @@ def _decode_shard(
         own = shard.utterances[members.start : members.stop]
         stored = [] if from_audio else [shard.frames[shard.rows(index)] for index in members]
         lattices.update(decode_speaker(own, stored, adapted, *shared))
-    archive = LatticeArchive(lattices, graphs.words, frame_seconds or model.features.frame_seconds)
-    archive.save(shard.file(LATTICES, out))
+    seconds = (frame_seconds or model.features.frame_seconds) * model.subsampling
+    LatticeArchive(lattices, graphs.words, seconds).save(shard.file(LATTICES, out))
 
 
 @step(version=1, parallel=True)
