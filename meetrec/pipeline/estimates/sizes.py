@@ -4,6 +4,7 @@ from dataclasses import dataclass, is_dataclass
 from functools import cache
 from typing import Any
 
+from meetrec.neural.network import ChainScorer
 from meetrec.pipeline.catalog import Catalog
 from meetrec.pipeline.estimates.corpus_sizes import WORDS_AN_HOUR, CorpusSizes
 from meetrec.pipeline.model_folder import load_model
@@ -19,7 +20,7 @@ _FRAMES_AN_HOUR = 360_000
 _SHORT_UTTERANCE_HOURS = 4 / 3600
 _BYTES_A_WORD, _BYTES_AN_NGRAM, _COMPRESSION = 5.5, 25, 3
 _NGRAMS_A_WORD = 0.5  # for each order above the first, as in 1 to 15 million words of English
-TERMS = ("fixed", "hours", "gaussian_hours", "gaussians", "ngrams")
+TERMS = ("fixed", "hours", "gaussian_hours", "gaussians", "ngrams", "parameter_hours")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Size:
     rounds: int  # iterations or epochs
     gaussians: int
     ngrams: float  # or words of text
+    parameters: int = 0  # of the chain model that it trains
 
     def terms(self, repeated: bool) -> dict[str, float]:
         """What a cost is linear in. Time is `repeated` in each round, and disk is not."""
@@ -40,6 +42,7 @@ class Size:
             hours * gaussians * rounds,
             gaussians * rounds,
             self.ngrams / 1e6,
+            hours * rounds * self.parameters / 1e6,
         )
         return dict(zip(TERMS, values, strict=True))
 
@@ -58,6 +61,19 @@ def _jobs_in(job: Job, keys: tuple[str, ...]) -> list[list[Job]]:
         inner = [value[k] for k in keys if k in value][:1] if isinstance(value, dict) else value
         substitute(inner, own.append)
     return [jobs for own in found if (jobs := [each for each in own if isinstance(each, Job)])]
+
+
+def _chain_parameters(job: Job) -> int:
+    """Of its TDNN-F layers, which take most of the time; 0 if it trains no chain model."""
+    if job.step.name != "train_chain_model":
+        return 0
+    while job.step.name == "train_chain_model" and not job.arguments["architecture"]:
+        job = job.arguments["data"]["model"]
+    shape = job.arguments.get("architecture")
+    if job.step.name == "open_model":
+        scorer = load_model(job.arguments["folder"].path).scorer
+        shape = scorer.network.architecture if isinstance(scorer, ChainScorer) else None
+    return 4 * shape.layers * shape.hidden * shape.inner if shape else 0
 
 
 def _plain_bytes(source: Source) -> float:
@@ -86,12 +102,21 @@ class Sizes:
             hours = self._trained_hours(job, options)
         read = [sum(map(self._ngrams, jobs)) for jobs in _jobs_in(job, _TEXT)]
         ngrams = max([*read, self._ngrams(job)])
-        return Size(self._kind(job), hours, _rounds(job), self._gaussians(job), ngrams)
+        return Size(
+            self._kind(job),
+            hours,
+            _rounds(job),
+            self._gaussians(job),
+            ngrams,
+            _chain_parameters(job),
+        )
 
     def _kind(self, job: Job) -> str:
         name, given = job.step.name, job.arguments
         if name == "decode" and not isinstance(given["graph"], Job):
             return "decode in lattices"
+        if name == "decode" and given["model"].step.name == "train_chain_model":
+            return "decode by a chain model"
         if name == "train_ml" and not given.get("parent"):
             return "train_ml from a flat start"
         if name == "train_network":
