@@ -30,8 +30,9 @@ from meetrec.pipeline.step import ancestry
 HEAD = """\
 # Measured costs, which local/step_rates.py refits. A cost is the sum of weights times terms:
 #   fixed: 1; hours: of speech; gaussians: in tens of thousands; gaussian_hours: their product;
-#   ngrams: or words of text, in millions. For CPU time, all but `fixed` and `ngrams` count once
-#   for each iteration or epoch.
+#   ngrams: or words of text, in millions; parameter_hours: hours times the millions of weights in
+#   a chain model's TDNN-F layers. For CPU time, all but `fixed` and `ngrams` count once for each
+#   iteration or epoch.
 # Memory is the median of the peaks of the workers that ran these steps.
 """
 SPREAD = 3  # a term is fitted only if its values, beside the main term's, differ by this factor
@@ -57,7 +58,11 @@ def fit(sizes: list[Size], costs: list[float], repeated: bool) -> dict[str, floa
     """Non-negative least squares, weighted between absolute and relative error."""
     terms = np.array([[*size.terms(repeated).values()] for size in sizes])
     hears = terms[:, TERMS.index("hours")].all()
-    order = ["hours", "gaussian_hours", "ngrams"] if hears else ["ngrams", "gaussians"]
+    order = (
+        ["hours", "gaussian_hours", "parameter_hours", "ngrams"]
+        if hears
+        else ["ngrams", "gaussians"]
+    )
     columns = [i for name in order if terms[:, i := TERMS.index(name)].all()] + [0]
     main = terms[:, columns[0]]
     used = [

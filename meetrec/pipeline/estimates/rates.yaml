@@ -1,7 +1,8 @@
 # Measured costs, which local/step_rates.py refits. A cost is the sum of weights times terms:
 #   fixed: 1; hours: of speech; gaussians: in tens of thousands; gaussian_hours: their product;
-#   ngrams: or words of text, in millions. For CPU time, all but `fixed` and `ngrams` count once
-#   for each iteration or epoch.
+#   ngrams: or words of text, in millions; parameter_hours: hours times the millions of weights in
+#   a chain model's TDNN-F layers. For CPU time, all but `fixed` and `ngrams` count once for each
+#   iteration or epoch.
 # Memory is the median of the peaks of the workers that ran these steps.
 rates:
   adapt_networks: {cpu_seconds: {hours: 6.68}, disk_mb: {hours: 10.5}, peak_mb: 588, steps: 2}
@@ -12,6 +13,7 @@ rates:
   automatic_segments: {cpu_seconds: {hours: 0.0591}, disk_mb: {hours: 0.152}, peak_mb: 837, steps: 6}
   base_lexicon: {cpu_seconds: {fixed: 2.99}, disk_mb: {fixed: 3.25}, peak_mb: 337, steps: 2}
   best_paths: {cpu_seconds: {hours: 0.42}, disk_mb: {hours: 0.894}, peak_mb: 887, steps: 40}
+  build_chain_tree: {cpu_seconds: {hours: 0.32}, disk_mb: {fixed: 1.5}, peak_mb: 300, steps: 1}
   build_graph: {cpu_seconds: {ngrams: 7.0}, disk_mb: {ngrams: 400.0}, peak_mb: 700, steps: 4}
   build_phone_graph: {cpu_seconds: {ngrams: 2.0, fixed: 0.8}, disk_mb: {ngrams: 62.0}, peak_mb: 400, steps: 1}
   calibrate_words: {cpu_seconds: {hours: 0.25}, disk_mb: {hours: 0.894}, peak_mb: 887, steps: 1}
@@ -20,6 +22,7 @@ rates:
   compare_passes: {cpu_seconds: {hours: 0.63}, disk_mb: {hours: 0.000966}, peak_mb: 283, steps: 15}
   corrupt_transcripts: {cpu_seconds: {hours: 0.0122}, disk_mb: {hours: 0.0642}, peak_mb: 179, steps: 1}
   decode: {cpu_seconds: {hours: 69.0, gaussian_hours: 4.7}, disk_mb: {hours: 28.6}, peak_mb: 1791, steps: 42}
+  decode by a chain model: {cpu_seconds: {hours: 30.0}, disk_mb: {hours: 10.0}, peak_mb: 900, steps: 1}
   decode in lattices: {cpu_seconds: {hours: 31.3}, disk_mb: {hours: 18.0}, peak_mb: 1830, steps: 2}
   decode_consensus: {cpu_seconds: {hours: 0.503}, disk_mb: {hours: 1.13}, peak_mb: 282, steps: 18}
   denoise_set: {cpu_seconds: {hours: 4.0}, disk_mb: {hours: 115.0}, peak_mb: 200, steps: 1}
@@ -68,6 +71,7 @@ rates:
   simulate_rooms: {cpu_seconds: {fixed: 0.644}, disk_mb: {fixed: 2.77}, peak_mb: 235, steps: 1}
   synthesize_speakers: {cpu_seconds: {fixed: 1.12}, disk_mb: {fixed: 4.96}, peak_mb: 212, steps: 1}
   topic_text: {cpu_seconds: {ngrams: 2.63}, disk_mb: {ngrams: 5.24}, peak_mb: 188, steps: 1}
+  train_chain_model: {cpu_seconds: {hours: 8.0, parameter_hours: 5.7}, disk_mb: {fixed: 9.0}, peak_mb: 1300, steps: 1}
   train_confidence: {cpu_seconds: {hours: 1.08}, disk_mb: {fixed: 0.00232}, peak_mb: 282, steps: 2}
   train_discriminative: {cpu_seconds: {hours: 1.28}, disk_mb: {fixed: 23.3}, peak_mb: 646, steps: 2}
   train_fmpe: {cpu_seconds: {hours: 11.1}, disk_mb: {fixed: 0.785}, peak_mb: 669, steps: 2}
