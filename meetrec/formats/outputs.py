@@ -107,6 +107,7 @@ class Outputs:
         self, places: list[Path], inputs: list[Path], also_read: list[Path], part: object
     ) -> None:
         self._part = part
+        self._superseded: set[Path] = set()
         self._places, self._inputs, self._read = places, inputs, [*inputs, *also_read]
         # The backups of one transcript's files get one number.
         self._backup_number = _free_number([each for each in places if each.name])
@@ -117,6 +118,10 @@ class Outputs:
 
     def __exit__(self, *_: object) -> None:
         placers.remove(self._place)
+
+    def supersede(self, paths: Iterable[Path]) -> None:
+        """Replace these even if they came from another input, unless they have been edited."""
+        self._superseded.update(paths)
 
     @cached_property
     def _origin(self) -> str:
@@ -131,9 +136,11 @@ class Outputs:
             return "is a link"
         if (receipt := _read_receipt(path)) is None:
             return "is not known as an output of meetrec"
-        if not receipt.endswith(self._origin.encode()):
-            return "was written for another input"
-        return None if receipt == self._receipt(path) else "has been edited"
+        if not receipt.startswith(_checksum(path).encode()):
+            return "has been edited"
+        if receipt.endswith(self._origin.encode()) or path in self._superseded:
+            return None
+        return "was written for another input"
 
     def _keep_if_needed(self, path: Path) -> None:
         if reason := self._why_keep(path):

@@ -45,3 +45,10 @@ def join_words(words: Iterable[str], language: str | None) -> str:
     ('Guten Tag', '我们用Visual Studio')
     """
     return "".join(spaced_words(words, language))
+
+
+def join_sentences(sentences: Iterable[str], language: str | None) -> str:
+    """Thai and its neighbours put a space after a sentence. Chinese and Japanese do not."""
+    if _primary(language) in ("zh", "yue", "ja"):
+        return join_words(sentences, language)
+    return " ".join(sentences)

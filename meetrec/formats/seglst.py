@@ -71,7 +71,7 @@ class _Scanner:
         return line, value
 
 
-def _objects(path: str | Path) -> Iterator[tuple[int, dict[str, Any]]]:
+def segment_objects(path: str | Path) -> Iterator[tuple[int, dict[str, Any]]]:
     """The segments of a list, of several lists in a row, or of JSON Lines."""
     scanner = _Scanner(path)
     while scanner.peek():
@@ -84,7 +84,7 @@ def _objects(path: str | Path) -> Iterator[tuple[int, dict[str, Any]]]:
                 raise error_at(path, scanner.line, "expected , or ]: is the file cut short?")
 
 
-def _text(entry: dict[str, Any], key: str, path: str | Path, line: int) -> str:
+def segment_text(entry: dict[str, Any], key: str, path: str | Path, line: int) -> str:
     if key not in entry:
         keys = ", ".join(list(entry)[:8])[:200] or "no keys"
         raise error_at(path, line, f"a SegLST segment needs {key}, but this one has {keys}")
@@ -102,8 +102,10 @@ def read_seglst(path: str | Path) -> list[PlainSegment]:
     segments: list[PlainSegment] = []
     timed = named = False
     with LineWarnings(path) as warnings:
-        for line, entry in _objects(path):
-            recording, words = (_text(entry, key, path, line) for key in ("session_id", "words"))
+        for line, entry in segment_objects(path):
+            recording, words = (
+                segment_text(entry, key, path, line) for key in ("session_id", "words")
+            )
             has = "start_time" in entry or "end_time" in entry, "speaker" in entry
             if not segments:
                 timed, named = has
@@ -111,11 +113,13 @@ def read_seglst(path: str | Path) -> list[PlainSegment]:
                 what = "times" if has[0] > timed else "a speaker"
                 raise error_at(path, line, f"this segment has {what}, but the first has not")
             start, end = (
-                parse_number(_text(entry, key, path, line), key, path, line) if timed else 0.0
+                parse_number(segment_text(entry, key, path, line), key, path, line)
+                if timed
+                else 0.0
                 for key in ("start_time", "end_time")
             )
             if not named:
                 warnings.add(line, "the segment has no speaker, so all words are one speaker's")
-            speaker = _text(entry, "speaker", path, line) if named else "unknown"
+            speaker = segment_text(entry, "speaker", path, line) if named else "unknown"
             segments.append(PlainSegment(recording, CHANNEL, speaker, start, end, words, "", timed))
     return segments

@@ -33,6 +33,7 @@ _ODD_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[mK]")  # as text copied from a terminal has
 _NON_ASCII_FIELD = re.compile(r"(?<![^\0- ])[!-\x7f]*+[^\0-\x7f][^\0- ]*+")
 _FIELD = re.compile(r"[^\t-\r\x1c- ]+")
+_UNWRITABLE = re.compile(r"[\0-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _INVISIBLE = re.compile(r"[\ufeff\u200b]")
 
 
@@ -99,6 +100,11 @@ def clean_text(block: str) -> str:
     if "\x1b" in block:
         block = _COLOUR.sub("", block)
     return block.replace("\x1a", "")  # the end-of-file mark of DOS
+
+
+def one_line(text: str) -> str:
+    """`clean_text` with single spaces, and without the characters that XML or UTF-8 cannot hold."""
+    return " ".join(_UNWRITABLE.sub(" ", clean_text(text)).split())
 
 
 def clean_other_words(block: str, keep: Callable[[str], bool]) -> str:

@@ -68,7 +68,7 @@ def test_all_of_our_own_outputs_are_read_back(tmp_path, saved):
     ]
     shown = {"a_spk1": "ada-1", "a_spk2": "Speaker 2"}
     write_transcript(tmp_path, "a", segments, [], saved(bytes(2_000_000)), shown)
-    for suffix in set(SUFFIXES) - {".rttm"}:
+    for suffix in sorted(set(SUFFIXES) - {".rttm"}):
         names = {".ctm": [None] * 2, ".stm": shown, ".json": shown}.get(suffix, shown.values())
         assert heard(tmp_path / f"a{suffix}") == (WORDS, *names), suffix
     words = [(n, n + 1, word) for n, word in enumerate(WORDS.split())]
