@@ -1,6 +1,7 @@
 """A meeting's transcript, as the writers of its files take it."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -94,7 +95,12 @@ def speaker_number(name: str) -> str | None:
 def doubt_threshold(segments: Iterable[Segment]) -> float:
     """The confidence below which the least confident tenth of the words lie."""
     ordered = sorted(round(word.confidence, 3) for each in segments for word in each.words)
-    return min(ordered[round(_DOUBTFUL_SHARE * len(ordered))], _NEVER_DOUBTFUL) if ordered else 0
+    if not ordered:
+        return 0
+    wanted = _DOUBTFUL_SHARE * len(ordered)
+    border = ordered[int(wanted)]  # the words that tie with it are all in, or all out
+    cuts = border, round(border + 0.001, 3)
+    return min(min(cuts, key=lambda cut: abs(bisect_left(ordered, cut) - wanted)), _NEVER_DOUBTFUL)
 
 
 def clock(seconds: float) -> str:
