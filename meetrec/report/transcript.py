@@ -19,7 +19,8 @@ from meetrec.report.subtitles import srt_lines, vtt_lines
 from meetrec.report.transcript_json import json_text
 from meetrec.report.transcript_page import audio_id, write_page
 
-SUFFIXES = (".stm", ".ctm", ".rttm", ".json", ".vtt", ".txt", ".html", ".srt", ".docx")
+# The JSON comes last, since `render` backs up the files that are newer than it.
+SUFFIXES = (".stm", ".ctm", ".rttm", ".vtt", ".srt", ".txt", ".docx", ".html", ".json")
 _LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 

@@ -95,7 +95,7 @@ def test_a_speaker_typed_by_hand_is_never_covered_by_an_older_name(file):
         (["Ada Lee,,Cy"], ["Ada_Lee", "ferry_spk2", "Cy"]),
         (["speaker 1=Lee, Ada,3=Cy", "--names", "ferry_spk2=Bo"], ["Lee,_Ada", "Bo", "Cy"]),
         (["3=Speaker 1"], ["ferry_spk1", "ferry_spk2"]),
-        (["1=Speaker 2,2=Speaker 1"], ["Speaker_2", "Speaker_1", "Speaker_3"]),
+        (["1=Speaker 2,2=Speaker 1"], ["Speaker_2", "Speaker_1", "ferry_spk3"]),
     ],
 )
 def test_names_stand_in_all_files(file, cli, flags, expected):
@@ -103,6 +103,7 @@ def test_names_stand_in_all_files(file, cli, flags, expected):
     turns = read_rttm(file.with_suffix(".rttm"))
     assert list(dict.fromkeys(turn.speaker for turn in turns)) == expected
     assert json.loads(file.read_text())[0]["speaker"].replace(" ", "_") == expected[0]
+    assert backups(file.parent) == ["ferry.json.~1~", "ferry.rttm.~1~"]
 
 
 def test_no_edit_is_lost_and_few_backups_are_made(file, tmp_path, caplog):
@@ -171,6 +172,7 @@ def test_json_of_the_first_release(tmp_path, cli):
 
 def test_control_characters_and_other_scripts_in_the_docx(file):
     edit(file, 0, words="a\x00b\x0b \ud800 <w:p/> Cafe\u0301", speaker="\x1bA\nB")
+    edit(file, 1, language="en")
     edit(file, 2, words="שלום לכולם.", language="he")
     assert render(file, file.parent)[0].text == "a b <w:p/> Café"
     xml = zipfile.ZipFile(file.with_suffix(".docx")).read("word/document.xml").decode()
