@@ -37,7 +37,9 @@ class Browser:
     def new_tab(self):
         self.session = None
         target = self.call("Target.createTarget", url="about:blank")["targetId"]
-        self.session = self.call("Target.attachToTarget", targetId=target, flatten=True)["sessionId"]
+        self.session = self.call("Target.attachToTarget", targetId=target, flatten=True)[
+            "sessionId"
+        ]
         self.call("Page.enable")
         self.call("Runtime.enable")
         self.call("Emulation.setFocusEmulationEnabled", enabled=True)
@@ -51,7 +53,8 @@ class Browser:
     def _receive(self):
         while b"\0" not in self._unread:
             assert select.select([self.process.stdout], [], [], PATIENCE)[0], "Chromium hangs"
-            assert (block := os.read(self.process.stdout.fileno(), 1 << 20)), "Chromium has ended"
+            block = os.read(self.process.stdout.fileno(), 1 << 20)
+            assert block, "Chromium has ended"
             self._unread += block
         text, _, self._unread = self._unread.partition(b"\0")
         message = json.loads(text)

@@ -46,7 +46,9 @@ def long_conversation(seconds, speakers, seed=0, name="ferry"):
     while start < seconds - 15:
         if rng.random() < 0.3:
             speaker = rng.choices(range(1, speakers + 1), range(speakers, 0, -1))[0]
-        words = ["*" * (rng.random() < 0.1) + w for w in rng.choices(vocabulary, k=rng.randint(1, 24))]
+        words = [
+            "*" * (rng.random() < 0.1) + w for w in rng.choices(vocabulary, k=rng.randint(1, 24))
+        ]
         words = [word + "," * (rng.random() < 0.08) for word in words[:-1]] + [f"{words[-1]}."]
         pace = round(rng.uniform(0.22, 0.4), 2)
         segments.append(said := sentence(f"{name}_spk{speaker}", words, start, "en", pace))

@@ -16,6 +16,7 @@ from meetrec.threads import one_blas_thread_from_the_start
 
 COMMANDS = {
     "transcribe": "transcribe a meeting, with speakers and word times",
+    "render": "write a transcript's files again from its corrected JSON",
     "decode": "recognise audio files, a Kaldi folder or Lhotse manifests with one model",
     "run": "run a recipe: train, decode and score",
     "compare": "set runs side by side, with the overrides that differ and paired significance",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from meetrec.cli.channel_arguments import add_channel_arguments
 from meetrec.cli.speaker_arguments import add_speaker_arguments
+from meetrec.cli.transcript_arguments import add_transcript_arguments
 from meetrec.errors import MeetrecError
 from meetrec.formats.names import meeting_id
 from meetrec.formats.pipes import rereadable
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--name", metavar="ID", help="default: the files' common stem")
     add("--speakers", type=int, metavar="N", help="how many people speak (default: found)")
     add_speaker_arguments(parser)
+    add_transcript_arguments(parser)
     add(
         "--model",
         action="append",
@@ -74,6 +76,8 @@ def _check_flags_for_many(args: argparse.Namespace, count: int) -> None:
 
     if args.name is not None:
         raise MeetrecError(f"--name is for one meeting, and these are {count}")
+    if args.names and "=" not in args.names:
+        raise MeetrecError(f"for {count} meetings, --names takes only the form OLD=NEW")
     if args.rttm and len({turn.recording for turn in read_rttm(args.rttm)}) < 2:
         raise MeetrecError(f"{args.rttm}: for {count} meetings, it needs the turns of each by name")
 

@@ -12,8 +12,8 @@ from meetrec.errors import MeetrecError
 from meetrec.formats import zoom
 from meetrec.formats.names import meeting_id
 from meetrec.pipeline.step import OWN_FOLDER_MARK
+from meetrec.report.transcript import LONGEST_NAME
 
-LONGEST_NAME = 100  # bytes
 _SHOWN = 5  # of the files that are passed over
 _log = logging.getLogger(__name__)
 

@@ -1,7 +1,6 @@
 """Transcribing one meeting: the steps of a recipe, on audio that has no references."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,7 +23,7 @@ from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.done_meetings import DoneRecord, settings_digest
 from meetrec.pipeline.hypotheses import NIST_CHANNEL
 from meetrec.pipeline.local_run import Run, local_workers
-from meetrec.pipeline.meeting_files import LONGEST_NAME, meetings_at
+from meetrec.pipeline.meeting_files import meetings_at
 from meetrec.pipeline.plan.transcription import (
     default_model,
     plan_transcription,
@@ -37,7 +36,9 @@ from meetrec.pipeline.store import Store
 from meetrec.pipeline.transcribe_settings import Settings, diarizer_options, speaker_options
 from meetrec.pipeline.transcript_words import shown_names, transcript_segments
 from meetrec.pretrained.languages import ENGLISH
-from meetrec.report.transcript import SUFFIXES, Segment, write_transcript
+from meetrec.report.segments import Segment
+from meetrec.report.speaker_names import Names
+from meetrec.report.transcript import Formats, can_name_files, chosen_suffixes, write_transcript
 
 _log = logging.getLogger(__name__)
 
@@ -78,6 +79,8 @@ def transcribe(
     rttm: str | Path | None = None,
     language: str | None = None,
     translate: bool = False,
+    names: Names = (),
+    formats: Formats = None,
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
@@ -100,6 +103,8 @@ def transcribe(
         rttm=_path(rttm),
         language=language,
         translate=translate,
+        names=names,
+        formats=formats,
     )
     return transcribe_meeting(list(map(Path, _listed(audio))), Path(out), name, settings).segments
 
@@ -142,7 +147,7 @@ class Transcriber:
         settings, files = self.settings, list(audio)
         condition, picks = _channels(files, settings)
         name = meeting_id(files, name)
-        if "/" in name or len(os.fsencode(name)) > LONGEST_NAME or not name.isprintable():
+        if not can_name_files(name):
             raise MeetrecError(f"{name!r} cannot name the files; choose a plain, short --name")
         also_read = [*settings.text, settings.lm, settings.rttm]
         outputs = user_outputs(self._outputs(name), files, also_read=also_read, part=settings.track)
@@ -176,7 +181,16 @@ class Transcriber:
         shown = shown_names(utterances, files, picks, name, diarizer.get("voices"))
         with outputs:
             mp3 = self.store.path(playback) / PLAYBACK
-            write_transcript(self.out, name, segments, turns, mp3, shown)
+            segments = write_transcript(
+                self.out,
+                name,
+                segments,
+                turns,
+                mp3,
+                shown,
+                names=settings.names,
+                formats=settings.formats,
+            )
         self._record(files, name).write(alone)
         return Transcription(segments, language)
 
@@ -199,7 +213,7 @@ class Transcriber:
         return list(self.settings.model) or [default_model()]
 
     def _outputs(self, name: str) -> list[Path]:
-        return [self.out / f"{name}{suffix}" for suffix in SUFFIXES]
+        return [self.out / f"{name}{suffix}" for suffix in chosen_suffixes(self.settings.formats)]
 
     def _config(self, condition: str, language: str | None) -> dict[str, Any]:
         """With English's passes, unless another language is known."""

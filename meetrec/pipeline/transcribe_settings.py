@@ -12,6 +12,8 @@ from meetrec.frontend.diarize import DiarizeOptions
 from meetrec.frontend.outside_turns import turns_of
 from meetrec.placement import check_device
 from meetrec.pretrained.languages import language_code
+from meetrec.report.speaker_names import Names, checked_names
+from meetrec.report.transcript import Formats, chosen_suffixes
 
 _log = logging.getLogger(__name__)
 
@@ -35,12 +37,16 @@ class Settings:
     rttm: Path | None
     language: str | None  # None: it is detected
     translate: bool
+    names: Names
+    formats: Formats
 
     def __post_init__(self) -> None:
         for name in ("workers", "speakers"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))
         check_device(self.device)
+        object.__setattr__(self, "names", checked_names(self.names))
+        object.__setattr__(self, "formats", chosen_suffixes(self.formats))
         is_given = self.language is not None and self.language != "auto"
         object.__setattr__(
             self, "language", language_code(str(self.language)) if is_given else None

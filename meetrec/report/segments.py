@@ -56,10 +56,15 @@ class Transcript:
 
     @property
     def speakers(self) -> list[str]:
-        """Their ids by first word, except that `Speaker 2` comes second, and `Headset 2` third."""
-        ordered, numbered = [], []
-        for speaker in dict.fromkeys(each.speaker for each in self.segments):
-            if number := speaker_number(name := self.name_of(speaker)):
+        """Their ids by first word, except that `Speaker 2` comes second, and `Headset 2` third.
+
+        Ids with one name, as of a caller who joined twice, are one speaker: the first of them.
+        """
+        ordered, numbered, by_name = [], [], dict[str, str]()
+        for each in self.segments:
+            by_name.setdefault(self.name_of(each.speaker), each.speaker)
+        for name, speaker in by_name.items():
+            if number := speaker_number(name):
                 numbered.append((max(int(number) - name.startswith("Speaker"), 0), speaker))
             else:
                 ordered.append(speaker)
@@ -72,8 +77,9 @@ class Transcript:
 
     def turns(self) -> Iterator[tuple[str, str | None, list[Segment]]]:
         """The speaker's name, the language and the segments of each run that shares the two."""
-        for (speaker, language), run in groupby(self.segments, lambda s: (s.speaker, s.language)):
-            yield self.name_of(speaker), language, list(run)
+        runs = groupby(self.segments, lambda each: (self.name_of(each.speaker), each.language))
+        for (name, language), run in runs:
+            yield name, language, list(run)
 
     def paragraphs(self) -> Iterator[Paragraph]:
         for name, language, run in self.turns():

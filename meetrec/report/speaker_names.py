@@ -62,7 +62,9 @@ def new_speaker_ids(transcript: Transcript, names: Names) -> tuple[dict[str, str
     others = {transcript.name_of(each): each for each in speakers if each not in named}
     present = ", ".join(map(transcript.name_of, speakers)) or "none"
     complaint = f"--names: no speaker fits {', '.join(map(repr, unused))}; the speakers are"
-    ids = {each: others.get(name, name) for each, name in named.items()}
+    new = {transcript.name_of(each): others.get(name, name) for each, name in named.items()}
+    everyone = {*speakers, *transcript.shown}
+    ids = {each: new[name] for each in everyone if (name := transcript.name_of(each)) in new}
     return ids, f"{complaint} {present}" if unused else None
 
 

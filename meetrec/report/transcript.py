@@ -21,7 +21,7 @@ from meetrec.report.transcript_page import audio_id, write_page
 
 # The JSON comes last, since `render` backs up the files that are newer than it.
 SUFFIXES = (".stm", ".ctm", ".rttm", ".vtt", ".srt", ".txt", ".docx", ".html", ".json")
-_LONGEST_NAME = 100  # bytes
+LONGEST_NAME = 100  # bytes
 _log = logging.getLogger(__name__)
 
 Formats = str | Sequence[str] | None
@@ -44,7 +44,7 @@ def chosen_suffixes(formats: Formats) -> list[str]:
 
 
 def can_name_files(name: str) -> bool:
-    return name.isprintable() and "/" not in name and len(os.fsencode(name)) <= _LONGEST_NAME
+    return name.isprintable() and "/" not in name and len(os.fsencode(name)) <= LONGEST_NAME
 
 
 def _spoken(name: str, segment: Segment) -> Iterator[CtmWord]:

@@ -25,13 +25,14 @@ def audio_id(mp3: bytes) -> str:
 
 
 def _page_data(transcript: Transcript) -> dict[str, Any]:
-    numbers = {speaker: number for number, speaker in enumerate(transcript.speakers)}
+    speakers = transcript.speakers
+    numbers = {transcript.name_of(each): number for number, each in enumerate(speakers)}
     languages = {each.language for each in transcript.segments if each.language}
     state = {
-        "speakers": [{"id": each, "name": transcript.name_of(each)} for each in numbers],
+        "speakers": [{"id": each, "name": transcript.name_of(each)} for each in speakers],
         "segments": [
             {
-                "speaker": numbers[each.speaker],
+                "speaker": numbers[transcript.name_of(each.speaker)],
                 "language": each.language,
                 "words": stored_words(each),
             }

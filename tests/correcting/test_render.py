@@ -55,14 +55,29 @@ def test_unedited_json_gives_the_same_files(file, tmp_path, cli):
 @pytest.mark.parametrize(
     ("values", "expected"),
     [
-        ({"words": "Yes, we know."}, [("Yes,", 10.9, 11.3), ("we", 11.3, 11.7), ("know.", 11.7, 12.1)]),
+        (
+            {"words": "Yes, we know."},
+            [("Yes,", 10.9, 11.3), ("we", 11.3, 11.7), ("know.", 11.7, 12.1)],
+        ),
         ({"words": "I know."}, [("I", 11.3, 11.7), ("know.", 11.7, 12.1)]),
-        ({"words": "Yes, I do know."}, [("Yes,", 10.9, 11.3), ("I", 11.3, 11.46), ("do", 11.46, 11.7), ("know.", 11.7, 12.1)]),
-        ({"words": "know. Truly.", "start_time": 11.7, "end_time": 12.5}, [("know.", 11.7, 12.1), ("Truly.", 12.1, 12.5)]),
-        ({"start_time": 11.1, "end_time": 11.7}, [("Yes,", 11.1, 11.3), ("I", 11.3, 11.5), ("know.", 11.5, 11.7)]),
-        ({"words": "ab cd", "word_times": None, "meetrec": None}, [("ab", 10.9, 11.5), ("cd", 11.5, 12.1)]),
+        (
+            {"words": "Yes, I do know."},
+            [("Yes,", 10.9, 11.3), ("I", 11.3, 11.46), ("do", 11.46, 11.7), ("know.", 11.7, 12.1)],
+        ),
+        (
+            {"words": "know. Truly.", "start_time": 11.7, "end_time": 12.5},
+            [("know.", 11.7, 12.1), ("Truly.", 12.1, 12.5)],
+        ),
+        (
+            {"start_time": 11.1, "end_time": 11.7},
+            [("Yes,", 11.1, 11.3), ("I", 11.3, 11.5), ("know.", 11.5, 11.7)],
+        ),
+        (
+            {"words": "ab cd", "word_times": None, "meetrec": None},
+            [("ab", 10.9, 11.5), ("cd", 11.5, 12.1)],
+        ),
     ],
-)  # fmt: skip
+)
 def test_hand_edits_win_over_the_stored_times(file, values, expected):
     segments = render(edit(file, 3, **values), file.parent, formats="json")
     assert timed(segments[3]) == expected
@@ -104,6 +119,12 @@ def test_names_stand_in_all_files(file, cli, flags, expected):
     assert list(dict.fromkeys(turn.speaker for turn in turns)) == expected
     assert json.loads(file.read_text())[0]["speaker"].replace(" ", "_") == expected[0]
     assert backups(file.parent) == ["ferry.json.~1~", "ferry.rttm.~1~"]
+
+
+def test_two_tracks_of_one_caller_are_named_together(file):
+    file.write_text(file.read_text().replace("Speaker 3", "Speaker 1"))
+    segments = render(file, file.parent, names="Ada,Bo", formats="html")
+    assert [each.speaker for each in segments] == ["Ada", "Ada", "Bo", "Bo", "Ada", "Ada"]
 
 
 def test_no_edit_is_lost_and_few_backups_are_made(file, tmp_path, caplog):
@@ -155,7 +176,7 @@ def test_json_of_the_first_release(tmp_path, cli):
 
     def section(name, at):
         spans = (
-            f'<span data-start="{at + k:.2f}" data-end="{at + k + 1:.2f}" title="90% sure">{w}</span>'
+            f'<span data-start="{at + k:.2f}" data-end="{at + k + 1:.2f}" title="">{w}</span>'
             for k, w in enumerate(["one", "two", "three"])
         )
         return f'<section><button data-start="{at:.2f}"><b>{name}</b></button>{"".join(spans)}'
@@ -164,7 +185,10 @@ def test_json_of_the_first_release(tmp_path, cli):
     (tmp_path / "mon.html").write_text(section("ada", 1.0051) + section("b&amp;o", 5) + audio)
     for _ in range(2):
         first, second = render(file, tmp_path)
-        assert [(word.text, word.start) for word in first.words] == [("one", 1.005), ("three", 3.005)]
+        assert [(word.text, word.start) for word in first.words] == [
+            ("one", 1.005),
+            ("three", 3.005),
+        ]
         assert [word.confidence for word in second.words] == [0.9, 0.1, 0.8]
         assert "] b&o: one two three\n" in (tmp_path / "mon.txt").read_text()
         assert read_page(tmp_path / "mon.html")[0] == mp3(25)

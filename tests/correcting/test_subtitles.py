@@ -41,7 +41,9 @@ def test_cues_end_at_clauses_and_at_pauses(tmp_path):
     assert (second.start, third.start, third.end) == (3700, 20_000, 21_000)
 
 
-@pytest.mark.parametrize("words", ["我们 今天 讨论 新的 时间表， " * 6, "我们今天讨论新的时间表，" * 6])  # noqa: RUF001
+@pytest.mark.parametrize(
+    "words", ["我们 今天 讨论 新的 时间表、 " * 6, "我们今天讨论新的时间表、" * 6]
+)
 def test_chinese_has_short_lines_and_no_spaces(tmp_path, words):
     found = cues(tmp_path, conversation([(1, words)], "zh"), "vtt")
     lines = [line for cue in found for line in cue.plaintext.split("\n")]

@@ -1,8 +1,6 @@
 """`meetrec transcribe`, with whisper-tiny and seconds of real speech."""
 
-import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -100,31 +98,18 @@ def test_all_files_give_the_words_with_speakers_and_times(phone):
     )
 
 
-def test_a_click_on_a_word_plays_from_there(phone, program, tmp_path):
-    probe = """<script type="module">
-        const hold = setInterval(() => fetch("data:,"), 1);
-        const audio = document.querySelector("audio");
-        if (!audio.readyState) await new Promise((done) => (audio.onloadedmetadata = done));
-        const words = [...document.querySelectorAll("main span")];
-        const word = words.find((each) => each.textContent == "men");
-        word.click();
-        document.title = JSON.stringify([document.querySelector("h1").textContent,
-            audio.duration, audio.currentTime, audio.paused, word.classList.contains("now")]);
-        clearInterval(hold);</script>"""
-    (page := tmp_path / "page.html").write_text(
-        (phone.out / f"{phone.name}.html").read_text() + probe
-    )
-    flags = ["--headless", "--no-first-run", "--autoplay-policy=no-user-gesture-required"]
-    flags += ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=20000"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    command = [program("chromium"), *flags, "--dump-dom", page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    title = html.unescape(re.search("<title>(.*?)</title>", dom)[1])
-    heading, duration, time, paused, lit = json.loads(title)
-    start = next(word.start for word in phone.segments[1].words if word.text == "men")
-    assert heading == phone.name and duration == pytest.approx(11, abs=0.3)
-    assert time == pytest.approx(start - 0.1, abs=0.02) and lit and not paused
+def test_names_and_formats_and_a_rerun_after_corrections(phone, cli, tmp_path):
+    out = shutil.copytree(phone.out, tmp_path / "out")
+    file = out / f"{phone.name}.json"
+    file.write_text(file.read_text().replace("adventure", "escapade"))
+    assert cli("render", "--out", out, file)[0] == 0
+    flags = "--model", TINY, "--speakers", 2, "--names", "2=Bo,7=Di", "--formats", "json,rttm"
+    status, _, log = cli("transcribe", "--out", out, *flags, phone.audio)
+    assert status == 0 and "no speaker fits '7'" in log
+    kept = re.search(r"\.json .*, so it is kept as (.*)", log)[1]
+    assert "escapade" in (out / kept).read_text() and "adventure" in file.read_text()
+    assert "escapade" in file.with_suffix(".srt").read_text()
+    assert read_rttm(file.with_suffix(".rttm"))[-1].speaker == "Bo"
 
 
 def test_a_rerun_does_no_work_and_says_what_it_chose(phone, cli):
@@ -209,6 +194,8 @@ def test_an_array_is_told_from_headsets(voices, shared_data, tmp_path):
         (["a.wav", "a.wav"], "given twice"),
         (["a.wav", "--name", "../a"], "cannot name the files"),
         (["a.wav", "--speakers", "0"], "speakers must be"),
+        (["a.wav", "--formats", "pdf"], "--formats takes"),
+        (["a.wav", "--names", "=Bo"], "--names takes"),
         (["a.wav", "--model", "./none"], "does not exist"),
         (["a.wav", "--model", "."], "config.json"),
         (["a.wav", "--model", TINY, "--lm", "notes.txt"], "--lm is for a CTC model"),
