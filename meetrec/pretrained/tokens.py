@@ -14,7 +14,8 @@ from meetrec.pretrained.words import is_spoken
 
 _INCOMPLETE = "\ufffd"  # as a part of a character is decoded
 _LONGEST_RUN = 12  # tokens that all end within a character; then the bytes are taken as invalid
-_OPENING = "\xab\xbf\xa1\u201e(\u300c\u300e\u300a\u3010\uff08"  # quotes, brackets, Spanish marks
+_OPENING = "\xab\xbf\xa1\u201c\u201e(\u300c\u300e\u300a\u3010\uff08"  # quotes, brackets, Spanish marks
+_CLOSING = "?!:;%\xbb"  # French sets a space before these, but they are no words
 _LEADING_VOWELS = "\u0e40\u0e41\u0e42\u0e43\u0e44\u0ec0\u0ec1\u0ec2\u0ec3\u0ec4"  # of Thai and Lao
 _STACKERS = "\u17d2\u1039"  # Khmer and Burmese put the next consonant below
 
@@ -46,15 +47,15 @@ def _starts_word(before: str, text: str, language: str) -> bool:
     """Whether `text` starts a word, where `before` is the word so far."""
     if language == ENGLISH:
         return text.startswith(" ")
-    if not any(map(is_spoken, before)) or before[-1] in _LEADING_VOWELS + _STACKERS:
+    if not before.strip(f" {_OPENING}") or before[-1] in _LEADING_VOWELS + _STACKERS:
         return False
-    if not (first := text.strip()[:1]) or unicodedata.category(first).startswith("M"):
+    first = text.strip()[:1]
+    if not first or first in _CLOSING or unicodedata.category(first).startswith("M"):
         return False
-    # French sets a space before ? and !, which are no words.
-    spaced = text.startswith(" ") or before.endswith(" ")
-    if not (any(map(is_spoken, text)) or first in _OPENING):
-        return spaced and first in "\"'$\u201c"
-    return spaced or bool(is_unspaced(language) and UNSPACED_CHARACTER.search(before[-1] + first))
+    if text.startswith(" ") or before.endswith(" "):
+        return True
+    may_start = is_unspaced(language) and (is_spoken(first) or first in _OPENING)
+    return may_start and bool(UNSPACED_CHARACTER.search(before[-1] + first))
 
 
 def token_words(

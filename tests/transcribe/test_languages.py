@@ -37,6 +37,7 @@ def words_of():
     [
         ("en", " Well - it's fine.", ["Well", "-", "it's", "fine."]),
         ("fr", " Ça va ? « Très bien » !", ["Ça", "va?", "«Très", "bien»!"]),
+        ("de", " Müller & Söhne sagt „ja“.", ["Müller", "&", "Söhne", "sagt", "„ja“."]),
         ("es", " Sí. ¿Cuándo, Íñigo?", ["Sí.", "¿Cuándo,", "Íñigo?"]),
         ("hi", " नमस्ते दुनिया।", ["नमस्ते", "दुनिया।"]),
         ("ko", " 안녕하세요 똠얌꿍.", ["안녕하세요", "똠얌꿍."]),
@@ -45,7 +46,7 @@ def words_of():
 def test_words_end_at_spaces_and_are_timed_without_punctuation(words_of, language, text, expected):
     words = words_of(text, language)
     assert [written for written, _ in words] == expected
-    assert words[-1][1] == expected[-1].rstrip(".!?»।")
+    assert words[-1][1] == expected[-1].strip(".!?»।„“")
 
 
 @pytest.mark.parametrize(
