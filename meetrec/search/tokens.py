@@ -4,15 +4,45 @@ A token is a graph state at a frame. Links are appended in topological order, so
 sweep prunes them all. Costs are relative to the best token of the previous frame.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from meetrec.jit import kernel
+from meetrec.search.prefetch import prefetch
 
 TOKEN = np.dtype([("state", "<u4"), ("cost", "<f4")])
 # `cost` is that of the best path from the start through this link.
 LINK = np.dtype([("source", "<u4"), ("target", "<u4"), ("arc", "<u4"), ("cost", "<f4")])
 _BEAM_MARGIN = 0.5  # Kaldi's beam_delta
 _HISTOGRAM_BINS = 256
+_index = np.uint64  # Numba checks a signed index for being negative
+_ONE = _index(1)
+_ACTIVE = np.dtype([("token", "<u4"), ("shift", "<u4"), ("cost", "<f4")])
+_WAITING = np.dtype([("token", "<u4"), ("depth", "<u4")])
+
+
+class _Scratch(NamedTuple):
+    """The arcs of the active tokens are laid end to end, and so each has a position."""
+
+    active: np.ndarray  # _ACTIVE: the tokens to expand; position + shift is an arc, modulo 2^32
+    waiting: np.ndarray  # _WAITING: new tokens whose epsilons have yet to be followed
+    owners: np.ndarray  # each position's place in `active`; all zeros between calls
+    values: np.ndarray  # each position's cost
+    survivors: np.ndarray  # the positions within the beam
+    no_scores: np.ndarray  # [pdfs] zeros, for epsilons
+
+
+@kernel
+def _scratch(size: int, pdfs: int) -> _Scratch:
+    return _Scratch(
+        np.empty(size + 1, _ACTIVE),
+        np.empty(size + 1, _WAITING),
+        np.zeros(size + 1, np.uint32),
+        np.empty(size, np.float32),
+        np.empty(size, np.uint32),
+        np.zeros(pdfs, np.float32),
+    )
 
 
 @kernel
@@ -41,100 +71,113 @@ def _cutoff(
 
 @kernel
 def _advance(
-    states: np.ndarray,
+    bounds: np.ndarray,
     arcs: np.ndarray,
     scores: np.ndarray,
     tokens: np.ndarray,
     links: np.ndarray,
     slot: np.ndarray,
-    waiting: np.ndarray,
+    scratch: _Scratch,
     frontier: int,
-    num_tokens: int,
-    num_links: int,
+    old_tokens: int,
+    old_links: int,
     limits: tuple[np.float32, np.float32, np.float32, int, int],
 ) -> tuple[int, int]:
-    """Expand tokens[frontier:num_tokens] by one frame, then follow epsilons.
+    """Expand tokens[frontier:old_tokens] by one frame, then follow epsilons, one depth at a time.
 
-    With no `scores`, only follow the epsilons of the start token. Returns the new numbers of
-    tokens and links, or (-1, -1) if the buffers are too small.
+    `bounds` are the graph's states as a flat array. With no `scores`, only follow the epsilons of
+    the start token. Returns the new numbers of tokens and links, or (-1, -1) for lack of room.
+
+    Whether an arc survives cannot be predicted, so the loops have no branches: each writes its
+    item in any case, and counts it only if it stays. Short loops let their cache misses overlap.
     """
-    scale, beam, lattice_beam, min_active, max_active = limits
-    base, num_waiting, cutoff = num_tokens, 0, np.float32(np.inf)
-    lowest, limit, next_beam = np.float32(0), np.float32(0), beam
+    scale, beam, _, min_active, max_active = limits
+    active, waiting, owners, values, survivors, no_scores = scratch
+    num_tokens, num_links = _index(old_tokens), _index(old_links)
+    num_active = num_waiting = _index(0)
+    cutoff, lowest, next_beam = np.float32(np.inf), np.float32(0), beam
     if len(scores):
-        best, width, wanted = _cutoff(tokens[frontier:base], beam, min_active, max_active)
+        best, width, wanted = _cutoff(tokens[frontier:old_tokens], beam, min_active, max_active)
         state, lowest = tokens[frontier + best].state, tokens[frontier + best].cost
         limit, next_beam = np.float32(width), np.float32(wanted)
-        for arc in range(states[state].first_arc, states[state].first_epsilon):
+        for arc in range(bounds[2 * state], bounds[2 * state + 1]):
             cutoff = min(cutoff, arcs[arc].cost - scale * scores[arcs[arc].pdf] + next_beam)
+        for token in range(_index(frontier), num_tokens):
+            active[num_active].token = token
+            num_active += _index(tokens[token].cost - lowest <= limit)
     else:
-        base, num_waiting = frontier, 1
-        waiting[0, 0], waiting[0, 1] = frontier, 1
-    room = min(len(tokens), len(links))
+        waiting[0].token, waiting[0].depth, num_waiting = frontier, 1, _ONE
 
-    for token in range(frontier, base):
-        cost = tokens[token].cost - lowest
-        if cost > limit:
-            continue
-        state = tokens[token].state
-        low, high = states[state].first_arc, states[state].first_epsilon
-        if max(num_tokens, num_links) + high - low > room:
-            return -1, -1
-        for arc in range(low, high):
-            value = cost + arcs[arc].cost - scale * scores[arcs[arc].pdf]
-            if value >= cutoff:
-                continue
+    depth, fits = 0, True
+    while True:
+        # Mark each token's first position. One with no arcs is overwritten by the next.
+        side, size = _index(depth > 0), _index(0)
+        room = _index(min(len(tokens), len(links))) - max(num_tokens, num_links)
+        for number in range(num_active):
+            token = active[number].token
+            at, cost = _index(2) * tokens[token].state + side, tokens[token].cost - lowest
+            low, high = _index(bounds[at]), _index(bounds[at + _ONE])
+            prefetch(arcs, low)
+            prefetch(arcs, high)
+            active[number].shift, active[number].cost = low - size, cost
+            owners[min(size, room)] = number
+            size += high - low
+        owners[min(size, room)] = 0
+        if size >= room:
+            owners[:], fits = 0, False
+            break
+
+        # Score the arcs, and make links of those within the beam.
+        owner = np.uint32(0)
+        for position in range(size):
+            owner = owners[position] = max(owner, owners[position])
+            arc = arcs[np.uint32(position + active[owner].shift)]
+            values[position] = active[owner].cost + arc.cost - scale * scores[arc.pdf]
+        num_kept = _index(0)
+        for position in range(size):
+            value = values[position]
+            survivors[num_kept] = position
+            num_kept += _index(value < cutoff)
             cutoff = min(cutoff, value + next_beam)
-            target = arcs[arc].target
-            place = slot[target]
-            if base <= place < num_tokens and tokens[place].state == target:
-                if value > tokens[place].cost + lattice_beam:
-                    continue
-                tokens[place].cost = min(tokens[place].cost, value)
-            else:
-                place = slot[target] = np.uint32(num_tokens)
-                tokens[place].state, tokens[place].cost = target, value
-                num_tokens += 1
-                waiting[num_waiting, 0], waiting[num_waiting, 1] = place, arcs[arc].depth
-                num_waiting += arcs[arc].depth > 0
-            link = links[num_links]
-            link.source, link.target, link.arc, link.cost = token, place, arc, value
-            num_links += 1
+        for number in range(num_kept):
+            position = survivors[number]
+            own, link = active[owners[position]], links[num_links + number]
+            taken = np.uint32(position + own.shift)
+            target = arcs[taken].target
+            prefetch(slot, target)
+            link.source, link.target = own.token, target
+            link.arc, link.cost = taken, values[position]
+        owners[:size] = 0
 
-    depth = 0
-    while num_waiting:
-        depth, index, kept = depth + 1, -1, 0
-        while (index := index + 1) < num_waiting:
-            token = waiting[index, 0]
-            if waiting[index, 1] > depth:
-                waiting[kept, 0], waiting[kept, 1] = token, waiting[index, 1]
-                kept += 1
-                continue
-            cost, state = tokens[token].cost, tokens[token].state
-            if cost >= cutoff:
-                continue
-            low, high = states[state].first_epsilon, states[state + 1].first_arc
-            if max(num_tokens, num_links) + high - low > room:
-                return -1, -1
-            for arc in range(low, high):
-                value = cost + arcs[arc].cost
-                if value >= cutoff:
-                    continue
-                target = arcs[arc].target
-                place = slot[target]
-                if base <= place < num_tokens and tokens[place].state == target:
-                    tokens[place].cost = min(tokens[place].cost, value)
-                else:
-                    place = slot[target] = np.uint32(num_tokens)
-                    tokens[place].state, tokens[place].cost = target, value
-                    num_tokens += 1
-                    waiting[num_waiting, 0], waiting[num_waiting, 1] = place, arcs[arc].depth
-                    num_waiting += arcs[arc].depth > 0
-                link = links[num_links]
-                link.source, link.target, link.arc, link.cost = token, place, arc, value
-                num_links += 1
+        # Turn each link's target from a state into that state's token.
+        for number in range(num_kept):
+            link = links[num_links + number]
+            target, value, due = link.target, link.cost, arcs[link.arc].depth
+            is_new = _index(slot[target] == 0)
+            place = slot[target] + is_new * num_tokens
+            slot[target], tokens[num_tokens].cost = place, np.inf
+            tokens[place].cost = min(tokens[place].cost, value)
+            tokens[num_tokens].state, link.target = target, place
+            waiting[num_waiting].token, waiting[num_waiting].depth = num_tokens, due
+            num_waiting += is_new & _index(due > 0)
+            num_tokens += is_new
+        num_links += num_kept
+
+        if not num_waiting:
+            break
+        depth, scores, lowest, next_beam = depth + 1, no_scores, np.float32(0), np.float32(np.inf)
+        num_active = kept = _index(0)
+        for number in range(num_waiting):
+            token, due = _index(waiting[number].token), waiting[number].depth
+            active[num_active].token, waiting[kept].token, waiting[kept].depth = token, token, due
+            num_active += _index((due <= depth) & (tokens[token].cost < cutoff))
+            kept += _index(due > depth)
         num_waiting = kept
-    return num_tokens, num_links
+
+    for token in range(_index(old_tokens), num_tokens):
+        slot[tokens[token].state] = 0
+        prefetch(bounds, _index(2) * tokens[token].state)
+    return (np.int64(num_tokens), np.int64(num_links)) if fits else (-1, -1)
 
 
 @kernel
@@ -182,20 +225,20 @@ def search_tokens(
     slot: np.ndarray,
     limits: tuple[np.float32, np.float32, np.float32, int, int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Search `scores` in the scratch buffers `tokens`, `links` and `slot` (one per state).
+    """Search `scores` in the scratch buffers `tokens`, `links` and `slot` (a zero for each state).
 
     `limits` are acoustic scale, beam, lattice beam, and least and most active tokens. Returns
     the pruned tokens and links, each token's excess cost, and its cost of ending at the last frame.
     Where no path reaches a final state, all that reach the last frame may end.
     """
     lattice_beam = limits[2]
-    waiting = np.empty((len(tokens) + 1, 2), np.uint32)
+    bounds, scratch = states.view(np.uint32), _scratch(len(tokens), scores.shape[1])
     tokens[0].state, tokens[0].cost = 0, 0
     frontier, num_tokens, num_links, t, pruned_at = 0, 1, 0, -1, -2
     while t < len(scores):
         row = scores[t] if t >= 0 else np.empty(0, np.float32)
         new_tokens, new_links = _advance(
-            states, arcs, row, tokens, links, slot, waiting, frontier, num_tokens, num_links, limits
+            bounds, arcs, row, tokens, links, slot, scratch, frontier, num_tokens, num_links, limits
         )
         if new_tokens < 0:
             alive = np.zeros(num_tokens - frontier, np.float32)
@@ -205,7 +248,7 @@ def search_tokens(
             frontier = num_tokens - len(alive)
             if pruned_at == t or 2 * num_links > len(links):
                 tokens, links = np.concatenate((tokens, tokens)), np.concatenate((links, links))
-                waiting = np.empty((len(tokens) + 1, 2), np.uint32)
+                scratch = _scratch(len(tokens), scores.shape[1])
             pruned_at = t
             continue
         if t >= 0:
