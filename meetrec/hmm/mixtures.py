@@ -9,10 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from meetrec.hmm.small_product import WIDE_COLUMNS, multiply_wide
 from meetrec.jit import vector_kernel
 
-_BLOCK_FRAMES = 128
-_BLOCK_GAUSSIANS = 512  # the scores of one block stay in the second-level cache
+_BLOCK_FRAMES = 2 * WIDE_COLUMNS
+_BLOCK_GAUSSIANS = 96  # the scores of one block stay in the cache
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Mixtures:
 
     def scores(self, frames: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
         """[frames, pdfs] log likelihoods, of all pdfs or of those given, which are sorted."""
+        if frames.shape[1] != self.dimension:
+            raise ValueError(f"{frames.shape[1]} features for a model of {self.dimension}")
         natural, offsets = self.natural, self.offsets
         if pdfs is not None:
             natural = natural[np.isin(self.pdf, pdfs)]
@@ -117,12 +120,14 @@ def exponentiate(scores: np.ndarray, peak: np.ndarray, total: np.ndarray) -> Non
 def _score_block(
     natural: np.ndarray, offsets: np.ndarray, block: np.ndarray, peak: np.ndarray, total: np.ndarray
 ) -> None:
+    buffer = np.empty((_BLOCK_GAUSSIANS + np.diff(offsets).max(), _BLOCK_FRAMES), np.float32)
     first = 0
     while first < len(peak):
         base, last = offsets[first], first + 1
         while last < len(peak) and offsets[last] - base < _BLOCK_GAUSSIANS:
             last += 1
-        scores = natural[base : offsets[last]] @ block
+        scores = buffer[: offsets[last] - base]
+        multiply_wide(natural[base : offsets[last]], block, scores)
         for pdf in range(first, last):
             exponentiate(
                 scores[offsets[pdf] - base : offsets[pdf + 1] - base], peak[pdf], total[pdf]
