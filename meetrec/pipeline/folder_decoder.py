@@ -17,6 +17,7 @@ from meetrec.features.extraction import FeatureOptions
 from meetrec.features.transforms import Affine
 from meetrec.formats.files import read_json
 from meetrec.graph.decoding import DecodingGraph
+from meetrec.graph.expansion import decoding_graph
 from meetrec.graph.from_lattice import LatticeGrammar
 from meetrec.hmm.model import AcousticScorer
 from meetrec.lattice.archive import LatticeArchive
@@ -170,14 +171,8 @@ class _HmmDecoder(FolderDecoder):
             self._encoder = Encoder(files, options.layers, placement)
 
     def _compile(self) -> tuple[DecodingGraph, tuple[str, ...]]:
-        from meetrec.graph.compile import check_graph_size, compile_hclg, compile_phone_graph
-
-        hmm, lm = self._model.hmm, load_lm(self._language.lm / "lm.npz")
-        check_graph_size(lm)
-        fst = compile_hclg(compile_phone_graph(self._vocabulary, lm, hmm.tree.width), hmm)
-        return DecodingGraph.from_fst(
-            fst, hmm.transitions.pdf, hmm.boundary
-        ), self._vocabulary.words
+        lm = load_lm(self._language.lm / "lm.npz")
+        return decoding_graph(self._vocabulary, lm, self._model.hmm), self._vocabulary.words
 
     @cached_property
     def _grammar(self) -> LatticeGrammar:
