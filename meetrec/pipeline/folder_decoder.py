@@ -188,8 +188,12 @@ class _HmmDecoder(FolderDecoder):
             return options
         return replace(options, cepstra=replace(options.cepstra, frame_shift=one.frame_shift))
 
+    def _frame_seconds(self, one: SavedPass) -> float:
+        """Of its lattices."""
+        return self._feature_options(one).frame_seconds * self._model.subsampling
+
     def _duration_rescorer(self, one: SavedPass, files: Path, weight: float) -> Rescorer:
-        seconds = self._feature_options(one).frame_seconds
+        seconds = self._frame_seconds(one)
         return duration_rescorer(self._words, files, self._model.hmm, seconds, weight)
 
     def _features(self, utterances: Sequence[Utterance], one: SavedPass) -> list[np.ndarray]:
@@ -254,7 +258,7 @@ class _HmmDecoder(FolderDecoder):
             adaptation = self._adaptation(one, dict(zip(names, stored, strict=True)), outputs)
             within = done[one.lattices] if one.lattices else None
             lattices = self._search(one, utterances, stored, adaptation, within)
-            archive = self._rescored(one, lattices, self._feature_options(one).frame_seconds)
+            archive = self._rescored(one, lattices, self._frame_seconds(one))
             done[one.name] = archive, one.weights
         return archive
 
