@@ -8,8 +8,9 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.lattice import Lattice, Weights
+from meetrec.search.links import describe_links
 from meetrec.search.tokens import LINK, TOKEN, search_tokens
-from meetrec.search.words import STATE_LINK, token_frames, word_lattice
+from meetrec.search.words import word_lattice
 
 _BUFFER_LINKS = 1 << 19  # pruned when full, so that the buffers stay in the CPU's cache
 
@@ -55,25 +56,6 @@ class BeamSearch:
         tokens, found, onward, end_cost = search_tokens(
             graph.states, graph.arcs, graph.final, scores, *buffers, limits
         )
-        links, frame = describe_links(graph, scores, found["source"], found["target"], found["arc"])
-        links["slack"] = found["cost"] - tokens["cost"][links["target"]]
-        links["onward"] = onward[links["target"]]
+        links, frame = describe_links(graph, scores, tokens, found, onward)
         weights = Weights(1 / options.acoustic_scale)
         return word_lattice(links, frame, end_cost, graph.boundary, weights, options.lattice_beam)
-
-
-def describe_links(
-    graph: DecodingGraph,
-    scores: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-    arc: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Links along these arcs of `graph`, as `word_lattice` takes them, and each token's frame."""
-    links, arcs = np.zeros(len(arc), STATE_LINK), graph.arcs[arc]
-    links["source"], links["target"], links["graph_cost"] = source, target, arcs["cost"]
-    links["transition"], links["word"] = graph.labels[arc].T
-    emits = links["transition"] > 0
-    frame = token_frames(links["source"], links["target"], emits, int(target.max(initial=0)) + 1)
-    links["acoustic_cost"][emits] = -scores[frame[source[emits]], arcs["pdf"][emits]]
-    return links, frame

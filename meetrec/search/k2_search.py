@@ -12,7 +12,9 @@ import numpy as np
 from meetrec.formats.fst import Fst, k2_lines
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.lattice import Lattice, Weights
-from meetrec.search.beam import SearchOptions, describe_links
+from meetrec.search.beam import SearchOptions
+from meetrec.search.links import describe_links
+from meetrec.search.tokens import LINK, TOKEN
 from meetrec.search.words import word_lattice
 
 _EMPTY = 0  # the column of an empty frame; pdf p is column p + 1
@@ -58,8 +60,11 @@ class K2Search:
         # k2py joins the steps that repeat an arc, as a self-loop does.
         heard = np.diff([(step.timestamp // period) for step in steps], append=len(scores))
         arcs = np.repeat(arcs, np.where(graph.labels[arcs, 0] > 0, heard, 1))
-        tokens = np.arange(len(arcs) + 1)
-        links, frame = describe_links(graph, scores, tokens[:-1], tokens[1:], arcs)
+        tokens, path = np.zeros(len(arcs) + 1, TOKEN), np.zeros(len(arcs), LINK)
+        path["source"], path["arc"] = np.arange(len(arcs)), arcs
+        path["target"] = path["source"] + 1
+        onward = np.zeros(len(tokens), np.float32)
+        links, frame = describe_links(graph, scores, tokens, path, onward)
         end_cost = np.full(len(tokens), np.inf, np.float32)
         last = graph.final[graph.arcs["target"][arcs[-1]] if len(arcs) else 0]
         end_cost[-1] = last if np.isfinite(last) else 0
