@@ -6,6 +6,7 @@ defaults:
 
 segmentation: auto
 adaptation: {mllr_classes: phonetic}
+lm: {models: {durations: {pause_weight: 0.3}}}
 # Adapted models drop words in reverberant speech, so the penalty may be negative.
 tuning: {lm_weights: [10, 12, 14, 16, 19], word_penalties: [-1, 0]}
 

@@ -119,9 +119,11 @@ class Neural:
 @dataclass(frozen=True, kw_only=True)
 class Durations:
     weight: float = 0.3  # beside the LM's 1
+    pause_weight: float = 0.0  # of the model of pauses, likewise
 
     def __post_init__(self) -> None:
         check_range("weight", self.weight, 0, 10)
+        check_range("pause_weight", self.pause_weight, 0, 10)
 
 
 _KINDS = {

@@ -46,7 +46,9 @@ def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights:
     if isinstance(options, Durations):
         model = lattices.aligned_by(f"{key}: {name}")
         durations = steps.learn_durations(
-            f"durations of {model.hmm.label}", **_training_alignments(request.models, model)
+            f"durations of {model.hmm.label}",
+            pause_weight=options.pause_weight or None,
+            **_training_alignments(request.models, model),
         )
         job = steps.rescore_durations(
             label,

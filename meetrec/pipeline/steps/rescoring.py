@@ -9,6 +9,7 @@ from typing import Any
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.durations import Token, aligned_tokens, train_durations
 from meetrec.lattice.lattice import Lattice
+from meetrec.lattice.pauses import aligned_pauses, train_pauses
 from meetrec.pipeline.data import Shard, same_shards, utterances_of
 from meetrec.pipeline.lattices import LATTICES, load_weights
 from meetrec.pipeline.model_folder import load_model
@@ -85,14 +86,24 @@ def rescore_nbest(
 
 
 @step(version=1)
-def learn_durations(context: Context, features: Path, alignments: Path, model: Path) -> None:
-    acoustic = load_model(model)
+def learn_durations(
+    context: Context,
+    features: Path,
+    alignments: Path,
+    model: Path,
+    pause_weight: float | None = None,
+) -> None:
+    acoustic, pauses = load_model(model), []
     speakers: dict[str, list[Token]] = defaultdict(list)
     hmm, seconds = acoustic.hmm, acoustic.features.frame_seconds
     for cluster, words, alignment in aligned_utterances(features, alignments):
         tokens = aligned_tokens(words, alignment, hmm, seconds)
         speakers[cluster] += [t for t in tokens if not hmm.phones.is_non_speech[t.phones[0]]]
-    save_record(context.out / "durations.npz", DURATIONS, train_durations(speakers.values()))
+        pauses += aligned_pauses(words, alignment, hmm, seconds) if pause_weight else []
+    learnt = train_durations(speakers.values())
+    if pause_weight:
+        learnt = replace(learnt, pauses=train_pauses(pauses, pause_weight))
+    save_record(context.out / "durations.npz", DURATIONS, learnt)
 
 
 def _with_durations(
