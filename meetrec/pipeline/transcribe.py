@@ -15,10 +15,11 @@ from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.condition import Judgement, judge_channels
-from meetrec.frontend.diarize import DiarizeOptions
+from meetrec.frontend.diarize import DiarizeOptions, with_fallback
 from meetrec.frontend.headsets import open_headsets
 from meetrec.frontend.speaker_models import find_models
 from meetrec.frontend.voices import list_voices
+from meetrec.pipeline.config import load_config
 from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.done_meetings import DoneRecord, settings_digest
 from meetrec.pipeline.hypotheses import NIST_CHANNEL
@@ -84,8 +85,9 @@ def transcribe(
 ) -> list[Segment]:
     """Write the transcript's files in the folder `out`, and return its segments in order of time.
 
-    The arguments are those of `meetrec transcribe`. The work is done in new processes, so a
-    script must call this under `if __name__ == "__main__":`.
+    The arguments are those of `meetrec transcribe`, but a folder is always one meeting.
+    The work is done in new processes, so a script must call this under
+    `if __name__ == "__main__":`.
     """
     settings = Settings(
         condition=condition,
@@ -155,12 +157,14 @@ class Transcriber:
         language = settings.language
         config = self._config(condition, language)
         diarizer = diarizer_options(settings, condition, name)
-        config["frontend"]["diarize"] |= diarizer
         sources = [Source(file.resolve(), by_place=True) for file in files]
         recording = describe_recording(
             "audio", audio=sources, name=name, condition=condition, picks=picks
         )
         playback = encode_playback("audio for the page", corpus=recording, condition=condition)
+        if condition != "ihm":
+            diarizer["method"] = self._diarizer_method
+        config["frontend"]["diarize"] |= diarizer
         final = plan_transcription(config, recording)
         self.run([final.test.segments, playback])
         if not language:
@@ -211,6 +215,13 @@ class Transcriber:
     @cached_property
     def _models(self) -> list[str]:
         return list(self.settings.model) or [default_model()]
+
+    @cached_property
+    def _diarizer_method(self) -> str:
+        """Without the speaker models, it would take a wait for the hub to find that each time."""
+        recipe = load_config(["recipe=transcribe"])["frontend"]["diarize"]
+        options = DiarizeOptions(method=recipe["method"], **speaker_options(self.settings))
+        return with_fallback(options).method
 
     def _outputs(self, name: str) -> list[Path]:
         return [self.out / f"{name}{suffix}" for suffix in chosen_suffixes(self.settings.formats)]

@@ -14,7 +14,9 @@ from meetrec.pretrained.words import is_spoken
 
 _INCOMPLETE = "\ufffd"  # as a part of a character is decoded
 _LONGEST_RUN = 12  # tokens that all end within a character; then the bytes are taken as invalid
-_OPENING = "\xab\xbf\xa1\u201c\u201e(\u300c\u300e\u300a\u3010\uff08"  # quotes, brackets, Spanish marks
+_OPENING = (
+    "\xab\xbf\xa1\u201c\u201e(\u300c\u300e\u300a\u3010\uff08"  # quotes, brackets, Spanish marks
+)
 _CLOSING = "?!:;%\xbb"  # French sets a space before these, but they are no words
 _LEADING_VOWELS = "\u0e40\u0e41\u0e42\u0e43\u0e44\u0ec0\u0ec1\u0ec2\u0ec3\u0ec4"  # of Thai and Lao
 _STACKERS = "\u17d2\u1039"  # Khmer and Burmese put the next consonant below

@@ -11,7 +11,8 @@ from meetrec.formats.ctm import CtmWord, write_ctm
 from meetrec.formats.files import write_lines
 from meetrec.formats.rttm import SpeakerTurn, write_rttm
 from meetrec.formats.stm import StmSegment, write_stm
-from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
+from meetrec.lexicon.normalize import SPECIAL_WORDS
+from meetrec.lexicon.other_languages import scoring_words
 from meetrec.report.document import write_docx
 from meetrec.report.segments import SHORTEST, Segment, Transcript, doubt_threshold, time_stamp
 from meetrec.report.speaker_names import Names, new_speaker_ids, renamed
@@ -50,7 +51,8 @@ def can_name_files(name: str) -> bool:
 def _spoken(name: str, segment: Segment) -> Iterator[CtmWord]:
     """Spelt as in the recipes' references."""
     for word in segment.words:
-        parts = [part for part in normalize(word.text) if part not in SPECIAL_WORDS]
+        spelt = scoring_words(word.text, segment.language)
+        parts = [part for part in spelt if part not in SPECIAL_WORDS]
         length = max(word.end - word.start, SHORTEST) / max(len(parts), 1)
         for number, part in enumerate(parts):
             yield CtmWord(name, "1", word.start + number * length, length, part, word.confidence)

@@ -153,4 +153,4 @@ def test_synthetic_speech_comes_out_in_its_language(program, cli, tmp_path):
 
     status, said, _ = cli("transcribe", audio / "de.wav", "--translate", *options)
     assert "German (de), translated into English" in said
-    assert "morning" in (tmp_path / "de.txt").read_text().lower()
+    assert "we have to" in (tmp_path / "de.txt").read_text().lower()  # for "wir müssen"
