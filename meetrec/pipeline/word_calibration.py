@@ -13,7 +13,7 @@ CALIBRATION = "calibration.json"
 FEATURES = 4
 IDENTITY = Calibration((1.0, 0.0, 0.0, 0.0), 0.0)
 # For an HMM's pass with no dev set. docs/combination.md says what it was fitted to.
-DEFAULT_CALIBRATION = Calibration((0.25, 0.0, 0.0, 0.0), 0.0)
+DEFAULT_CALIBRATION = Calibration((0.2, 0.12, 0.0, 0.0), -1.5)
 _SHORTEST_SECONDS, _USUAL_SECONDS, _USUAL_LETTERS = 0.03, 0.25, 4
 
 
