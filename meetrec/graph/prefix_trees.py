@@ -56,9 +56,9 @@ class Forest(NamedTuple):
 
 
 @kernel
-def mix(code: int, value: int) -> int:
+def mix(code: int, value: int | np.int64) -> int:
     """One step of a hash."""
-    code = (code ^ value) * _MULTIPLIER
+    code = (code ^ int(value)) * _MULTIPLIER
     return code ^ code >> 32
 
 

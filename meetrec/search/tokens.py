@@ -4,7 +4,7 @@ A token is a graph state at a frame. Links are appended in topological order, so
 sweep prunes them all. Costs are relative to the best token of the previous frame.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def _advance(
     old_tokens: int,
     old_links: int,
     limits: tuple[np.float32, np.float32, np.float32, int, int],
-) -> tuple[int, int]:
+) -> tuple[Any, Any]:
     """Expand tokens[frontier:old_tokens] by one frame, then follow epsilons, one depth at a time.
 
     `bounds` are the graph's states as a flat array. With no `scores`, only follow the epsilons of
@@ -168,9 +168,9 @@ def _advance(
         depth, scores, lowest, next_beam = depth + 1, no_scores, np.float32(0), np.float32(np.inf)
         num_active = kept = _index(0)
         for number in range(num_waiting):
-            token, due = _index(waiting[number].token), waiting[number].depth
-            active[num_active].token, waiting[kept].token, waiting[kept].depth = token, token, due
-            num_active += _index((due <= depth) & (tokens[token].cost < cutoff))
+            held, due = waiting[number].token, waiting[number].depth
+            active[num_active].token, waiting[kept].token, waiting[kept].depth = held, held, due
+            num_active += _index((due <= depth) & (tokens[held].cost < cutoff))
             kept += _index(due > depth)
         num_waiting = kept
 
