@@ -12,6 +12,13 @@ ctc_finetune_pieces:
   like: ctc_finetune
   finetune: {units: sentencepiece}
 
+# Whisper, fine-tuned. See docs/whisper-finetuning.md.
+whisper_finetune:
+  train: whisper
+  pretrained: openai/whisper-tiny
+  device: ${device}
+  finetune: {method: full}
+
 # `lda` trained further on cepstra and a pretrained encoder's features.
 lda_ssl: {like: lda, from: lda, features: ssl}
 # As much more training as `lda_ssl` has, on cepstra alone.

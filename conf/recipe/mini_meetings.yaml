@@ -9,7 +9,14 @@ corpus:
   meetings: {}
 data:
   far: {copy_of: close, rooms: {min_snr_db: 15, max_snr_db: 30}}
+  # What a CPU can fine-tune Whisper on in minutes.
+  whisper_close: {copy_of: close, sample: {hours: 3}}
+  whisper_far: {copy_of: whisper_close, rooms: "${data.far.rooms}"}
 models:
   lda:
     on_data:
       far: {from: sat@close, align_on: close}
+  whisper_finetune:
+    on_data:
+      close: {data: whisper_close}
+      far: {data: whisper_far, align_on: whisper_close}

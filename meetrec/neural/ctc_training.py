@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,18 +11,16 @@ import torch
 from torch import Tensor
 
 from meetrec.errors import MeetrecError
-from meetrec.neural.devices import choose_device, product_type
+from meetrec.neural.adam_trainer import AdamTrainer
+from meetrec.neural.devices import choose_device
 from meetrec.neural.loop import run_updates
 from meetrec.neural.network import Checkpoint
 from meetrec.neural.options import Hardware
-from meetrec.neural.prefetch import Prefetcher
-from meetrec.neural.training import rate_at
 from meetrec.pretrained.ctc import Alphabet, frame_count, load_network, standardized
 from meetrec.pretrained.finetuning import FinetuneOptions, inheritance
 from meetrec.pretrained.hub import RATE
 from meetrec.pretrained.padding import BATCH_SAMPLES, length_groups, padded, pads_exactly
 
-_LARGEST_GRADIENT = 5.0
 _POOL_BATCHES = 50  # a larger pool wastes less on padding, and mixes the batches less
 
 
@@ -75,8 +73,10 @@ def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: Finetu
     return model
 
 
-class _Trainer:
+class _Trainer(AdamTrainer[_Part]):
     """On a CPU utterances pass one at a time, as a batch would only cost memory."""
+
+    largest_gradient = 5.0
 
     def __init__(
         self,
@@ -87,36 +87,18 @@ class _Trainer:
         rank: int,
     ) -> None:
         self.examples, self.options = examples, options
-        self.rank, self.processes = rank, hardware.processes
-        self.device = choose_device(hardware, rank)
-        self.dtype = product_type(self.device, hardware)
-        self.per_epoch = -(-len(examples) // options.batch)
-        self.steps = options.epochs * self.per_epoch
+        rates = {
+            name: options.output_rate if name.startswith("lm_head.") else options.learning_rate
+            for name, parameter in module.named_parameters()
+            if parameter.requires_grad
+        }
+        on_gpu = choose_device(hardware, rank).type == "cuda"
+        self.most = BATCH_SAMPLES if on_gpu and pads_exactly(module) else 0
+        per_epoch = -(-len(examples) // options.batch)
+        super().__init__(module, rates, per_epoch, options.epochs, hardware, rank)
         self.seconds, self.epoch = np.array([each.seconds for each in examples]), (-1, np.empty(0))
-        self.batch_of = Prefetcher(self.build, self.steps, hardware.loaders_on(self.device.type))
-        self.most = BATCH_SAMPLES if self.device.type == "cuda" and pads_exactly(module) else 0
-        self.model = self.module = module.to(self.device).train()
-        if self.processes > 1:
-            self.model = torch.nn.parallel.DistributedDataParallel(module)
-        self.parameters = {k: p for k, p in module.named_parameters() if p.requires_grad}
-        inner = [p for name, p in self.parameters.items() if not name.startswith("lm_head.")]
-        self.peaks = options.learning_rate, options.output_rate
-        groups = [{"params": inner}, {"params": list(module.lm_head.parameters())}]
-        self.optimizer = torch.optim.Adam(groups, betas=(0.9, 0.98), fused=True)
-        for parameter in self.parameters.values():  # now, so that a checkpoint can fill them
-            moments = {name: torch.zeros_like(parameter) for name in ("exp_avg", "exp_avg_sq")}
-            self.optimizer.state[parameter] = {"step": parameter.new_zeros(()), **moments}
-        self.totals = torch.zeros(2, dtype=torch.float64, device=self.device)  # loss, units
-
-    def state(self) -> dict[str, Tensor]:
-        tensors = {"totals": self.totals}
-        for name, parameter in self.parameters.items():
-            own = {"weight": parameter.detach(), **self.optimizer.state[parameter]}
-            tensors |= {f"{kind} {name}": tensor for kind, tensor in own.items()}
-        return tensors
 
     def build(self, step: int) -> tuple[list[_Part], int]:
-        """This process's share of a batch, and the number of units in the whole of it."""
         seed, size = self.options.seed, self.options.batch
         epoch, place = divmod(step, self.per_epoch)
         if epoch != self.epoch[0]:
@@ -135,43 +117,13 @@ class _Trainer:
     def loss(self, part: _Part) -> Tensor:
         torch.manual_seed(part.seed)
         np.random.seed(part.seed)  # transformers draws its masks from NumPy's global generator
-        with (
-            torch.autocast(self.device.type, torch.bfloat16, self.dtype == torch.bfloat16),
-            padded(self.module, part.samples) as inputs,
-        ):
+        with self.autocast(), padded(self.module, part.samples) as inputs:
             scores = self.model(**inputs).logits.float().log_softmax(-1).transpose(0, 1)
         joined = [unit for own in part.units for unit in own]
         units = torch.tensor(joined, dtype=torch.long, device=self.device)
         lengths = [frame_count(len(each)) for each in part.samples], [*map(len, part.units)]
         blank = self.module.config.pad_token_id
         return torch.nn.functional.ctc_loss(scores, units, *lengths, blank, "sum", True)
-
-    def update(self, step: int) -> dict[str, Any]:
-        (parts, units), total = self.batch_of(step), self.totals.new_zeros(())
-        for part in parts:
-            waits = self.processes > 1 and part is not parts[-1]
-            with self.model.no_sync() if waits else nullcontext():
-                loss = self.loss(part)
-                (loss * self.processes / units).backward()
-            total += loss.detach()
-        if self.processes > 1:
-            torch.distributed.all_reduce(total)
-        self.totals[0] += total
-        self.totals[1] += units
-        norm = torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LARGEST_GRADIENT)
-        for group, peak in zip(self.optimizer.param_groups, self.peaks, strict=True):
-            group["lr"] = peak * rate_at(step, self.steps)
-        self.optimizer.step()
-        self.optimizer.zero_grad()
-        rate = self.optimizer.param_groups[0]["lr"]
-        return {"objective": -total / units, "gradient_norm": norm, "learning_rate": rate}
-
-    def end_epoch(self, number: int) -> dict[str, Any]:
-        loss, units = self.totals.tolist()
-        self.totals.zero_()
-        if not np.isfinite(loss):
-            raise MeetrecError(f"training diverged in epoch {number}; lower learning_rate")
-        return {"iteration": number, "objective": -loss / units}
 
 
 def _save(module: Any, alphabet: Alphabet, out: Path) -> None:

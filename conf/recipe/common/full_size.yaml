@@ -35,6 +35,11 @@ models:
         network:
           # Its distant microphones are real, so most chunks come from them.
           schedule: {epochs: 20, learning_rate: 0.003, augment: {rooms: 0.33, noise: 0.3}}
+  whisper_finetune: # for GPUs
+    pretrained: openai/whisper-small
+    finetune: {epochs: 4, batch: 32, learning_rate: 0.00002, decoder_rate: 1}
+    on_data:
+      far: {align_on: "${headsets_of_far}"}
   sat: {<<: *limited, leaves: "${size.leaves}", gaussians: "${size.gaussians}"}
   stc: &sized {gaussians: "${size.gaussians}", max_gaussians: "${size.max_gaussians}"}
   sat_plp: *sized

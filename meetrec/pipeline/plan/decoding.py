@@ -9,7 +9,7 @@ from meetrec.errors import MeetrecError, warn_once
 from meetrec.features.extraction import FeatureOptions
 from meetrec.pipeline.options import build, merged
 from meetrec.pipeline.plan.models import PlannedModel
-from meetrec.pipeline.plan.pretrained import CtcConfig, plan_ctc
+from meetrec.pipeline.plan.pretrained import CtcConfig, WhisperConfig, plan_ctc, plan_whisper
 from meetrec.pipeline.plan.request import Lattices, PassRequest, Scoring, Search
 from meetrec.pipeline.plan.rescoring import decoding_lexicon
 from meetrec.pipeline.saved_passes import PHONE_LOOP
@@ -45,7 +45,7 @@ def plan_reuse(request: PassRequest, lattices: str) -> Lattices:
 @declares(shorthand="model")
 def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
     """A search by one of the system's models, in a graph or in another pass's lattices."""
-    if request.model(options.model).is_ctc:
+    if (model := request.model(options.model)).is_ctc or model.whisper_language:
         return _plan_finetuned(request, options)
     if request.model(options.model).is_chain:
         options = _unadapted(request, options)
@@ -63,11 +63,17 @@ def _unadapted(request: PassRequest, config: DecodingConfig) -> DecodingConfig:
 
 
 def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:
-    """A search by a CTC model of the recipe's own, which any system may name as its `am`."""
+    """A pass by a model that the recipe fine-tunes, which any system may name as its `am`."""
     key, model = f"passes.{request.name}", request.model(config.model)
-    request.models.ctc_folders[model.name] = model.job
-    if unused := [name for name in _FOR_AN_HMM if getattr(config, name)]:
-        warn_once(f"{key}: {model.name} is a CTC model, and does without {', '.join(unused)}")
+    request.models.finetuned_folders[model.name] = model.job
+    kind, unused = "a CTC model", [name for name in _FOR_AN_HMM if getattr(config, name)]
+    if model.whisper_language:
+        kind = "a Whisper model"
+        unused += ["search"] * bool(config.search) + ["lm"] * (config.lm not in ("graph", None))
+    if unused:
+        warn_once(f"{key}: {model.name} is {kind}, and does without {', '.join(unused)}")
+    if model.whisper_language:
+        return plan_whisper(request, model.job, WhisperConfig(language=model.whisper_language))
     return plan_ctc(request, model.job, CtcConfig(config.lm, config.search), model.name)
 
 

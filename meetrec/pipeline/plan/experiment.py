@@ -62,7 +62,7 @@ def plan_experiment(config: dict[str, Any]) -> Plan:
             unlabelled += [plan.planned(name, UNLABELLED) for name in names]
     trained = [(key, model.name, model.job) for (key, _), model in models.planned.items()]
     notes = [*data.simulated, *[_UNTUNED] * (not data.is_tuned)]
-    folders = models.ctc_folders | model_folders(passes or unlabelled)
+    folders = models.finetuned_folders | model_folders(passes or unlabelled)
     for each in (*passes, *unlabelled):
         if adapted := each.lattices.adapted_model:
             place = UNLABELLED if each.test.subset == UNLABELLED else each.test.label

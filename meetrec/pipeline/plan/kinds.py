@@ -9,7 +9,7 @@ from meetrec.neural.architectures import ARCHITECTURES
 from meetrec.pipeline.options import choose
 
 _TRAINERS = """ml discriminative fmpe map gender streams hybrid neural_features adapt_networks ctc
-    retime scorer chain"""
+    retime scorer chain whisper"""
 
 # Called with a Training, to give a PlannedModel.
 TRAINERS = Kind(
@@ -28,6 +28,7 @@ PASSES = Kind(
     built_in={
         "combine": f"{__package__}.combination.plan_combination",
         "pretrained": f"{__package__}.pretrained.plan_pretrained",
+        "self_train": f"{__package__}.self_training.plan_self_training",
         "folder": f"{__package__}.folders.plan_folder",
         "decode": f"{__package__}.decoding.plan_decoding",
         "reuse": f"{__package__}.decoding.plan_reuse",

@@ -64,6 +64,7 @@ class PlannedModel:
     is_chain: bool = False  # then it has no Gaussians, and scores a lower frame rate
     trained_on: Denominators | None = None  # if `job` is a training on lattices
     weights: Weights | None = None  # that a stored model was tuned to
+    whisper_language: str | None = None  # set only for Whisper, whose `job` is as a CTC model's
 
     def with_job(self, job: Job, **changes: Any) -> "PlannedModel":
         """The model that `job` makes of this one. Unless `hmm` changes, the two share graphs."""
@@ -146,9 +147,13 @@ class ModelPlan:
         self._feature_sets = config["feature_sets"]
         self.inference = build(Hardware, config["inference"], "inference")
         self.planned: dict[tuple[str, str], PlannedModel] = {}
-        self.ctc_folders: dict[str, Job] = {}  # shown as they are, if no pass gives them an LM
+        self.finetuned_folders: dict[str, Job] = {}  # shown as they are, unless given an LM
         self._stored_names: dict[Path, str] = {}
         self._open: list[tuple[str, str]] = []
+
+    def has(self, name: str) -> bool:
+        """Whether NAME or NAME@DATA is under `models`."""
+        return name.partition("@")[0] in self._sections
 
     def features(self, name: str | None) -> FeatureOptions:
         if name is None:
@@ -168,7 +173,7 @@ class ModelPlan:
         if key not in self.planned:
             self._open.append(key)
             parent = self.model(config.parent, data) if config.parent else None
-            if parent and parent.is_ctc:
+            if parent and (parent.is_ctc or parent.whisper_language):
                 raise MeetrecError(f"models.{name} cannot start from {parent.name}: it has no HMM")
             if parent and parent.is_chain and config.train in set(TRAINERS.built_in) - {"chain"}:
                 raise MeetrecError(

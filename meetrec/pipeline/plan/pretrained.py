@@ -7,6 +7,7 @@ from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import build, existing, folder_or_hub_name, merged
+from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Lattices, PassRequest, Search
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import ctc
@@ -37,14 +38,16 @@ class CtcConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class PretrainedConfig(WhisperConfig, CtcConfig):
-    pretrained: str  # a folder, or a name on the hub
+    pretrained: str  # a folder, a name on the hub, or a fine-tuned model under `models`
 
 
 @declares(shorthand="pretrained")
 def plan_pretrained(request: PassRequest, options: PretrainedConfig) -> Lattices:
     """Whisper, or a CTC model such as wav2vec 2.0."""
     key = f"passes.{request.name}"
-    model, kind = find_model(options.pretrained, f"{key}.pretrained")
+    models = request.models
+    data = models.data.conditions[request.test.condition].data
+    model, kind = find_model_or_trained(models, options.pretrained, data, f"{key}.pretrained")
     for name, default in vars(CtcConfig() if kind == "whisper" else WhisperConfig()).items():
         if getattr(options, name) != default:
             raise MeetrecError(f"{key}: {name} is not an option of a {kind} model")
@@ -59,6 +62,19 @@ def find_model(name: str, key: str) -> tuple[str | Source, str]:
     if (kind := model_kind(model.path if isinstance(model, Source) else model)) == "other":
         raise MeetrecError(f"{key}: {name} is neither Whisper nor a CTC model")
     return model, kind
+
+
+def find_model_or_trained(
+    models: ModelPlan, name: str, data: str, key: str
+) -> tuple[str | Source | Job, str]:
+    """As `find_model`, but a name under `models` is that model, as trained on `data`."""
+    if not models.has(name):
+        return find_model(name, key)
+    model = models.model(name, data)
+    if not (model.whisper_language or model.is_ctc):
+        raise MeetrecError(f"{key}: {name} is neither Whisper nor a CTC model")
+    models.finetuned_folders[model.name] = model.job
+    return model.job, "whisper" if model.whisper_language else "ctc"
 
 
 def plan_whisper(

@@ -1,4 +1,4 @@
-"""Fine-tuning a pretrained encoder into a CTC model of a training set."""
+"""Fine-tuning pretrained models: an encoder into a CTC model, and Whisper."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,9 +13,13 @@ from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.ranks import train_on
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.steps.whisper import read_piece
+from meetrec.pipeline.steps.whisper_labels import load_windows
 from meetrec.pretrained.ctc import Alphabet, frame_count
 from meetrec.pretrained.finetuning import FinetuneOptions, new_alphabet, transcript_units
 from meetrec.pretrained.hub import RATE, model_files, model_kind
+from meetrec.pretrained.languages import ENGLISH
+from meetrec.pretrained.whisper_targets import Targets, WhisperFinetuneOptions
 
 _FEWEST_FRAMES = 12  # a mask is ten
 
@@ -63,4 +67,42 @@ def finetune_ctc(
     given = {"source": source, "out": context.out, "alphabets": (new, old), "options": options}
     train = partial(_finetune, examples, **given, hardware=hardware, label=context.label)
     history = train_on(context, hardware, context.scratch / "checkpoint.npz", train)
+    write_json(context.out / "history.json", history)
+
+
+def _finetune_whisper(
+    source: Path, labels: Path, segments: Path, language: str, **arguments: Any
+) -> tuple[Any, list[str]]:
+    """The history, and the windows whose text is too long for the decoder."""
+    from meetrec.neural.whisper_training import finetune
+
+    targets, windows, too_long = Targets(source, language), [], []
+    for line, window in enumerate(load_windows(labels, segments), 1):
+        if targets.fits(window):
+            windows.append(window)
+        else:
+            too_long.append(f"line {line} of the labels' text.txt")
+    if not windows:
+        raise MeetrecError(f"the text of every window is over {targets.positions} tokens")
+    return finetune(
+        source, windows=windows, read=read_piece, targets=targets, **arguments
+    ), too_long
+
+
+@step(version=1, parallel=True)
+def finetune_whisper(
+    context: Context,
+    segments: Path,
+    labels: Path,
+    model: str | Path,
+    options: WhisperFinetuneOptions,
+    hardware: Hardware,
+    language: str = ENGLISH,
+) -> None:
+    """Its folder is a model in transformers' form, which `pretrained:` and `--model` take too."""
+    given = {"out": context.out, "options": options, "hardware": hardware, "label": context.label}
+    train = partial(_finetune_whisper, model_files(model), labels, segments, language, **given)
+    history, too_long = train_on(context, hardware, context.scratch / "checkpoint.npz", train)
+    summary = f"left out {len(too_long):,} windows with more tokens than the decoder can hold"
+    context.list_in("left_out.txt", too_long, summary)
     write_json(context.out / "history.json", history)

@@ -1,0 +1,56 @@
+"""Whisper, fine-tuned on a training set. It needs no lexicon or alignments."""
+
+from dataclasses import dataclass, field
+
+from meetrec.errors import MeetrecError
+from meetrec.neural.options import Hardware
+from meetrec.pipeline.plan.models import PlannedModel, Training
+from meetrec.pipeline.plan.networks import hardware_of
+from meetrec.pipeline.plan.whisper_training import check_training, trainable_whisper
+from meetrec.pipeline.steps.finetuning import finetune_whisper
+from meetrec.pipeline.steps.whisper import hear_windows
+from meetrec.pipeline.steps.whisper_labels import label_transcribed
+from meetrec.pretrained.languages import ENGLISH
+from meetrec.pretrained.whisper import WhisperOptions
+from meetrec.pretrained.whisper_targets import WhisperFinetuneOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Hardware):
+    pretrained: str
+    language: str = ENGLISH
+    finetune: WhisperFinetuneOptions = field(default_factory=WhisperFinetuneOptions)
+
+
+def plan(training: Training, options: Options) -> PlannedModel:
+    name, models, key = training.name, training.plan, f"models.{training.name}"
+    if training.parent:
+        raise MeetrecError(f"{key} starts from its `pretrained`, and takes no `from`")
+    model = trainable_whisper(models, options.pretrained, training.data, f"{key}.pretrained")
+    search = WhisperOptions(beam=1, verbatim=False, fallback=False, language=options.language)
+    check_training(options.finetune, options, search, key)
+    heard = training.config.align_on or training.data
+    segments, heard_set = map(models.data.training_set, (training.data, heard))
+    hearing = hear_windows(
+        f"case and punctuation of train {heard}",
+        segments=heard_set,
+        model=model,
+        options=search,
+        text=None,
+        hardware=models.inference,
+    )
+    labels = label_transcribed(
+        f"labels of {name}", segments=segments, hearing=hearing, heard_set=heard_set
+    )
+    job = finetune_whisper(
+        f"model {name}",
+        segments=segments,
+        labels=labels,
+        model=model,
+        options=options.finetune,
+        hardware=hardware_of(options),
+        language=search.language,
+    )
+    return PlannedModel(
+        name, job, job, job, None, 1, training.features, whisper_language=search.language
+    )
