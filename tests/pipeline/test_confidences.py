@@ -46,7 +46,8 @@ def test_calibration_reaches_no_later_pass():
 def test_dev_is_not_decoded_only_to_calibrate(untuned):
     final = planned("system=single", "sets=[eval]", untuned)["final"]
     assert final.calibration == DEFAULT_CALIBRATION
-    assert not [job for job in ancestry([final.words]) if " on dev " in job.label]
+    decoded = [job.label for job in ancestry([final.words]) if job.step.name == "decode"]
+    assert decoded == ["pass final on eval ihm ref"]
 
 
 def test_calibration_on_dev_improves_eval_and_changes_no_word(an4_run):
