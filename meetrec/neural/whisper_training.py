@@ -83,8 +83,9 @@ class _Trainer(AdamTrainer[_Part]):
         module = _prepared(source, options)
         with loading(source):
             self.filters = WhisperFeatureExtractor.from_pretrained(source).mel_filters
+        assert options.learning_rate
         rates = {
-            name: options.peak_rate * (options.decoder_rate if ".decoder." in name else 1)
+            name: options.learning_rate * (options.decoder_rate if ".decoder." in name else 1)
             for name, parameter in module.named_parameters()
             if parameter.requires_grad
         }

@@ -22,7 +22,7 @@ from meetrec.pretrained.windows import Piece
 NO_LOSS = -100  # torch's `ignore_index`
 _TIMESTAMP_SECONDS = 0.02
 _PROMPT_TOKENS = 64
-_LEARNING_RATES = {"full": 1e-4, "lora": 1e-3}
+_LEARNING_RATES = {"full": 3e-5, "lora": 3e-4}
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,9 @@ class WhisperFinetuneOptions:
             check_range(name, getattr(self, name), 0, 1)
         for name in ("time_masks", "feature_masks"):
             check_range(name, getattr(self, name), 0, 0.5)
-        check_range("learning_rate", self.peak_rate, 1e-9, 0.1)
-
-    @property
-    def peak_rate(self) -> float:
-        return _LEARNING_RATES[self.method] if self.learning_rate is None else self.learning_rate
+        if self.learning_rate is None:  # filled in, so that it is part of a step's identity
+            object.__setattr__(self, "learning_rate", _LEARNING_RATES[self.method])
+        check_range("learning_rate", self.learning_rate, 1e-9, 0.1)
 
 
 class Target(NamedTuple):
