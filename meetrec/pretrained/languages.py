@@ -26,9 +26,9 @@ NAMES = {each.split()[0]: each.split()[1] for each in _CODES_AND_NAMES.split(","
 _CODES = {code: code for code in NAMES} | {name.lower(): code for code, name in NAMES.items()}
 _CODES |= {"cmn": "zh", "mandarin": "zh", "jv": "jw", "nb": "no", "fil": "tl"}
 
-# Whisper can take an accent in English for the speaker's first language, and an odd voice for
-# Latin, in which few meetings are held.
-_WEIGHTS = {ENGLISH: 2.0, "la": 0.1, "sa": 0.1}
+# Whisper can take an accent in English for the speaker's first language, British English for
+# Welsh, and an odd voice for Latin, in which few meetings are held.
+_WEIGHTS = {ENGLISH: 2.0, "cy": 0.25, "la": 0.1, "sa": 0.1}
 _ENGLISH_PRIOR_SECONDS = 0.5  # so that a word or a cough decides nothing
 _SURE, _SURE_SECONDS = 0.9, 10.0  # a window that is certainly in some language
 

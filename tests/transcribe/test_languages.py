@@ -86,6 +86,8 @@ def test_scoring_forms_keep_letters_and_get_no_english(language, text, expected)
     ("windows", "language", "others"),
     [
         ([(30, {"en": 0.4, "nl": 0.6})], "en", ()),  # an accent
+        ([(30, {"en": 0.2, "cy": 0.7})], "en", ()),
+        ([(30, {"en": 0.03, "cy": 0.95})], "cy", ()),
         ([(0.5, {"ko": 0.7})], "en", ()),  # a cough
         ([(4, {"de": 0.9, "en": 0.1})], "de", ()),
         ([(30, {"en": 0.99}), *[(30, {"de": 0.95})] * 4], "de", ("en",)),
