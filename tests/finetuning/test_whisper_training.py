@@ -207,6 +207,23 @@ def test_a_far_field_model_takes_its_labels_from_the_headsets_and_needs_no_hmm()
     assert not jobs_of(plan, "train_ml")
 
 
+def test_amis_own_system_takes_it_and_says_what_it_leaves_out(tmp_path, caplog):
+    overrides = "recipe=ami", f"corpus.root={tmp_path}", "condition=sdm", "am=whisper_finetune"
+    overrides += (f"models.whisper_finetune.pretrained={TINY}",)
+    plan = plan_experiment(load_config(hydra_overrides(list(overrides))))
+    (model,) = jobs_of(plan, "finetune_whisper")
+    assert model.arguments["options"].batch == 32 and not jobs_of(plan, "rescore_lattices")
+    assert "nothing to rescore" in caplog.text and "does without supervision" in caplog.text
+
+
+def test_a_dry_run_has_a_rate_for_every_step(cli, tmp_path):
+    arguments = ["run", "recipe=demo", "condition=sdm", f"exp_dir={tmp_path}", "dry_run=true"]
+    arguments += ["system=self_training", "passes.first.pretrained=whisper_finetune"]
+    status, output, _ = cli(*arguments)
+    assert status == 0 and "?" not in output
+    assert all(name in output for name in ("label_transcribed", "label_recognized"))
+
+
 def test_self_training_learns_each_set_from_its_own_words():
     plan = plan_of("system=self_training", "condition=sdm", "sets=[eval]")
     (model,) = jobs_of(plan, "finetune_whisper")

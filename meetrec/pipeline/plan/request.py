@@ -58,6 +58,7 @@ class Lattices:
     search: Search | None = None
     calibration: Calibration | None = None  # of their words' posteriors, unless dev gives one
     fixed_calibration: bool = False  # dev gives none
+    skips_rescoring: bool = False  # they hold one path, though the system may ask for it
     adapted_model: Job | None = None  # a model that was trained for this set alone
 
     def aligned_by(self, key: str) -> PlannedModel:

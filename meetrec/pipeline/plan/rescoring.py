@@ -4,7 +4,7 @@ import importlib.util
 from dataclasses import replace
 from typing import Any
 
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.pipeline.options import choose, folder_or_hub_name
 from meetrec.pipeline.plan.language_models import LmPlan
 from meetrec.pipeline.plan.lm_options import Durations, Neural
@@ -42,6 +42,9 @@ def plan_rescoring(request: PassRequest, lattices: Lattices, name: str, weights:
     """`weights` were tuned for `lattices`."""
     lms, key = request.models.language.lms, f"passes.{request.name}.rescore"
     options, label = choose(key, name, lms.options), f"{name} rescoring of {request.label}"
+    if lattices.skips_rescoring:
+        warn_once(f"{key}: Whisper gives one path, so {name} has nothing to rescore")
+        return lattices
     given = {"lattices": lattices.job, "weights": weights}
     if isinstance(options, Durations):
         model = lattices.aligned_by(f"{key}: {name}")

@@ -58,7 +58,7 @@ def plan(training: Training, options: Options) -> PlannedModel:
     aligner = parent
     if options.aligner or (training.config.align_on and not parent.is_chain):
         aligner = models.model(options.aligner or str(training.config.parent), aligned)
-    if aligner.is_ctc:
+    if aligner.is_ctc or aligner.whisper_language:
         raise MeetrecError(f"models.{name}.aligner: {aligner.name} has no HMM")
     _check_features(training, aligner)
     network, alignments = options.network, models.alignments(aligner, aligned)
