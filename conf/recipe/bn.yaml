@@ -4,7 +4,7 @@ defaults:
   - common/full_size
   - _self_
   - override /corpus: broadcast_news
-  - override /lm: sri
+  - override /lm: sri_bn
   - override /system: bn04
 
 recipe_name: bn

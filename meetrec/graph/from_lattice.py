@@ -10,7 +10,8 @@ from meetrec.formats.fst import Fst
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.lattice.lattice import NO_WORD, Lattice
 from meetrec.lm.automaton import BackoffAutomaton, end_cost, step
-from meetrec.lm.corpus import UNK_ID, WordIndex
+from meetrec.lm.corpus import UNK_ID
+from meetrec.lm.multiwords import LATER_PART, lm_numbers, spoken_word
 from meetrec.lm.ngram import NgramModel
 
 
@@ -19,8 +20,10 @@ class LatticeGrammar:
 
     def __init__(self, lattice_words: Sequence[str], vocabulary: Vocabulary, lm: NgramModel):
         self._automaton = BackoffAutomaton.from_model(lm)
-        self._word = np.append(NO_WORD, vocabulary.encode(lattice_words[1:]))
-        self._lm_word = WordIndex(lm.words).numbers(vocabulary.words, UNK_ID).tolist()
+        words = (w if w in vocabulary.ids else spoken_word(w) for w in lattice_words[1:])
+        self._word = np.append(NO_WORD, vocabulary.encode(words))
+        numbers = lm_numbers(vocabulary.words, lm)
+        self._lm_word = np.where(numbers == lm.unknown, UNK_ID, numbers).tolist()
 
     def acceptor(self, lattice: Lattice) -> Fst:
         """Deterministic: a state is the nodes that some words reach, with the LM's state."""
@@ -43,7 +46,9 @@ class LatticeGrammar:
                 for word, target in spoken[node]:
                     reached[word] |= after_pauses[target]
             for word in sorted(reached):
-                cost, later = step(self._automaton, history, self._lm_word[word])
+                cost, later = 0.0, history
+                if self._lm_word[word] != LATER_PART:
+                    cost, later = step(self._automaton, history, self._lm_word[word])
                 state = frozenset(n for n in reached[word] if spoken[n] or n == end), later
                 if numbers.setdefault(state, len(states)) == len(states):
                     states.append(state)

@@ -7,6 +7,7 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.fst import ARC, Fst
+from meetrec.graph.multiword_parts import part_arcs
 from meetrec.graph.prefix_trees import NODES, Forest, Spellings, add_tree
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.jit import kernel
@@ -35,18 +36,20 @@ def grammar(lm: NgramModel, vocabulary: Vocabulary) -> Fst:
     """G, less the words that have no pronunciation. Back-off arcs read one label past the words."""
     automaton = BackoffAutomaton.from_model(lm)
     word = np.array([vocabulary.ids.get(canonical(w), 0) for w in lm.words])[automaton.arc_word]
-    if np.isin(word, (0, vocabulary.ids.get(UNKNOWN_WORD, 0))).all():
+    parts = part_arcs(automaton, lm.words, vocabulary)
+    if np.isin(word, (0, vocabulary.ids.get(UNKNOWN_WORD, 0))).all() and not parts.new_states:
         raise MeetrecError("the graph would be empty: the lexicon has none of the LM's words")
     states = np.arange(len(automaton.final_cost))
-    spoken = word > 0
+    spoken, source = word > 0, np.repeat(states, np.diff(automaton.first_arc))
+    labels = np.append(word[spoken], parts.word)
     return Fst.from_arcs(
         automaton.start,
-        automaton.final_cost,
-        np.append(np.repeat(states, np.diff(automaton.first_arc))[spoken], states[1:]),
-        np.append(automaton.arc_target[spoken], automaton.backoff_state[1:]),
-        np.append(word[spoken], np.full(len(states) - 1, len(vocabulary.words))),
-        np.append(word[spoken], np.zeros(len(states) - 1, int)),
-        np.append(automaton.arc_cost[spoken], automaton.backoff_cost[1:]),
+        np.append(automaton.final_cost, np.full(parts.new_states, np.inf)),
+        np.concatenate([source[spoken], parts.source, states[1:]]),
+        np.concatenate([automaton.arc_target[spoken], parts.target, automaton.backoff_state[1:]]),
+        np.append(labels, np.full(len(states) - 1, len(vocabulary.words))),
+        np.append(labels, np.zeros(len(states) - 1, int)),
+        np.concatenate([automaton.arc_cost[spoken], parts.cost, automaton.backoff_cost[1:]]),
     )
 
 

@@ -10,6 +10,7 @@ from meetrec.errors import MeetrecError
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.lexicon import Lexicon
 from meetrec.lexicon.normalize import UNKNOWN_WORD
+from meetrec.lm.multiwords import part_names
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class Vocabulary:
         """Word ids; a word with no pronunciation becomes the reject word."""
         ids = self.ids
         return np.array([ids.get(word) or ids[UNKNOWN_WORD] for word in words], np.int32)
+
+    def parts_of(self, multiword: str) -> list[int]:
+        """The ids of its parts; none, unless the lexicon has them all."""
+        ids = [self.ids.get(name, 0) for name in part_names(multiword)]
+        return ids if all(ids) else []
 
     def spelling(self, variant: int) -> np.ndarray:
         return self.phones[self.first_phone[variant] : self.first_phone[variant + 1]]

@@ -18,6 +18,7 @@ from meetrec.hmm.hmm import Hmm
 from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
 from meetrec.lattice.pauses import PauseModel
 from meetrec.lattice.posteriors import forward_backward
+from meetrec.lm.multiwords import spoken_word
 
 _PRIOR_COUNT = 10.0  # what the more general model counts for, in examples
 _LEAST_VARIANCE = 0.01
@@ -138,6 +139,7 @@ class DurationRescorer:
     def __init__(
         self, model: DurationModel, words: Sequence[str], hmm: Hmm, seconds: float, weight: float
     ) -> None:
+        words = [spoken_word(word) for word in words]
         self._model, self._words, self._hmm = model, words, hmm
         self._seconds, self._weight = seconds, weight
         self._pause_rows = model.pauses.rows(words) if model.pauses else np.empty(0, int)

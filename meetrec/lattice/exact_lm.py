@@ -12,6 +12,7 @@ import numpy as np
 from meetrec.jit import kernel
 from meetrec.lattice.lattice import NO_WORD, Lattice
 from meetrec.lm.corpus import BOS, EOS
+from meetrec.lm.multiwords import LATER_PART, lm_numbers
 from meetrec.lm.ngram import NgramModel, build_model
 from meetrec.lm.trie import Trie, advance
 
@@ -25,7 +26,7 @@ class UnigramSwap:
             model.words, [np.zeros(size, np.int32)], [np.arange(size, dtype=np.int32)]
         )
         self.unigram.trie.cost[:] = model.trie.cost[: size + 1]
-        self._trie, self._numbers = model.trie, model.numbers(words)
+        self._trie, self._numbers = model.trie, lm_numbers(words, model)
         self._start, self._end = model.words.index(BOS) + 1, model.words.index(EOS)
 
     def __call__(self, lattice: Lattice) -> Lattice:
@@ -42,8 +43,8 @@ def _changes(trie: Trie, source: np.ndarray, target: np.ndarray, word: np.ndarra
     change = np.zeros(len(word))
     for arc in range(len(word)):
         node = history[source[arc]]
-        if word[arc] != NO_WORD:
-            number = numbers[word[arc]]
+        number = numbers[word[arc]]
+        if word[arc] != NO_WORD and number != LATER_PART:
             cost, node = advance(trie, node, number)
             change[arc] = advance(trie, 0, number)[0] - cost
         history[target[arc]] = node

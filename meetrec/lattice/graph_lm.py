@@ -14,6 +14,7 @@ from meetrec.errors import MeetrecError
 from meetrec.jit import kernel
 from meetrec.lm.automaton import NO_STATE, BackoffAutomaton
 from meetrec.lm.corpus import EOS
+from meetrec.lm.multiwords import LATER_PART, lm_numbers
 from meetrec.lm.ngram import NgramModel
 from meetrec.lm.trie import find
 
@@ -25,12 +26,12 @@ class GraphLm:
 
     def __init__(self, words: list[str], model: NgramModel) -> None:
         self.words, self.automaton = words, BackoffAutomaton.from_model(model)
-        self.numbers = model.numbers(words)
+        self.numbers = lm_numbers(words, model)
         self.numbers[self.numbers == model.words.index(EOS)] = -1
         self._has_arc = np.isin(
             self.numbers, self.automaton.arc_word[: self.automaton.first_arc[1]]
         )
-        self._has_arc[0] = True
+        self._has_arc[0] = self._has_arc[self.numbers == LATER_PART] = True
         self.start_chain = np.full(model.order, np.inf)
         state, cost = self.automaton.start, 0.0
         for link in range(model.order):
@@ -72,7 +73,9 @@ def cheapest_step(
     `chain[k]` is the cost, beyond what has been returned so far, of being k back-offs from `state`.
     """
     for link in range(len(chain)):
-        next_chain[link] = np.inf
+        next_chain[link] = chain[link] if word == LATER_PART else np.inf
+    if word == LATER_PART:
+        return 0.0, numba.int64(state)
     deepest = cursor = numba.int64(NO_STATE)
     link, place, least = 0, 0, np.inf
     while state != NO_STATE:

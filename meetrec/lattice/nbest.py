@@ -10,7 +10,7 @@ from meetrec.errors import MeetrecError
 from meetrec.lattice.graph_lm import GraphLm
 from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
 from meetrec.lattice.posteriors import forward_backward
-from meetrec.lm.multiwords import split_multiwords
+from meetrec.lm.multiwords import split_multiwords, spoken_word
 from meetrec.lm.ngram import NgramModel
 from meetrec.lm.perplexity import LanguageModel, SentenceScorer, sentence_costs
 
@@ -145,7 +145,10 @@ class _WordScorer:
 
     def __init__(self, words: Sequence[str], scorer: LanguageModel | SentenceScorer) -> None:
         self._scorer = scorer
-        self._parts = [[w] for w in words] if callable(scorer) else split_multiwords(words, scorer)
+        if callable(scorer):
+            self._parts = [[spoken_word(word)] for word in words]
+        else:
+            self._parts = split_multiwords(words, scorer)
 
     def costs(self, sentences: Sequence[Sequence[int]]) -> np.ndarray:
         spelt = [[part for word in words for part in self._parts[word]] for words in sentences]

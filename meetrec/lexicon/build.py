@@ -20,7 +20,7 @@ from meetrec.progress import progress
 _NOT_WORDS = frozenset({"<S>", "</S>", "<EPS>", "#0"})
 _HAS_PARTS = re.compile(r"[-\d_.&\[<]")
 _NO_VOWEL = re.compile(r"[B-DF-HJ-NP-TV-XZ]{2,6}")
-_COMPOSED_VARIANTS = 4
+COMPOSED_VARIANTS = 4
 _COMPLETIONS = 50  # words sampled to learn how a fragment sounds
 _POSSESSIVES = dict.fromkeys(("S", "Z", "SH", "ZH", "CH", "JH"), ("IH", "Z")) | dict.fromkeys(
     ("P", "T", "K", "F", "TH"), ("S",)
@@ -34,10 +34,12 @@ Variants = tuple[Pronunciation, ...]
 class BuildOptions:
     guessed_variants: int = 2  # at most so many from G2P, and for a fragment
     reject_fragments: bool = False  # give every fragment the reject phone, as SRI does
+    multiword_variants: int = 32  # enough for all, so that counts can choose the likely ones
 
     def __post_init__(self) -> None:
-        if self.guessed_variants < 1:
-            raise MeetrecError(f"guessed_variants must be at least 1, not {self.guessed_variants}")
+        for name in ("guessed_variants", "multiword_variants"):
+            if getattr(self, name) < 1:
+                raise MeetrecError(f"{name} must be at least 1, not {getattr(self, name)}")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class LexiconReport:
         return ", ".join(f"{len(words):,} {origin}" for origin, words in self.origins())
 
 
-def _concatenate(parts: Sequence[Variants]) -> Variants:
+def _concatenate(parts: Sequence[Variants], most: int = COMPOSED_VARIANTS) -> Variants:
     joined: Variants = (Pronunciation(()),)
     for part in parts:
         longer = merge_variants(
@@ -65,8 +67,15 @@ def _concatenate(parts: Sequence[Variants]) -> Variants:
             for a in joined
             for b in part
         )
-        joined = tuple(sorted(longer, key=lambda v: -v.probability)[:_COMPOSED_VARIANTS])
+        joined = tuple(sorted(longer, key=lambda v: -v.probability)[:most])
     return joined
+
+
+def letter_name(letter: str, variants: Variants) -> Variants:
+    """Those of a letter's pronunciations that spell it out."""
+    if letter == "A":  # not the article
+        return tuple(Pronunciation(v.phones) for v in variants if "EY" in v.phones) or variants
+    return variants
 
 
 class _Pronouncer:
@@ -95,10 +104,7 @@ class _Pronouncer:
         )
 
     def _letter_name(self, letter: str) -> Variants:
-        variants = self._look_up(letter)
-        if letter == "A":  # not the article
-            return tuple(Pronunciation(v.phones) for v in variants if "EY" in v.phones) or variants
-        return variants
+        return letter_name(letter, self._look_up(letter))
 
     def _guess(self, word: str) -> Variants:
         if self.g2p is None:
@@ -117,7 +123,8 @@ class _Pronouncer:
         said = [variants or self._guess(part) for part, variants in zip(parts, known, strict=True)]
         if not (said and all(said)):
             return (), "missing"
-        return _concatenate(said), "composed" if all(known) else "guessed"
+        most = self.options.multiword_variants if "_" in word else COMPOSED_VARIANTS
+        return _concatenate(said, most), "composed" if all(known) else "guessed"
 
     def _fragment(self, word: str) -> Variants:
         """What these letters sound like in the words that start (or end) with them."""

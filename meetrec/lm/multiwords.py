@@ -1,6 +1,12 @@
-"""Multiwords: frequent phrases such as A_LOT_OF, which lexicon and LM treat as one word."""
+"""Multiwords: frequent phrases such as A_LOT_OF, which an LM treats as one word.
 
-from collections import defaultdict
+A lexicon may hold a multiword whole, or as its parts: A_LOT_OF@1, A_LOT_OF@2 and A_LOT_OF@3. Parts
+are words of their own in graphs and lattices, so they have word edges and may have pauses between
+them. The LM scores the whole multiword at its first part, and nothing at the others.
+"""
+
+import re
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
@@ -8,9 +14,62 @@ import numpy as np
 from meetrec.errors import MeetrecError
 from meetrec.lm.corpus import EOS_ID, Corpus, Text, WordIndex, as_corpus, word_list
 from meetrec.lm.counting import count_ngrams
+from meetrec.lm.ngram import NgramModel
 from meetrec.lm.perplexity import LanguageModel
 
 JOINER = "_"
+LATER_PART = -3  # in place of an LM's number for a word
+_PART = re.compile(r"(.+)@([1-9][0-9]?)")
+_MOST_LETTERS = 8
+_ONE_LETTER_WORDS = {"A", "I", "O"}
+
+
+def part_names(multiword: str) -> list[str]:
+    """None for a plain word.
+
+    >>> part_names("TO_THE"), part_names("TO")
+    (['TO_THE@1', 'TO_THE@2'], [])
+    """
+    words = multiword.split(JOINER)
+    if len(words) < 2 or not all(words):
+        return []
+    return [f"{multiword}@{number}" for number in range(1, len(words) + 1)]
+
+
+def as_part(word: str) -> tuple[str, int] | None:
+    """The multiword that `word` is a part of, and its place in that, from 0."""
+    if JOINER in word and (match := _PART.fullmatch(word)) and word in part_names(match[1]):
+        return match[1], int(match[2]) - 1
+    return None
+
+
+def spoken_word(word: str) -> str:
+    """The plain word that a part stands for. Any other word stays as it is.
+
+    >>> spoken_word("TO_THE@2"), spoken_word("TO_THE")
+    ('THE', 'TO_THE')
+    """
+    return part[0].split(JOINER)[part[1]] if (part := as_part(word)) else word
+
+
+def scored_as(words: Sequence[str], model: LanguageModel) -> list[str | None]:
+    """The word that `model` scores at each of `words`: none at a later part of its multiwords."""
+    parts = {
+        at: part for at, word in enumerate(words) if JOINER in word and (part := as_part(word))
+    }
+    scored: list[str | None] = list(words)
+    known = model.knows([multiword for multiword, _ in parts.values()]) if parts else []
+    for (at, (multiword, place)), whole in zip(parts.items(), known, strict=True):
+        scored[at] = spoken_word(words[at]) if not whole else None if place else multiword
+    return scored
+
+
+def lm_numbers(words: Sequence[str], model: NgramModel) -> np.ndarray:
+    """`model.numbers` of what it scores at each of `words`, or LATER_PART."""
+    scored = scored_as(words, model)
+    numbers = model.numbers([word or "" for word in scored])
+    numbers[[word is None for word in scored]] = LATER_PART
+    return numbers
 
 
 def frequent_phrases(
@@ -43,6 +102,20 @@ def choose_multiwords(text: Text, count: int) -> list[str]:
     corpus = as_corpus(text)
     exclude = {word for word in corpus.words if JOINER in word or word[0] in "[<"}
     return [JOINER.join(phrase) for phrase in frequent_phrases(corpus, count, (2, 3), exclude)]
+
+
+def choose_letter_sequences(text: Text, count: int) -> list[str]:
+    """The most frequent runs of single letters, such as C_N_N, that occur at least twice."""
+    corpus = as_corpus(text)
+    is_letter = np.array([len(word) == 1 and word.isalpha() for word in corpus.words])
+    edges = np.flatnonzero(np.diff(is_letter[corpus.tokens], prepend=False, append=False))
+    runs = edges.reshape(-1, 2)
+    seen = Counter(
+        tuple(corpus.words[token] for token in corpus.tokens[first:end])
+        for first, end in runs[np.isin(runs[:, 1] - runs[:, 0], range(2, _MOST_LETTERS + 1))]
+    )
+    spelt = [run for run, n in seen.most_common() if n > 1 and set(run) - _ONE_LETTER_WORDS]
+    return [JOINER.join(run) for run in spelt[:count]]
 
 
 def join_multiwords(text: Text, multiwords: Iterable[str]) -> Corpus:
@@ -82,9 +155,9 @@ def join_multiwords(text: Text, multiwords: Iterable[str]) -> Corpus:
 
 def split_multiwords(words: Sequence[str], model: LanguageModel) -> list[list[str]]:
     """Each word as `model` scores it: in parts, where it knows the parts but not the whole."""
-    split = []
-    for word, known in zip(words, model.knows(words), strict=True):
+    split, scored = [], [word or "" for word in scored_as(words, model)]
+    for word, known in zip(scored, model.knows(scored), strict=True):
         parts = [part for part in word.split(JOINER) if part]
-        in_parts = not known and JOINER in word and parts and model.knows(parts).all()
+        in_parts = not word or (not known and JOINER in word and parts and model.knows(parts).all())
         split.append(parts if in_parts else [word])
     return split

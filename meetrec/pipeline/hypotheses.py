@@ -15,7 +15,7 @@ from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import NO_WORD, Lattice, Weights
 from meetrec.lattice.posteriors import word_confidences
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize_for_scoring
-from meetrec.lm.multiwords import JOINER
+from meetrec.lm.multiwords import JOINER, spoken_word
 from meetrec.pipeline.data import Utterance
 
 NIST_CHANNEL = "1"
@@ -38,8 +38,8 @@ def plain_words(recognised: Iterable[Word]) -> list[Word]:
     """Units are joined and multiwords split, so that a pass with any lexicon can use the words."""
     words: list[Word] = []
     for word in recognised:
-        text = word.text.removeprefix(CONTINUES)
-        if text != word.text and words and words[-1].text not in SPECIAL_WORDS:
+        text = spoken_word(word.text.removeprefix(CONTINUES))
+        if word.text.startswith(CONTINUES) and words and words[-1].text not in SPECIAL_WORDS:
             last = words.pop()
             sure = min(last.confidence, word.confidence)
             words.append(Word(last.text + text, last.start, word.end, sure))

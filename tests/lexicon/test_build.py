@@ -46,6 +46,11 @@ def test_multiword_variants_multiply():
     assert dict(variants) == {("x", "x"): 1, ("x", "y"): 0.5, ("y", "x"): 0.5, ("y", "y"): 0.25}
 
 
+def test_a_multiword_keeps_its_reduced_forms(cmu):
+    variants = build_lexicon(["TO_THE"], cmu)[0]["TO_THE"]
+    assert ("T", "AH", "DH", "AH") in dict(variants)
+
+
 def test_without_guessing(cmu, g2p):
     lexicon, report = build_lexicon(["BLICKING", "BLICKING_IT", "TH-"], cmu)
     assert (best(lexicon), report.missing) == ({"TH-": "SPN"}, ["BLICKING", "BLICKING_IT"])

@@ -46,6 +46,7 @@ rates:
   label_recognized: {cpu_seconds: {hours: 1.0}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
   label_transcribed: {cpu_seconds: {hours: 1.0}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
   learn_durations: {cpu_seconds: {hours: 0.439}, disk_mb: {hours: 0.722}, peak_mb: 621, steps: 1}
+  lexicon_of_parts: {cpu_seconds: {fixed: 2.0}, disk_mb: {fixed: 3.86}, peak_mb: 457, steps: 1}
   make_denominators: {cpu_seconds: {hours: 45.9}, disk_mb: {hours: 31.5}, peak_mb: 350, steps: 1}
   make_hybrid: {cpu_seconds: {fixed: 0.216}, disk_mb: {fixed: 6.56}, peak_mb: 583, steps: 3}
   mix_lms: {cpu_seconds: {ngrams: 0.0204, fixed: 0.0135}, disk_mb: {fixed: 0.000662}, peak_mb: 452, steps: 2}

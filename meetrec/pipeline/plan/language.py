@@ -12,7 +12,12 @@ from meetrec.pipeline.plan.language_models import LmPlan
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.lexicon import base_lexicon, training_lexicon
 from meetrec.pipeline.steps.lm_text import transcript_text
-from meetrec.pipeline.steps.pronunciations import extend_lexicon, known_words, lexicon_of_units
+from meetrec.pipeline.steps.pronunciations import (
+    extend_lexicon,
+    known_words,
+    lexicon_of_parts,
+    lexicon_of_units,
+)
 
 # A cross-word graph grows with the product of neighbouring units' variants.
 _FEW_VARIANTS = UnitLexiconOptions(variants=4, prune_below=0.1)
@@ -65,8 +70,9 @@ class LanguagePlan:
     def lexicon_of_lm(self, phone_set: str | None, name: str) -> Job:
         """Without pronunciation probabilities, which depend on an acoustic model."""
         lm, label = self.lms.ngram(name, "lm"), f"lexicon of LM {name}"
-        if self.lms.options[name].lexicon == "base":
-            if lm.words and not lm.words.are_plain:
+        options = self.lms.options[name]
+        if options.lexicon == "base":
+            if options.split_multiwords or (lm.words and not lm.words.are_plain):
                 raise MeetrecError(f"lm.models.{name}: multiwords and units need `lexicon: own`")
             return self.base_lexicon(phone_set)
         if lm.words and lm.units:
@@ -77,7 +83,11 @@ class LanguagePlan:
                 options=_FEW_VARIANTS,
                 **self._pronouncing(phone_set),
             )
-        return extend_lexicon(label, words=lm.vocabularies, **self._pronouncing(phone_set))
+        whole = extend_lexicon(label, words=lm.vocabularies, **self._pronouncing(phone_set))
+        if options.splits(bool(lm.words and lm.words.has_multiwords)):
+            base = self.base_lexicon(phone_set)
+            return lexicon_of_parts(f"{label}, multiwords in parts", lexicon=whole, base=base)
+        return whole
 
     def lm(self, name: str) -> Job:
         """A model for a pass to search with."""

@@ -138,8 +138,10 @@ class LmPlan:
             size=options.vocabulary,
             multiwords=options.multiwords,
             units=options.units,
+            letter_sequences=options.letter_sequences or None,
         )
-        spelling = Words(words, texts, bool(options.multiwords), bool(options.units))
+        has_multiwords = bool(options.multiwords or options.letter_sequences)
+        spelling = Words(words, texts, has_multiwords, bool(options.units))
         shape = {"words": words, "order": options.order, "cutoffs": options.cutoffs}
         if isinstance(options, kinds.Classes):
             job = steps.estimate_classes(label, texts=texts, classes=options.classes, **shape)

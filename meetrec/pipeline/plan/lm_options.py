@@ -35,6 +35,10 @@ class Searchable:
 
     lexicon: Literal["base", "own"] = "own"
     pronunciations: ProbabilityOptions | None = None
+    split_multiwords: bool | None = None  # into parts; by default, those that the recipe chose
+
+    def splits(self, has_multiwords: bool) -> bool:
+        return has_multiwords if self.split_multiwords is None else self.split_multiwords
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,15 +55,17 @@ class FromText:
     topic: TopicOptions | None = None
     vocabulary: int = 100_000
     multiwords: int = 0
+    letter_sequences: int = 0  # more multiwords, such as C_N_N
     units: UnitOptions | None = None
 
     def __post_init__(self) -> None:
         check_range("order", self.order, 1, MAX_ORDER)
         check_range("vocabulary", self.vocabulary, 1, 2_000_000)
         check_range("multiwords", self.multiwords, 0, 100_000)
+        check_range("letter_sequences", self.letter_sequences, 0, 100_000)
         if self.cutoffs and (self.cutoffs[0] or list(self.cutoffs) != sorted(self.cutoffs)):
             raise MeetrecError("cutoffs must start with 0 and never fall, as [0, 0, 1] does")
-        if self.units and self.multiwords:
+        if self.units and (self.multiwords or self.letter_sequences):
             raise MeetrecError("choose units or multiwords")
 
 

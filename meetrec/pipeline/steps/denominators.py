@@ -23,6 +23,7 @@ from meetrec.lattice.states import visited_states
 from meetrec.lm.corpus import Corpus
 from meetrec.lm.io import load_lm, save_lm
 from meetrec.lm.kneser_ney import train_ngram
+from meetrec.lm.multiwords import LATER_PART, lm_numbers
 from meetrec.lm.ngram import NgramModel
 from meetrec.pipeline.data import Shard, same_shards, utterances_of
 from meetrec.pipeline.lattices import LATTICES
@@ -60,9 +61,11 @@ def train_unigram(context: Context, segments: Path, lexicon: Path) -> None:
     save_lm(train_ngram(text, 1, sorted(load_lexicon(lexicon))), context.out / "lm.npz")
 
 
-def _word_costs(lm: NgramModel, vocabulary: Vocabulary) -> np.ndarray:
+def unigram_costs(lm: NgramModel, vocabulary: Vocabulary) -> np.ndarray:
+    """For `with_unigram_costs`: of each word and, at NO_WORD, of a pause."""
     pause, no_pause = vocabulary.pause_costs
-    costs = lm.trie.cost[lm.level(1)][lm.numbers(vocabulary.words)] + no_pause
+    numbers = lm_numbers(vocabulary.words, lm)
+    costs = lm.trie.cost[lm.level(1)][numbers.clip(0)] * (numbers != LATER_PART) + no_pause
     costs[NO_WORD] = pause - no_pause
     return costs
 
@@ -80,7 +83,7 @@ def _search_shard(
     model, graph = load_model(folders["model"]), DecodingGraph.load(folders["graph"])
     hmm, weights = model.hmm, Weights(1 / ACOUSTIC_SCALE)
     vocabulary = load_vocabulary(folders["lexicon"], hmm.phones)
-    word_costs = _word_costs(load_lm(folders["lm"] / "lm.npz"), vocabulary)
+    word_costs = unigram_costs(load_lm(folders["lm"] / "lm.npz"), vocabulary)
     adaptations = load_adaptations(shard, folders["speakers"])
     alignment = load_alignment(folders["alignments"], shard)
     limits = options.beam, options.lattice_beam, options.max_active

@@ -23,6 +23,7 @@ def build_phone_graph(context: Context, lexicon: Path, lm: Path, phones: Path) -
         raise MeetrecError(f"a lexicon may have at most {MAX_WORDS:,} words")
     graph = phone_graph(vocabulary, model)
     mute = [w for w in model.words if canonical(w) not in vocabulary.ids and w not in SPECIAL_WORDS]
+    mute = [word for word in mute if not vocabulary.parts_of(canonical(word))]
     summary = f"{len(mute):,} words of the LM are not in the lexicon"
     context.list_in("unpronounced_words.txt", mute, summary)
     write_fst(context.out / "LG.fst", graph)

@@ -13,7 +13,7 @@ from meetrec.lexicon.normalize import normalize
 from meetrec.lexicon.units import UnitOptions, train_units
 from meetrec.lm.corpus import Corpus
 from meetrec.lm.kneser_ney import train_ngram
-from meetrec.lm.multiwords import choose_multiwords
+from meetrec.lm.multiwords import choose_letter_sequences, choose_multiwords
 from meetrec.lm.topic import Documents, filter_documents
 from meetrec.lm.vocabulary import select_vocabulary
 from meetrec.pipeline.data import utterances_of
@@ -88,13 +88,17 @@ def choose_words(
     size: int,
     multiwords: int,
     units: UnitOptions | None,
+    letter_sequences: int | None = None,
 ) -> None:
     """Units are learnt from all the words, and the `size` likeliest give them their sounds."""
     texts = [load_text(source) for source in sources]
     chosen = select_vocabulary(texts, size, load_text(heldout))
     phrases = []
-    if multiwords:
-        phrases = choose_multiwords(Corpus.join(texts).with_vocabulary(chosen.words), multiwords)
+    if multiwords or letter_sequences:
+        text = Corpus.join(texts).with_vocabulary(chosen.words)
+        phrases = choose_multiwords(text, multiwords) if multiwords else []
+        spelt = choose_letter_sequences(text, letter_sequences) if letter_sequences else []
+        phrases = list(dict.fromkeys([*phrases, *spelt]))
     model = train_units(word_counts(texts), units) if units else None
     Spelling(chosen.words, phrases, model).save(context.out)
     write_json(context.out / "report.json", {"weights": chosen.weights, "oov": chosen.oov_rate})

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from meetrec.hmm.hmm import Hmm
-from meetrec.lexicon.build import build_lexicon
+from meetrec.lexicon.build import COMPOSED_VARIANTS, BuildOptions, build_lexicon, letter_name
 from meetrec.lexicon.g2p import G2P, train_g2p
 from meetrec.lexicon.lexicon import (
     Lexicon,
+    Pronunciation,
     cmu_lexicon,
     in_case_of,
     merge_variants,
@@ -23,7 +25,7 @@ from meetrec.lexicon.phone_sets import map_phone_set
 from meetrec.lexicon.probabilities import ProbabilityOptions, estimate_probabilities
 from meetrec.lexicon.unit_lexicon import UnitLexiconOptions, unit_lexicon
 from meetrec.lm.io import load_lm
-from meetrec.lm.multiwords import JOINER
+from meetrec.lm.multiwords import JOINER, as_part, part_names, spoken_word
 from meetrec.pipeline.data import shards_of
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.spelling import Spelling, load_text, unit_as_word
@@ -34,6 +36,9 @@ from meetrec.pipeline.steps.lm_text import word_counts
 
 _LEAST_SHARE_OF_CMUDICT = 0.25  # other phone sets share a few symbols with it by chance
 _LONGEST_MULTIWORD = 3
+
+Phones = tuple[str, ...]
+Said = tuple[list[str], list[Phones]]  # the words of an utterance, and the phones of each
 
 
 @step(version=1)
@@ -50,7 +55,8 @@ def known_words(context: Context, base: Path, phone_set_name: str) -> None:
 
 
 def _pronounce(context: Context, words: Iterable[str], known: Path, g2p: G2P) -> Lexicon:
-    lexicon, report = build_lexicon(words, load_lexicon(known), g2p)
+    options = BuildOptions(multiword_variants=COMPOSED_VARIANTS)  # parts have all: see below
+    lexicon, report = build_lexicon(words, load_lexicon(known), g2p, options)
     rows = [f"{word}\t{origin}" for origin, own in report.origins() for word in own]
     context.list_in("origins.tsv", rows, str(report))
     return lexicon
@@ -77,6 +83,26 @@ def extend_lexicon(context: Context, base: Path, known: Path, words: list[Path])
     _save_with_base(context, _pronounce(context, wanted, known, G2P.load(known / "g2p.npz")), base)
 
 
+def with_parts(lexicon: Lexicon, base: Lexicon) -> Lexicon:
+    """Each multiword as its parts. One that `base` gives, perhaps reduced, also stays whole."""
+    found = dict(lexicon)
+    for multiword in lexicon:
+        words = multiword.split(JOINER)
+        if not (names := part_names(multiword)) or not all(word in lexicon for word in words):
+            continue
+        is_spelt = all(len(word) == 1 for word in words)
+        for name, word in zip(names, words, strict=True):
+            found[name] = letter_name(word, lexicon[word]) if is_spelt else lexicon[word]
+        if multiword not in base:
+            del found[multiword]
+    return found
+
+
+@step(version=1)
+def lexicon_of_parts(context: Context, lexicon: Path, base: Path) -> None:
+    _save_with_base(context, with_parts(load_lexicon(lexicon), load_lexicon(base)), base)
+
+
 @step(version=1)
 def lexicon_of_units(
     context: Context,
@@ -98,9 +124,9 @@ def lexicon_of_units(
     _save_with_base(context, whole, base)
 
 
-def _spoken_phones(alignment: np.ndarray, hmm: Hmm) -> list[tuple[str, ...]]:
+def _spoken_phones(alignment: np.ndarray, hmm: Hmm) -> list[Phones]:
     """The phones of each word of an utterance."""
-    words: list[tuple[str, ...]] = []
+    words: list[Phones] = []
     for phone in hmm.transitions.phone[alignment[hmm.starts_phone[alignment]]].tolist():
         if hmm.phones.begins_word[phone]:
             words.append(())
@@ -120,6 +146,33 @@ def aligned_utterances(
                 yield utterance.cluster, utterance.text.split(), own
 
 
+def _count_variants(entries: Lexicon, said: Iterable[Said]) -> Counter[tuple[str, Phones]]:
+    """A multiword, and each part of it, is counted wherever its words follow one another."""
+    longest = max([_LONGEST_MULTIWORD, *(p[1] + 1 for p in map(as_part, entries) if p)])
+    counts = Counter[tuple[str, Phones]]()
+    for words, spoken in said:
+        for start in range(len(words)):
+            for end in range(start + 1, min(start + longest, len(words)) + 1):
+                whole, own = JOINER.join(words[start:end]), spoken[start:end]
+                heard = [(whole, sum(own, ())), *zip(part_names(whole), own, strict=False)]
+                for word, phones in heard:
+                    if any(variant.phones == phones for variant in entries.get(word, ())):
+                        counts[word, phones] += 1
+    return counts
+
+
+def weigh_variants(entries: Lexicon, said: Iterable[Said], options: ProbabilityOptions) -> Lexicon:
+    """The variants of a multiword's part are smoothed towards those of its plain word."""
+    counts = _count_variants(entries, said)
+    plain = estimate_probabilities(entries, counts, replace(options, prune_below=0))
+    priors = dict(entries)
+    for part in filter(as_part, entries):
+        known = dict(plain.get(spoken_word(part), ()))
+        priors[part] = tuple(Pronunciation(p, known.get(p, own)) for p, own in entries[part])
+        counts[part, entries[part][0].phones] += 0  # so that one that was never said is pruned too
+    return estimate_probabilities(priors, counts, options)
+
+
 @step(version=1)
 def weigh_lexicon(
     context: Context,
@@ -129,16 +182,11 @@ def weigh_lexicon(
     model: Path,
     options: ProbabilityOptions,
 ) -> None:
-    """A multiword is counted wherever its parts follow one another."""
     hmm = load_model(model).hmm
-    entries = in_case_of(load_lexicon(lexicon), hmm.phones.bases)
-    counts = Counter[tuple[str, tuple[str, ...]]]()
-    for _, words, alignment in aligned_utterances(features, alignments):
-        spoken = _spoken_phones(alignment, hmm)
-        for start in range(len(words)):
-            for end in range(start + 1, min(start + _LONGEST_MULTIWORD, len(words)) + 1):
-                word, phones = JOINER.join(words[start:end]), sum(spoken[start:end], ())
-                if any(variant.phones == phones for variant in entries.get(word, ())):
-                    counts[word, phones] += 1
-    write_lexicon(context.out / "lexicon.txt", estimate_probabilities(entries, counts, options))
+    said = (
+        (words, _spoken_phones(alignment, hmm))
+        for _, words, alignment in aligned_utterances(features, alignments)
+    )
+    weighed = weigh_variants(in_case_of(load_lexicon(lexicon), hmm.phones.bases), said, options)
+    write_lexicon(context.out / "lexicon.txt", weighed)
     save_phones(context.out, load_phones(lexicon))
