@@ -14,8 +14,8 @@ comparisons:
   speaker_ci:
     method: Articulatory streams, a weight a feature and speaker
     baseline: one_stream
-    paper: "-2% (Metze, supervised)"
+    paper: null
   speaker_cd:
     method: Articulatory streams, a weight a state and speaker
     baseline: one_stream
-    paper: "-7% (Metze, supervised)"
+    paper: null

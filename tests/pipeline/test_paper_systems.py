@@ -10,6 +10,7 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.experiment import run_experiment
+from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.steps.segments import automatic_segments
 from meetrec.pipeline.store import Store, ancestry
@@ -153,6 +154,17 @@ def test_each_system_recognises_the_demo(run, system):
     assert rows["final"]["wer"] < rows["first"]["wer"] + 8
 
 
+def test_a_model_stored_without_variance_normalisation_decodes_as_it_did(run, tmp_path):
+    def words(*overrides):
+        run("system=single", *overrides)
+        return (tmp_path / "hyp/dev/ihm/ref/final.stm").read_text()
+
+    before = words("am=hlda_plp", "models.hlda_plp.features=plp_vtln")
+    folder = copytree(tmp_path / "models/hlda_plp", tmp_path / "stored")
+    assert not load_model(folder).features.normalize_variance
+    assert words(f"am={folder}") == before
+
+
 def test_every_method_of_combination_runs(run, tmp_path):
     rows = run("system=ablation", "ablation=[combination]")
     members = [rows[name]["wer"] for name in ("readapted", "plp_cross", "mvdr_cross")]
@@ -192,6 +204,14 @@ def test_whole_meetings_keep_the_turns_outside_the_excerpt(run, shared_store, tm
         return max(utterance.end for utterance in utterances_of(context.out))
 
     assert last_end(None) <= 15 < last_end(given["whole"])
+
+
+def test_supervised_stream_weights_need_the_reference_segments():
+    jobs = ancestry(planned("system=af_supervised", "condition=ihm").targets)
+    steps = [job for job in jobs if job.step.name == "reweigh_streams"]
+    assert len(steps) == 2 and all(job.arguments["supervised_with"] for job in steps)
+    with pytest.raises(MeetrecError, match="needs segmentation=ref"):
+        planned("system=af_supervised", "segmentation=auto")
 
 
 def test_both_tiers_of_rt05s_start_from_a_phone_loop():

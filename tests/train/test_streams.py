@@ -82,8 +82,8 @@ def test_each_stage_raises_the_objective_and_no_data_changes_nothing(case):
 
 def test_streams_run_in_a_recipe(an4_run):
     few = "models.streams.minutes=5", "models.streams_ci.minutes=5"
-    rows = an4_run("system=ablation", "ablation=[streams]", "sets=[dev]", *few)
-    for name in ("streams_ci", "streams_cd", "speaker_ci", "speaker_cd"):
+    rows = an4_run("system=ablation", "ablation=[supervised_streams]", "sets=[dev]", *few)
+    for name in ("streams_ci", "streams_cd", "speaker_ci", "speaker_cd", "supervised_cd"):
         row = rows["dev", name]
         assert row["wer"] < row["baseline_wer"] + 1.5
         assert row["interval"][0] <= row["relative_change"] <= row["interval"][1]

@@ -24,8 +24,8 @@ from meetrec.pipeline.steps.scoring import (
     score_pass,
     tune_weights,
 )
+from meetrec.pipeline.steps.speaker_streams import SpeakerWeightOptions
 from meetrec.pipeline.word_calibration import IDENTITY
-from meetrec.train.stream_weights import WeightOptions
 
 _VARIANTS = ("on_condition", "only")
 
@@ -36,7 +36,7 @@ class PassConfig:
 
     weights: Weights | None = None
     rescore: tuple[str, ...] = ()
-    speaker_streams: WeightOptions | None = None
+    speaker_streams: SpeakerWeightOptions | None = None
     confidence: Literal["calibrated", "posterior"] = "calibrated"
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Articulatory streams: their training, and their weights for each speaker of a test set."""
+"""The training of articulatory streams: their detectors, and the weights of all speakers."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,11 +10,9 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json
 from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.streams import StreamScorer
-from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.reference import Denominator
-from meetrec.pipeline.data import Shard, same_shards, shards_of, utterances_of
-from meetrec.pipeline.lattices import LATTICES, load_weights
-from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.data import Shard, shards_of, utterances_of
+from meetrec.pipeline.model_folder import save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
 from meetrec.pipeline.steps.denominators import DenominatorOptions, load_denominators
@@ -23,7 +21,6 @@ from meetrec.train.articulatory import features_of_pdfs, train_detectors
 from meetrec.train.stream_weights import Example, WeightOptions, train_weights
 
 _DETECTOR_FRAMES = 2000  # for each Gaussian of one detector, of which rare features see few
-_WEAK_LM = 0.5  # so that what the LM settled is still there for the streams to learn
 
 
 @dataclass(frozen=True)
@@ -79,43 +76,3 @@ def train_streams(
     save_model(context.out, replace(model, scorer=scorer))
     means = dict(zip(names, scorer.weights.mean(axis=0).tolist(), strict=True))
     write_json(context.out / "mean_weights.json", means)
-
-
-def _reweigh_shard(
-    shard: Shard, out: Path, folders: dict[str, Path], speakers: Path | None, options: WeightOptions
-) -> None:
-    model, tuned = load_model(folders["model"]), load_weights(folders["weights"])
-    archive = LatticeArchive.load(shard.file(LATTICES, folders["lattices"]))
-    lattices, adaptations = dict(archive.lattices), load_adaptations(shard, speakers)
-    for cluster, members in shard.clusters():
-        adapted, examples = AdaptedModel(model, adaptations[cluster]), {}
-        if not isinstance(scorer := adapted.unscaled_scorer, StreamScorer):
-            raise MeetrecError("`speaker_streams` needs a model made with `train: streams`")
-        for index in members:
-            if len((lattice := lattices[name := shard.utterances[index].id]).alignment):
-                weak = replace(lattice, graph_cost=_WEAK_LM * lattice.graph_cost)
-                frames = adapted.frames(shard.frames[shard.rows(index)])
-                supervised = Denominator(weak, lattice.best_path(tuned))
-                examples[name] = Example.of(supervised, frames, scorer, model)
-        scorer = train_weights(scorer, list(examples.values()), model.hmm, options)
-        weights = scorer.main_weights, scorer.detector_weights
-        for name, example in examples.items():
-            costs = -example.states.sum_by_arc(example.scores(*weights))
-            lattices[name] = replace(lattices[name], acoustic_cost=costs.astype(np.float32))
-    replace(archive, lattices=lattices).save(shard.file(LATTICES, out))
-
-
-@step(version=1, parallel=True)
-def reweigh_streams(
-    context: Context,
-    features: Path,
-    model: Path,
-    adaptation: Path | None,
-    lattices: Path,
-    weights: Path,
-    options: WeightOptions,
-) -> None:
-    """Train each speaker's weights on the lattices' own best paths, and rescore the lattices."""
-    folders = {"model": model, "lattices": lattices, "weights": weights}
-    shards = same_shards(features, context.out)
-    context.map(_reweigh_shard, shards, context.out, folders, adaptation, options)
