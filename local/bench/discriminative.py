@@ -109,7 +109,8 @@ def change(errors: list[np.ndarray], baseline: list[np.ndarray]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trained", nargs="+", type=Path, help="models' folders in the store")
-    parser.add_argument("--lattices", nargs=2, type=Path, metavar=("DEV", "EVAL"))
+    parser.add_argument("--lattices", nargs="+", type=Path, help="a pass's, on dev and then eval")
+    parser.add_argument("--iterations", nargs=2, type=int, default=(4, 4), metavar=("MMI", "MPE"))
     parser.add_argument("--utterances", type=int, default=20, help="for the stages")
     parser.add_argument("--work", type=Path, default=Path("exp/bench/discriminative"))
     args = parser.parse_args()
@@ -128,14 +129,15 @@ def main() -> None:
     models = {"parent": parent.mixtures}
     for folder in args.trained:
         models[read_json(folder / "step.json")["label"]] = load_model(folder).mixtures
-    models |= {f"Kaldi's {name}": kaldi_ebw.train(whole, name) for name in CRITERIA}
+    for name, count in zip(CRITERIA, args.iterations, strict=True):
+        models[f"Kaldi's {name}"] = kaldi_ebw.train(whole, name, count)
     sets = [test_set(folder, parent) for folder in args.lattices]
     words = [sum(len(each.reference) for each in own) for own in sets]
     errors = {name: errors_by_set(parent, mixtures, sets) for name, mixtures in models.items()}
-    print(f"{'':20} {'dev':>6} {'eval':>6}  change in errors")
+    print("WER on each set, and the change in errors over all of them:")
     for name, own in errors.items():
-        dev, test = (100 * e.sum() / count for e, count in zip(own, words, strict=True))
-        print(f"{name:20} {dev:6.2f} {test:6.2f}  {change(own, errors['parent'])}")
+        rates = (f"{100 * e.sum() / count:6.2f}" for e, count in zip(own, words, strict=True))
+        print(f"{name:20}", *rates, change(own, errors["parent"]))
 
 
 if __name__ == "__main__":

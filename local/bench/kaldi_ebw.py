@@ -21,7 +21,7 @@ from meetrec.train.extended_baum_welch import SignedStats, update_ebw
 from meetrec.train.state_scores import score_states
 
 # The defaults of Kaldi's train_mmi.sh and train_mpe.sh. E is 2, as in meetrec.
-ITERATIONS, ACOUSTIC_SCALE, TAU, WEIGHT_TAU = 4, 0.1, 400, 10
+ACOUSTIC_SCALE, TAU, WEIGHT_TAU = 0.1, 400, 10
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,10 @@ def read_mixtures(folder: Path, name: str) -> Mixtures:
     return read_kaldi_model(view).mixtures
 
 
-def train(folder: Path, criterion: str) -> Mixtures:
+def train(folder: Path, criterion: str, iterations: int) -> Mixtures:
     """On what `write_examples` left. Iterations that are already in `folder` are kept."""
     model = "final.mdl"
-    for number in range(1, ITERATIONS + 1):
+    for number in range(1, iterations + 1):
         if not (folder / (new := f"{criterion}.{number}.mdl")).exists():
             print(f"Kaldi's {criterion}, iteration {number}", flush=True)
             (folder / f"{criterion}.{number}.log").write_text(gather(folder, model, criterion))
