@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,9 @@ from meetrec.pipeline.rescorers import (
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.pronunciations import aligned_utterances
 from meetrec.pretrained.hub import model_files
+
+# Kept from shard to shard, since opening the LMs costs more than rescoring a speaker's lattices.
+_lm_rescorer = lru_cache(maxsize=1)(lm_rescorer)
 
 
 def _each_shard(context: Context, lattices: Path, rescore: Callable, *arguments: object) -> None:
@@ -49,7 +53,8 @@ def _with_lm(
     from_graph: bool,
     beam: float | None,
 ) -> dict[str, Lattice]:
-    return _rescored(archive, lm_rescorer(archive.words, old, new, from_graph, beam), weights)
+    rescorer = _lm_rescorer(archive.words, old, new, from_graph, beam)
+    return _rescored(archive, rescorer, weights)
 
 
 @step(version=1, parallel=True)
