@@ -55,7 +55,6 @@ class PlannedModel:
     hmm: Job  # the first model with this tree and these transitions: they share graphs
     phones: Job
     phone_set: str | None
-    width: int  # phones of context
     features: FeatureOptions
     data: str = CLOSE  # what it was last trained on
     warp_data: str = CLOSE  # what the GMM that judges its VTLN warps was trained on
@@ -209,7 +208,7 @@ class ModelPlan:
         model, name = load_model(folder), self._stored_name(path, folder)
         code = sorted(outside_code(model)) or None
         job = open_model(f"model {name}", folder=Source(folder), code=code)
-        planned = PlannedModel(name, job, job, job, None, model.hmm.tree.width, model.features)
+        planned = PlannedModel(name, job, job, job, None, model.features)
         return replace(
             planned,
             has_streams=isinstance(model.scorer, StreamScorer),

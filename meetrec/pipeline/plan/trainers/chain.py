@@ -79,7 +79,7 @@ def plan(training: Training, options: Options) -> PlannedModel:
             leaves=options.leaves,
             subsampling=subsampling,
         )
-        start = parent.with_job(tree, hmm=tree, width=3, features=training.features, is_chain=True)
+        start = parent.with_job(tree, hmm=tree, features=training.features, is_chain=True)
     else:
         raise MeetrecError(
             f"models.{name}: give network.architecture, or start `from` a chain model"

@@ -28,4 +28,4 @@ def plan(training: Training, options: Options) -> PlannedModel:
         options=options.finetune,
         hardware=hardware_of(options),
     )
-    return PlannedModel(name, job, job, job, None, 1, training.features, is_ctc=True)
+    return PlannedModel(name, job, job, job, None, training.features, is_ctc=True)

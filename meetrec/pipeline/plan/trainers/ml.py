@@ -27,6 +27,6 @@ def plan(training: Training, options: TrainOptions) -> PlannedModel:
     if parent and options.keep_tree:
         return parent.with_job(job, name=name, features=features)
     if parent:
-        return parent.with_job(job, name=name, hmm=job, width=3, features=features)
+        return parent.with_job(job, name=name, hmm=job, features=features)
     phones = training.plan.language.base_lexicon(training.phone_set)
-    return PlannedModel(name, job, job, phones, training.phone_set, 1, features)
+    return PlannedModel(name, job, job, phones, training.phone_set, features)

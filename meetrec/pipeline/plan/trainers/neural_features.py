@@ -54,4 +54,4 @@ def plan(training: Training, options: Options) -> PlannedModel:
     )
     if options.mixtures.keep_tree:
         return parent.with_job(job)
-    return parent.with_job(job, name=training.name, hmm=job, width=3)
+    return parent.with_job(job, name=training.name, hmm=job)

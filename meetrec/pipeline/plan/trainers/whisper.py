@@ -52,5 +52,5 @@ def plan(training: Training, options: Options) -> PlannedModel:
         language=search.language,
     )
     return PlannedModel(
-        name, job, job, job, None, 1, training.features, whisper_language=search.language
+        name, job, job, job, None, training.features, whisper_language=search.language
     )
