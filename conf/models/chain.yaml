@@ -33,7 +33,7 @@ models:
         network:
           architecture: null
           schedule:
-            epochs: 12
+            epochs: 9
             learning_rate: 0.006
             augment:
               rooms: 0.75

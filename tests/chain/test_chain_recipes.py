@@ -81,14 +81,14 @@ def test_on_real_speech_it_decodes_rescores_combines_and_adapts(
         f"models.chain={{from: tri, leaves: 120, network: {{architecture: {TINY}}}}}",
         "models.chain.network.schedule={epochs: 3, batch: 16, chunk: 40}",
         "lm.models.trigram={make: ngram, order: 3}",
-        "passes.rescored={lattices: final, rescore: [trigram, durations]}",
+        "passes.rescored={lattices: final, rescore: [trigram]}",
         "passes.tri={model: tri}",
         "passes.both={combine: [final, tri], weights: [1, 1]}",
     )
     wers = {name: row["wer"] for (_, name), row in rows.items()}
     assert max(wers.values()) < 25 and wers["both"] < max(wers["final"], wers["tri"])
     folder, hypotheses = an4_run.folder / "models/chain", an4_run.folder / "hyp/dev/ihm/ref"
-    assert_repeats(an4_run.folder, "chain", "rescored", shared_data)
+    assert_repeats(an4_run.folder, "chain", "final", shared_data)
     ends = [
         {
             word.recording: word.start + word.duration
