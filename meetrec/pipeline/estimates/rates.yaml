@@ -38,13 +38,13 @@ rates:
   extract_features: {cpu_seconds: {hours: 1.99}, disk_mb: {hours: 18.8}, peak_mb: 621, steps: 12}
   find_genders: {cpu_seconds: {hours: 2.01}, disk_mb: {hours: 0.00774}, peak_mb: 299, steps: 2}
   find_speakers: {cpu_seconds: {hours: 220}, disk_mb: {hours: 0.0328}, peak_mb: 887, steps: 1}
-  finetune_whisper: {cpu_seconds: {hours: 110.0}, disk_mb: {fixed: 155.0}, peak_mb: 1700, steps: 1}
+  finetune_whisper: {cpu_seconds: {hours: 150.0}, disk_mb: {fixed: 155.0}, peak_mb: 2800, steps: 1}
   given_weights: {cpu_seconds: {fixed: 0.139}, disk_mb: {fixed: 0.000307}, peak_mb: 179, steps: 2}
   hear_windows: {cpu_seconds: {hours: 1230.0}, disk_mb: {hours: 0.83}, peak_mb: 1181, steps: 1}
   join_sets: {cpu_seconds: {hours: 0.0525}, disk_mb: {hours: 0.447}, peak_mb: 356, steps: 2}
   known_words: {cpu_seconds: {fixed: 13.1}, disk_mb: {fixed: 32.2}, peak_mb: 451, steps: 2}
-  label_recognized: {cpu_seconds: {hours: 1.0}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
-  label_transcribed: {cpu_seconds: {hours: 1.0}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
+  label_recognized: {cpu_seconds: {hours: 0.8}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
+  label_transcribed: {cpu_seconds: {hours: 0.8}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}
   learn_durations: {cpu_seconds: {hours: 0.439}, disk_mb: {hours: 0.722}, peak_mb: 621, steps: 1}
   lexicon_of_parts: {cpu_seconds: {fixed: 2.0}, disk_mb: {fixed: 3.86}, peak_mb: 457, steps: 1}
   make_denominators: {cpu_seconds: {hours: 45.9}, disk_mb: {hours: 31.5}, peak_mb: 350, steps: 1}
