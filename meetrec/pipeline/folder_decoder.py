@@ -55,13 +55,6 @@ class Language:
     graph: Path | None
 
 
-def check_self_contained(folder: Path, with_lm: bool = True) -> None:
-    needed = ["lexicon.txt"] * (folder / "model.npz").exists() + ["lm.npz"] * with_lm
-    if missing := [name for name in needed if not (folder / name).exists()]:
-        hint = "give `meetrec import model` both --lexicon and --lm"
-        raise MeetrecError(f"{folder}: it cannot decode without {' and '.join(missing)}; {hint}")
-
-
 def uses_network(folder: Path) -> bool:
     if not (folder / "model.npz").exists():
         return True

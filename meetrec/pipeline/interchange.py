@@ -22,7 +22,7 @@ from meetrec.lm.io import load_lm, save_lm
 from meetrec.neural.network import ChainScorer
 from meetrec.pipeline.data import Shard
 from meetrec.pipeline.lattices import LATTICES, archives_of
-from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.model_folder import check_self_contained, load_model, save_model
 from meetrec.pipeline.steps.lexicon import load_lexicon, load_vocabulary
 from meetrec.progress import progress
 from meetrec.search.kaldi_lattices import from_compact, to_compact
@@ -64,6 +64,7 @@ def export_graph(folder: Path, out: Path, for_k2: bool) -> None:
     """Compile the folder's HCLG. Its inputs are transition ids, and pdfs.txt gives their pdfs."""
     model = load_model(folder)
     hmm = model.hmm
+    check_self_contained(folder)
     vocabulary, lm = load_vocabulary(folder, hmm.phones), load_lm(folder / "lm.npz")
     check_graph_size(lm)
     _log.info("compiling a graph of %s n-grams", f"{sum(lm.counts):,}")

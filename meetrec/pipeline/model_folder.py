@@ -22,6 +22,13 @@ def load_model(folder: Path) -> AcousticModel:
     return cached_record(folder / "model.npz", _KIND)
 
 
+def check_self_contained(folder: Path, with_lm: bool = True) -> None:
+    needed = ["lexicon.txt"] * (folder / "model.npz").exists() + ["lm.npz"] * with_lm
+    if missing := [name for name in needed if not (folder / name).exists()]:
+        hint = "give `meetrec import model` both --lexicon and --lm"
+        raise MeetrecError(f"{folder}: it cannot decode without {' and '.join(missing)}; {hint}")
+
+
 def link_or_copy(source: Path, target: Path) -> None:
     """Within a store nothing is ever rewritten, so its files can share their blocks."""
     try:

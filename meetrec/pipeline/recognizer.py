@@ -18,12 +18,12 @@ from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.pipeline.data import Utterance
 from meetrec.pipeline.folder_decoder import (
     Language,
-    check_self_contained,
     open_decoder,
     pretrained_files,
     uses_network,
 )
 from meetrec.pipeline.hypotheses import Word, best_words, timed_words
+from meetrec.pipeline.model_folder import check_self_contained
 from meetrec.pipeline.nbest_lists import Alternative, alternatives
 from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
 from meetrec.pipeline.steps.whisper import spoken_words

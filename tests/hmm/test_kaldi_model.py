@@ -29,6 +29,14 @@ def test_a_kaldi_model_comes_back_with_the_same_tree_and_parameters(shared_data,
         assert old.split(b"<WEIGHTS>")[-1] == new.split(b"<WEIGHTS>")[-1]
 
 
+def test_a_graph_of_a_model_without_lexicon_or_lm_is_refused_with_the_cure(
+    shared_data, tmp_path, cli
+):
+    cli("import", "model", shared_data / "kaldi-tri2b", "--out", tmp_path / "ours")
+    status, _, error = cli("export", "graph", tmp_path / "ours", "--out", tmp_path / "graph")
+    assert status == 1 and "both --lexicon and --lm" in error
+
+
 @pytest.fixture
 def model():
     features = FeatureOptions(MfccOptions(num_ceps=3, high_freq=-200.0), normalize_variance=True)

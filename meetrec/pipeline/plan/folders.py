@@ -7,8 +7,7 @@ from typing import Any
 from meetrec.adapt.options import BEFORE_SEARCH
 from meetrec.components.kinds import declares
 from meetrec.errors import MeetrecError, warn_once
-from meetrec.pipeline.folder_decoder import check_self_contained
-from meetrec.pipeline.model_folder import load_model
+from meetrec.pipeline.model_folder import check_self_contained, load_model
 from meetrec.pipeline.options import existing, folder_or_hub_name
 from meetrec.pipeline.plan.request import Lattices, PassRequest, PlannedPass, Search
 from meetrec.pipeline.records import outside_code

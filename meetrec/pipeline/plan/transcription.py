@@ -14,7 +14,7 @@ from meetrec.formats.transcripts.reader import read_passages
 from meetrec.lexicon.lexicon import cmu_lexicon
 from meetrec.lexicon.normalize import normalize
 from meetrec.pipeline.config import load_config
-from meetrec.pipeline.folder_decoder import check_self_contained
+from meetrec.pipeline.model_folder import check_self_contained
 from meetrec.pipeline.options import merged
 from meetrec.pipeline.plan.data import DataPlan, TestSet
 from meetrec.pipeline.plan.language import LanguagePlan
