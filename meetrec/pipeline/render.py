@@ -1,6 +1,7 @@
 """Writing a transcript's files again, from JSON that a person has corrected."""
 
 import logging
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -37,6 +38,8 @@ def render(
     file = TranscriptFile(source)
     if not can_name_files(file.name):
         raise MeetrecError(f"{source}: the session_id {file.name[:120]!r} cannot name the files")
+    if later := _later_download(file, source):
+        _log.warning("%s was saved after %s, and may hold more edits", later, source.name)
     html = f"{file.name}.html"
     mp3, draft = _given_page(file, Path(page)) if page else _nearby_page(file, source, folder)
     corrected = file.transcript(draft)
@@ -59,6 +62,18 @@ def render(
     if ".json" in suffixes:
         _write_json(folder / f"{file.name}.json", corrected)
     return list(corrected.segments)
+
+
+def _later_download(file: TranscriptFile, source: Path) -> Path | None:
+    """A browser does not replace ID.json: it calls the next ones `ID (1).json` or `ID-2.json`."""
+    numbered = re.compile(rf"{re.escape(file.name)}(?: ?\(\d+\)|-\d+)\.json")
+    with suppress(OSError, MeetrecError):
+        saves = [each for each in source.parent.iterdir() if numbered.fullmatch(each.name)]
+        last = max([source, *saves], key=lambda each: each.stat().st_mtime_ns)
+        if last != source and last.read_bytes() != source.read_bytes():
+            other = TranscriptFile(last)
+            return last if (other.name, other.audio_id) == (file.name, file.audio_id) else None
+    return None
 
 
 def _given_page(file: TranscriptFile, page: Path) -> tuple[bytes, Draft | None]:
@@ -87,8 +102,8 @@ def _nearby_page(file: TranscriptFile, source: Path, folder: Path) -> tuple[byte
 def _holds_recording(folder: Path, transcript: Transcript) -> bool:
     """Whether the transcript that is in the folder now is of the same recording."""
     json, page = (folder / f"{transcript.name}{suffix}" for suffix in (".json", ".html"))
-    if page.is_file():
-        return transcript.audio_id == audio_id(read_page(page)[0])
+    if page.is_file() and (mp3 := read_page(page)[0]):
+        return transcript.audio_id == audio_id(mp3)
     with suppress(MeetrecError):
         return json.is_file() and (TranscriptFile(json).audio_id or "") == transcript.audio_id
     return False

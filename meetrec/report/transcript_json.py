@@ -23,6 +23,7 @@ FORMAT = 2
 MAX_WORDS, MAX_SEGMENT_WORDS, MAX_SECONDS = 2_000_000, 5_000, 1_000 * 3600
 _KEYS = {"session_id", "speaker", "start_time", "end_time", "words", "language"}
 _KEYS |= {"word_times", "confidences", "meetrec"}
+_NUMBERED_ID = re.compile(r".*_(?:spk)?\d+")
 _TOLERANCE = SHORTEST + 0.002  # between a segment's times and those of its words
 
 
@@ -135,7 +136,12 @@ class _Entry:
     def shown(self) -> dict[str, str]:
         names = self._of_kind(self.own, "shown", dict)
         given = {one_line(each): one_line(self._of_kind(names, each, str)) for each in names}
-        return {each: name for each, name in given.items() if name}
+        # Replacing an id throughout the file also replaces it here, and the typed name must win.
+        return {
+            each: name
+            for each, name in given.items()
+            if name and (_NUMBERED_ID.fullmatch(each) or one_line(each.replace("_", " ")) == name)
+        }
 
     def language(self) -> str | None:
         code = self._of_kind(self.values, "language", str).strip()

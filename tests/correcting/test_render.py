@@ -121,6 +121,29 @@ def test_names_stand_in_all_files(file, cli, flags, expected):
     assert backups(file.parent) == ["ferry.json.~1~", "ferry.rttm.~1~"]
 
 
+def test_an_id_that_is_replaced_throughout_the_file_names_its_speaker(file):
+    file.write_text(file.read_text().replace("ferry_spk1", "Ada").replace("Speaker 2", "Bo"))
+    render(file, file.parent, formats="txt")
+    lines = file.with_suffix(".txt").read_text().splitlines()
+    assert [line.split()[1] for line in lines] == ["Ada:", "Bo:", "Speaker", "Ada:"]
+
+
+def test_a_later_download_is_pointed_out(file, tmp_path, cli):
+    first = edit(file, 0, tmp_path / "ferry.json", words="First edit.")
+    second = edit(file, 0, tmp_path / "ferry (1).json", words="Second edit.")
+    os.utime(first, (1, 1))
+    arguments = "render", "--out", file.parent, "--formats", "txt"
+    assert f"{second} was saved after ferry.json" in cli(*arguments, first)[2]
+    assert "saved after" not in cli(*arguments, second)[2]
+
+
+def test_a_page_without_audio_causes_no_backups(tmp_path):
+    sent, out = write_meeting(tmp_path, formats="json"), tmp_path / "out"
+    render(sent, out, formats="html,txt,json")
+    render(edit(sent, 0, words="An edit."), out, formats="html,txt,json")
+    assert backups(out) == ["ferry.json.~1~"]
+
+
 def test_two_tracks_of_one_caller_are_named_together(file):
     file.write_text(file.read_text().replace("Speaker 3", "Speaker 1"))
     segments = render(file, file.parent, names="Ada,Bo", formats="html")
