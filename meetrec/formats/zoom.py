@@ -15,7 +15,9 @@ TRACKS_FOLDER = "Audio Record"
 _TRACK = re.compile(r"audio(?:_only_\d+_(?P<old>.+)|(?!_only)(?P<name>[^\d_].*?)\d{6,})")
 _MIX = re.compile(r"(?:audio|video)(\d{6,})")
 _NUMBER = re.compile(r"\d(\d{9})$")  # its first digit may differ between a mix and its tracks
-_NO_SPACE_AFTER = re.compile(r"(?:Ma?c|(?:^| |'s)i)$")  # McKay and iPhone are one word
+_NAMES_DIGITS = re.compile(r"(\d*)\d{11}$")  # before a counter and the recording's number
+_OWNER_OF_DEVICE = re.compile(r"(?<=['\u2019]s)(?=iP)")
+_NO_SPACE_AFTER = re.compile(r"(?:Ma?c|(?:^| |['\u2019]s)i)$")  # McKay and iPhone are one word
 
 
 def is_tracks_folder(folder: Path) -> bool:
@@ -56,4 +58,20 @@ def participant(track: Path) -> str | None:
         if character.isupper() and (name[-1:].islower() or name.endswith(".")):
             name += "" if _NO_SPACE_AFTER.search(name) else " "
         name += character
+    name = _OWNER_OF_DEVICE.sub(" ", name)
     return " ".join("".join(filter(str.isprintable, name)).replace("_", " ").split()) or None
+
+
+def participants(tracks: Sequence[Path]) -> list[str | None]:
+    """Digits that end a name run into Zoom's own, so they count only to tell people apart.
+
+    >>> stems = "audioRoom111234567890", "audioRoom221234567890", "audioBo101234567890"
+    >>> participants([Path(f"{stem}.m4a") for stem in stems])
+    ['Room 1', 'Room 2', 'Bo']
+    """
+    names = list(map(participant, tracks))
+    digits = (_NAMES_DIGITS.search(track.stem) for track in tracks)
+    return [
+        f"{name} {found[1]}" if name and names.count(name) > 1 and found and found[1] else name
+        for name, found in zip(names, digits, strict=True)
+    ]

@@ -33,7 +33,7 @@ def shown_names(
     file_each = all(pick[0] == n for n, pick in enumerate(picks) if pick)
     named = file_each and len(set(filter(None, wearers))) == len(files)
     if zoom.are_tracks(files):  # where someone who joins again has a second track
-        wearers = [zoom.participant(file) or own for file, own in zip(files, wearers, strict=True)]
+        wearers = [its or own for its, own in zip(zoom.participants(files), wearers, strict=True)]
     shown, known = {}, list_voices(voices) if voices else {}
     for each in utterances:
         if each.speaker in known:

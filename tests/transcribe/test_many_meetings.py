@@ -67,6 +67,7 @@ def test_each_recording_in_a_zoom_export_is_a_meeting(tmp_path):
     [
         ("audioJoséMcKay11234567890", "José McKay"),
         ("audioAnn-MarieO'Neil21234567890", "Ann-Marie O'Neil"),
+        ("audioBo'siPhone21234567890", "Bo's iPhone"),
         ("audioiPhone31234567890", "iPhone"),
         ("audio_only_16778240_Ada Lovelace", "Ada Lovelace"),
         ("audio1234567890", None),
