@@ -60,6 +60,7 @@ class Store(Catalog):
     def __init__(self, root: Path) -> None:
         super().__init__(root)
         self.journal = Journal()
+        self.explains = True  # say how each step differs from the last one with its label
         self._untold: list[str] = []  # failures, to be said at once unless the run ends with them
         self._attempts = set[str]()  # patterns of the folders of steps that have not ended well
 
@@ -143,7 +144,8 @@ class Store(Catalog):
                 cpu = self.record(job)["cpu_seconds"]
                 self.journal.update(job, state="done", cpu=cpu)
                 counts = before + len(wave.jobs) - len(unfinished), before + left
-                _log.info("[%d/%d] %s (%.1f CPU s): %s", *counts, job.label, cpu, reasons[job.name])
+                reason = f": {reasons[job.name]}" if self.explains else ""
+                _log.info("[%d/%d] %s (%.1f CPU s)%s", *counts, job.label, cpu, reason)
 
     def settle(self) -> None:
         """Once the executor has closed, remove what its unfinished steps wrote."""

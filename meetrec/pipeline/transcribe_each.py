@@ -45,6 +45,7 @@ def transcribe_each(
     """Bad settings are an error at once. A bad meeting is only an outcome."""
     with open_transcriber(out, settings) as transcriber:
         transcriber.check_settings()
+        transcriber.store.explains = False  # it would compare each meeting with the one before
         for number, meeting in enumerate(meetings, 1):
             _log.info("meeting %d of %d: %s", number, len(meetings), meeting.place)
             yield _attempt(transcriber, meeting)
