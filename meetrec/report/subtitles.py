@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from meetrec.formats.scripts import UNSPACED_CHARACTER, is_right_to_left, spaced_words
-from meetrec.pretrained.words import WrittenWord
+from meetrec.pretrained.words import WrittenWord, ends_sentence
 from meetrec.report.retiming import spread
 from meetrec.report.segments import Segment, Transcript, clock
 
@@ -18,8 +18,7 @@ LEAST_SECONDS, MOST_SECONDS = 1.0, 7.0
 _CHARACTERS_PER_SECOND = 17  # of reading
 _PAUSE_SECONDS = 1.5  # always ends a cue
 _LEAD_SECONDS = 0.5  # how early a short cue may appear
-_SENTENCE_END = re.compile(r"[.?!\u2026\u061f\u0964\u3002\uff01\uff1f]\W*$")
-_CLAUSE_END = re.compile(r"[,;:\u060c\u3001\uff0c\uff1b]\W*$")
+_CLAUSE_END = re.compile(r"[,;:\u2026\u060c\u3001\uff0c\uff1b]\W*$")
 # SRT has no escapes. A zero-width space keeps players from reading these as markup.
 _SRT_MARKUP = re.compile(r"<(?=\S|\s*[/\w][^<]*>)|\\|--(?=>)|&(?=#?\w+;)")
 _SMALL_BRACES = str.maketrans("{}", "\ufe5b\ufe5c")  # players hide whatever stands in plain ones
@@ -57,7 +56,7 @@ def _pieces(word: WrittenWord) -> list[WrittenWord]:
 
 
 def _break_cost(text: str) -> float:
-    return 0 if _SENTENCE_END.search(text) else 1 if _CLAUSE_END.search(text) else 3
+    return 0 if ends_sentence(text.strip()) else 1 if _CLAUSE_END.search(text) else 3
 
 
 def _turn_words(run: Sequence[Segment]) -> tuple[list[WrittenWord], list[float]]:
