@@ -16,6 +16,8 @@ _APOSTROPHES = str.maketrans("\u2019\u02bc", "''")
 def _spelt(number: str, language: str) -> str:
     from num2words import num2words
 
+    if language == "am" and int(number) >= 1000:
+        return number  # num2words fails on most of these, and never returns from some millions
     with suppress(NotImplementedError, OverflowError, KeyError, TypeError):
         return num2words(int(number), lang=language)
     return number  # num2words lacks the language, or numbers of this size in it

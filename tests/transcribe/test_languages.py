@@ -74,6 +74,7 @@ def test_a_script_without_spaces_gets_short_words_that_join_again(words_of, lang
         ("fr", "«\u00a0Aujourd\u2019hui, est-ce l'été\u202f?", "AUJOURD'HUI EST CE L'ÉTÉ"),
         ("tr", "iyi \u0131l\u0131k", "İYİ ILIK"),
         ("ta", "வணக்கம், நண்பரே!", "வணக்கம் நண்பரே"),
+        ("am", "100 1234567", "መቶ 1234567"),
         ("zh", "有12个人。", "有 12 个 人"),
         ("th", "วันนี้", "วั น นี้"),
     ],
