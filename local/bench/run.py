@@ -18,8 +18,10 @@ from pathlib import Path
 from measure import Measurement
 
 PEERS = {
-    "search": "kaldi-hmm-gmm",
-    "training": "kaldi-hmm-gmm",
+    "graph": "the programs of mkgraph.sh",
+    "search": "gmm-latgen-faster",
+    "training": "gmm-align-compiled, gmm-acc-stats-ali and gmm-est",
+    "fmllr": "gmm-est-fmllr",
     "features": "kaldi-native-fbank",
     "lm": "lmplz",
     "wpe": "nara-wpe",
@@ -27,6 +29,7 @@ PEERS = {
     "diarize": "sherpa-onnx",
 }
 PROGRAMS = {"lm": "lmplz", "scoring": "sctk"}
+PROGRAMS |= dict.fromkeys(("graph", "search", "training", "fmllr"), "gmm-latgen-faster")
 
 
 def call(job: str, name: str, data: Path, work: Path) -> Measurement | None:

@@ -1,47 +1,44 @@
-"""Decoding with lattices, from transformed frames, in one graph at the same beams.
+"""Decoding to word lattices, from transformed frames, at the same beams.
 
-The peer makes its lattice of states but, unlike Kaldi's programs, does not determinise it.
+Each side searches the graph that it made in the job `graph`. Loading is not counted.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+import graph as graph_job
 import kaldialign
 import numpy as np
+from kaldi_programs import kaldi, parse_integers, write_matrices
 from measure import Measurement, of_this_process, timed
-from tri2b import MODEL, import_tri2b, kaldi_model, utterances
+from tri2b import KALDI, MODEL, import_tri2b, load_speech, save_speech
 
-from meetrec.formats.fst import read_fst
+from meetrec.formats.symbols import read_symbols
 from meetrec.graph.decoding import DecodingGraph
-from meetrec.hmm.kaldi_objects import kaldifst, khg
 from meetrec.lattice.lattice import Weights
-from meetrec.pipeline.interchange import export_graph
 from meetrec.pipeline.model_folder import load_model
 from meetrec.search.beam import BeamSearch, SearchOptions
 
-OPTIONS, EACH = SearchOptions(), 3  # utterances of each speaker
+OPTIONS, SPEECH, EACH = SearchOptions(), "eval", 3  # utterances of each speaker
 
 
 def prepare(data: Path, work: Path) -> None:
     import_tri2b(data, work)
-    export_graph(work / MODEL, work, for_k2=False)
-    hmm = load_model(work / MODEL).hmm
-    DecodingGraph.from_fst(read_fst(work / "HCLG.fst"), hmm.transitions.pdf, hmm.boundary).save(
-        work
-    )
+    save_speech(data, work, SPEECH, EACH)
+    if not (work / "arcs.npy").exists():
+        graph_job.ours(data, work)
+    if not (work / KALDI / "HCLG.fst").exists():
+        graph_job.peer(data, work)
 
 
-def measured(decode: Callable[[np.ndarray], Sequence[int]], data: Path, work: Path) -> Measurement:
-    speech = utterances(data / "librispeech/eval", load_model(work / MODEL), EACH)
-    decode(speech[0][1][:100])
-    heard, seconds = timed(lambda: [decode(frames) for _, frames in speech])
-    words = (work / "words.txt").read_text().split()[::2]
+def accuracy(heard: dict[str, Sequence[int]], work: Path) -> dict[str, object]:
+    words = read_symbols(work / KALDI / "words.txt")
     errors = total = 0
-    for (text, _), ids in zip(speech, heard, strict=True):
-        spoken = [words[number] for number in ids if words[number][0] not in "<["]
-        errors += kaldialign.edit_distance(text.split(), spoken)["total"]
-        total += len(text.split())
-    return of_this_process(seconds, words=total, wer=100 * errors / total)
+    for each in load_speech(work, SPEECH):
+        spoken = [words[number] for number in heard[each.id] if words[number][0] not in "<["]
+        errors += kaldialign.edit_distance(each.text.split(), spoken)["total"]
+        total += len(each.text.split())
+    return {"words": total, "wer": 100 * errors / total}
 
 
 def ours(data: Path, work: Path) -> Measurement:
@@ -52,19 +49,19 @@ def ours(data: Path, work: Path) -> Measurement:
         lattice = search.decode(graph, mixtures.scores(frames))
         return lattice.word[lattice.best_path(weights)].tolist()
 
-    return measured(decode, data, work)
+    speech = load_speech(work, SPEECH)
+    decode(speech[0].frames[:100])
+    heard, seconds = timed(lambda: {each.id: decode(each.frames) for each in speech})
+    return of_this_process(seconds, **accuracy(heard, work))
 
 
 def peer(data: Path, work: Path) -> Measurement:
-    gaussians, transitions = kaldi_model(load_model(work / MODEL))
-    graph = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(work / "HCLG.fst")))
-    limits = OPTIONS.beam, OPTIONS.max_active, OPTIONS.min_active, OPTIONS.lattice_beam
-    search = khg.LatticeFasterDecoderStdConstFst(graph, khg.LatticeFasterDecoderConfig(*limits))
-
-    def decode(frames: np.ndarray) -> Sequence[int]:
-        scores = khg.DecodableAmDiagGmmScaled(
-            gaussians, transitions, frames, OPTIONS.acoustic_scale
-        )
-        return khg.decode_utterance_lattice_faster(search, scores, transitions, "", True)[2]
-
-    return measured(decode, data, work)
+    names = "beam", "lattice_beam", "max_active", "min_active", "acoustic_scale"
+    options = " ".join(f"--{name.replace('_', '-')}={getattr(OPTIONS, name)}" for name in names)
+    search = f"gmm-latgen-faster {options} --allow-partial=true final.mdl HCLG.const.fst"
+    kaldi(work / KALDI, "fstconvert --fst_type=const HCLG.fst HCLG.const.fst")
+    write_matrices(work / KALDI / "moment", [("a", load_speech(work, SPEECH)[0].frames[:10])])
+    loading = kaldi(work / KALDI, f"{search} ark:moment ark:/dev/null")
+    whole = kaldi(work / KALDI, f"{search} ark:{SPEECH} ark:lats ark,t:-")
+    seconds = whole.cpu_seconds - loading.cpu_seconds
+    return Measurement(seconds, whole.peak_mb, accuracy(parse_integers(whole.output), work))

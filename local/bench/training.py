@@ -1,17 +1,18 @@
 """One iteration of ML training: align, gather statistics, update.
 
-meetrec's time includes making each transcript's graph, as its recipes do. The peer is given them,
-as Kaldi's recipes compile them once, but takes its frames from Python one at a time.
+meetrec's time includes making each transcript's graph, as its recipes do. Kaldi is given them,
+since its recipes compile them once, and its time includes reading and writing its files.
 """
 
 from pathlib import Path
 
 import numpy as np
+from kaldi_programs import kaldi, write_integers
 from measure import Measurement, of_this_process, timed
-from tri2b import MODEL, import_tri2b, kaldi_model, utterances
+from tri2b import KALDI, MODEL, Utterance, import_tri2b, load_speech, save_speech
 
-from meetrec.graph.compile import to_kaldi_fst
-from meetrec.hmm.kaldi_objects import khg
+from meetrec.graph.vocabulary import Vocabulary
+from meetrec.hmm.model import AcousticModel
 from meetrec.hmm.statistics import Occupancy, accumulate
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.steps.alignment import transcript_graph
@@ -19,26 +20,42 @@ from meetrec.pipeline.steps.lexicon import load_vocabulary
 from meetrec.search.align import ACOUSTIC_SCALE, AlignOptions, align
 from meetrec.train.maximum_likelihood import update
 
-OPTIONS, EACH = AlignOptions(retry_beams=(40.0,)), 5  # utterances of each speaker
-SPEECH = "librispeech/train-clean-5"
-prepare = import_tri2b
+OPTIONS = AlignOptions(retry_beams=(40.0,))
+SPEECH, EACH = "train-clean-5", 5  # utterances of each speaker
+
+
+def prepare(data: Path, work: Path) -> None:
+    import_tri2b(data, work)
+    save_speech(data, work, SPEECH, EACH)
+
+
+def alignments(
+    speech: list[Utterance], model: AcousticModel, vocabulary: Vocabulary
+) -> list[tuple[Utterance, np.ndarray]]:
+    """The utterances that can be aligned, each with its transition ids."""
+    found = []
+    for each in speech:
+        graph = transcript_graph(each.text, vocabulary, model.hmm)
+        if (path := align(graph, each.frames, model.hmm, model.mixtures, OPTIONS)) is not None:
+            found.append((each, path["input"]))
+    return found
+
+
+def pooled(
+    aligned: list[tuple[Utterance, np.ndarray]], model: AcousticModel
+) -> tuple[np.ndarray, Occupancy]:
+    pdfs = model.hmm.transitions.pdf[np.concatenate([ids for _, ids in aligned])]
+    frames = np.concatenate([each.frames for each, _ in aligned])
+    return frames, Occupancy.of_path(pdfs, np.ones(len(frames)))
 
 
 def ours(data: Path, work: Path) -> Measurement:
-    model = load_model(work / MODEL)
-    hmm, mixtures, speech = model.hmm, model.mixtures, utterances(data / SPEECH, model, EACH)
-    vocabulary = load_vocabulary(work / MODEL, hmm.phones)
+    model, speech = load_model(work / MODEL), load_speech(work, SPEECH)
+    vocabulary = load_vocabulary(work / MODEL, model.hmm.phones)
 
-    def iterate(speech: list[tuple[str, np.ndarray]]) -> tuple[float, float]:
-        aligned, pdfs = [], []
-        for text, frames in speech:
-            path = align(transcript_graph(text, vocabulary, hmm), frames, hmm, mixtures, OPTIONS)
-            if path is not None:
-                aligned.append(frames)
-                pdfs.append(hmm.transitions.pdf[path["input"]])
-        frames = np.concatenate(aligned)
-        occupancy = Occupancy.of_path(np.concatenate(pdfs), np.ones(len(frames)))
-        update(mixtures, stats := accumulate(mixtures, frames, occupancy))
+    def iterate(speech: list[Utterance]) -> tuple[float, float]:
+        frames, occupancy = pooled(alignments(speech, model, vocabulary), model)
+        update(model.mixtures, stats := accumulate(model.mixtures, frames, occupancy))
         return len(frames), stats.log_likelihood
 
     iterate(speech[:1])
@@ -47,26 +64,19 @@ def ours(data: Path, work: Path) -> Measurement:
 
 
 def peer(data: Path, work: Path) -> Measurement:
-    model = load_model(work / MODEL)
-    hmm, speech = model.hmm, utterances(data / SPEECH, model, EACH)
-    gaussians, transitions = kaldi_model(model)
-    vocabulary = load_vocabulary(work / MODEL, hmm.phones)
-    graphs = [to_kaldi_fst(transcript_graph(text, vocabulary, hmm)) for text, _ in speech]
-    beams = khg.AlignConfig(OPTIONS.beam, *OPTIONS.retry_beams)
-    flags = khg.str_to_gmm_flags("mvw")
-
-    def iterate() -> tuple[float, float]:
-        stats = khg.AccumAmDiagGmm()
-        stats.init(gaussians, flags)
-        for (_, frames), graph in zip(speech, graphs, strict=True):
-            scores = khg.DecodableAmDiagGmmScaled(gaussians, transitions, frames, ACOUSTIC_SCALE)
-            path = khg.align_utterance_wrapper(beams, "", ACOUSTIC_SCALE, graph, scores, *[0] * 5)[
-                5
-            ]
-            for frame, pdf in zip(frames, hmm.transitions.pdf[path].tolist(), strict=False):
-                stats.accumulate_for_gmm(gaussians, frame, pdf, 1.0)
-        khg.mle_am_diag_gmm_update(khg.MleDiagGmmOptions(), stats, flags, gaussians)
-        return stats.tot_count, stats.tot_log_like
-
-    (count, total), seconds = timed(iterate)
-    return of_this_process(seconds, frames=round(count), log_likelihood=total / count)
+    folder, speech = work / KALDI, load_speech(work, SPEECH)
+    vocabulary = load_vocabulary(work / MODEL, load_model(work / MODEL).hmm.phones)
+    write_integers(folder / "text", ((u.id, vocabulary.encode(u.text.split())) for u in speech))
+    symbols = "--read-disambig-syms=disambig.int"
+    kaldi(folder, f"compile-train-graphs {symbols} tree final.mdl L.fst ark:text ark:fsts")
+    scales = f"--transition-scale=1 --acoustic-scale={ACOUSTIC_SCALE} --self-loop-scale=0.1"
+    beams = f"--beam={OPTIONS.beam} --retry-beam={OPTIONS.retry_beams[0]}"
+    done = kaldi(
+        folder,
+        f"gmm-align-compiled {scales} {beams} final.mdl ark:fsts ark:{SPEECH} ark:-",
+        f"gmm-acc-stats-ali final.mdl ark:{SPEECH} ark:- -",
+        "gmm-est final.mdl - new.mdl",
+    )
+    likelihood, _, count = done.log.split("(Gaussian only) = ")[-1].split()[:3]
+    details = {"frames": round(float(count)), "log_likelihood": float(likelihood)}
+    return Measurement(done.cpu_seconds, done.peak_mb, details)
