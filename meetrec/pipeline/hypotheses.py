@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -52,6 +53,14 @@ def plain_words(recognised: Iterable[Word]) -> list[Word]:
     return words
 
 
+def _as_spoken(lattice: Lattice, words: Sequence[str]) -> Lattice:
+    """With one id for a word and for the parts of multiwords that stand for it."""
+    ids, place = np.unique(lattice.word, return_inverse=True)
+    first: dict[str, int] = {}
+    shared = [first.setdefault(spoken_word(words[word]), word) for word in ids.tolist()]
+    return replace(lattice, word=np.array(shared, lattice.word.dtype)[place])
+
+
 def path_words(
     archive: LatticeArchive, lattice: Lattice, path: np.ndarray, weights: Weights | None = None
 ) -> list[Word]:
@@ -60,7 +69,9 @@ def path_words(
     texts = [archive.words[word] for word in lattice.word[path].tolist()]
     starts = (lattice.frame[lattice.source[path]] * archive.frame_seconds).tolist()
     ends = (lattice.frame[lattice.target[path]] * archive.frame_seconds).tolist()
-    sure = word_confidences(lattice, weights, path).tolist() if weights else [1] * len(path)
+    sure = [1] * len(path)
+    if weights:
+        sure = word_confidences(_as_spoken(lattice, archive.words), weights, path).tolist()
     return plain_words(map(Word, texts, starts, ends, sure))
 
 

@@ -12,8 +12,9 @@ from meetrec.graph.decoding import DecodingGraph
 from meetrec.graph.expansion import decoding_graph
 from meetrec.graph.from_lattice import LatticeGrammar
 from meetrec.graph.vocabulary import Vocabulary
+from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.exact_lm import UnigramSwap
-from meetrec.lattice.lattice import Weights
+from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lattice.nbest import NbestRescorer
 from meetrec.lattice.rescore import LatticeRescorer
 from meetrec.lexicon.lexicon import Pronunciation
@@ -21,7 +22,7 @@ from meetrec.lexicon.probabilities import ProbabilityOptions
 from meetrec.lm.corpus import Corpus
 from meetrec.lm.kneser_ney import train_ngram
 from meetrec.lm.multiwords import choose_letter_sequences, join_multiwords, spoken_word
-from meetrec.pipeline.hypotheses import Word, plain_words
+from meetrec.pipeline.hypotheses import Word, best_words, plain_words
 from meetrec.pipeline.lattices import graph_within
 from meetrec.pipeline.steps.pronunciations import weigh_variants, with_parts
 from meetrec.search.beam import BeamSearch, SearchOptions
@@ -105,6 +106,15 @@ def test_a_pause_may_fall_inside_and_kaldis_graph_agrees(case):
 def test_parts_come_out_as_words_with_their_own_times():
     found = plain_words([Word("TO_THE@1", 0, 1, 0.9), Word("TO_THE@2", 3, 4, 0.8)])
     assert found == [("TO", 0, 1, 0.9), ("THE", 3, 4, 0.8)]
+
+
+def test_a_part_is_no_competitor_of_its_own_word():
+    words = ("<eps>", "TO", "TO_THE@1", "TWO")
+    nodes, zeros = np.zeros(3, np.int32), np.zeros(3, np.float32)
+    arcs = nodes, nodes + 1, np.array([1, 2, 3], np.int32), np.float32([0, 0, 1]), zeros
+    lattice = Lattice(np.array([0, 9], np.int32), *arcs, np.ones(27, np.int32))
+    (word,) = best_words(LatticeArchive({"one": lattice}, words, 0.01), WEIGHTS)["one"]
+    assert word.text == "TO" and word.confidence == pytest.approx(2 / (2 + np.exp(-1)))
 
 
 def test_a_part_keeps_the_variants_that_are_likely_in_its_multiword():
