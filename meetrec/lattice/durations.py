@@ -7,9 +7,9 @@ words back off gradually.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from meetrec.lm.multiwords import spoken_word
 _PRIOR_COUNT = 10.0  # what the more general model counts for, in examples
 _LEAST_VARIANCE = 0.01
 _MOST_GAIN = 2.0  # per phone, either way: a hesitation or a bad boundary must not veto a word
+_HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
 class Token(NamedTuple):
@@ -99,18 +100,34 @@ class DurationModel:
         (count, total), (_, squares) = self._tables[""]
         return np.array([total / count]), np.array([[squares / count - (total / count) ** 2]])
 
-    def gaussian(self, token: Token) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of this word's log durations."""
-        means, variances = [], []
-        for keys in _phone_keys(token):
+    @cached_property
+    def _phone_gaussian(self) -> Callable[[tuple[str, str]], tuple[float, float]]:
+        @cache
+        def of_keys(keys: tuple[str, str]) -> tuple[float, float]:
             mean, covariance = self.overall
             for key in keys:
                 mean, covariance = _smoothed(self._tables.get(key), mean, covariance)
-            means.append(mean[0])
-            variances.append(covariance[0, 0])
+            return mean[0], covariance[0, 0]
+
+        return of_keys
+
+    def gaussian(self, token: Token) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of this word's log durations."""
+        means, variances = zip(*map(self._phone_gaussian, _phone_keys(token)), strict=True)
         own = self._tables.get(_word_key(token))
         mean, covariance = _smoothed(own, np.array(means), np.diag(variances))
         return mean, covariance + _LEAST_VARIANCE * np.eye(len(mean))
+
+    @cached_property
+    def inverted_gaussian(self) -> Callable[[Token], tuple[np.ndarray, np.ndarray, float]]:
+        """The mean, the precision and the covariance's log determinant, each computed once."""
+
+        @cache
+        def of_token(token: Token) -> tuple[np.ndarray, np.ndarray, float]:
+            mean, covariance = self.gaussian(token)
+            return mean, np.linalg.inv(covariance), np.linalg.slogdet(covariance)[1]
+
+        return of_token
 
 
 def train_durations(speakers: Iterable[Sequence[Token]]) -> DurationModel:
@@ -129,6 +146,27 @@ def train_durations(speakers: Iterable[Sequence[Token]]) -> DurationModel:
     return DurationModel(tuple(rows), np.concatenate(sums), np.cumsum([len(s) for s in sums]))
 
 
+class _Arcs(NamedTuple):
+    """The arcs that have a spoken word, and their phones one after another."""
+
+    number: np.ndarray
+    word: np.ndarray
+    pause: np.ndarray  # whether one follows
+    on_best_path: np.ndarray
+    size: np.ndarray  # the number of phones
+    phones: np.ndarray
+    seconds: np.ndarray
+
+
+def _same_pronunciations(arcs: _Arcs, first: np.ndarray) -> list[np.ndarray]:
+    """The places of the arcs that agree in word, phones and pause. Phones begin at `first`."""
+    position = np.arange(len(arcs.phones)) - np.repeat(first, arcs.size)
+    powers = np.cumprod(np.full(arcs.size.max(), _HASH_FACTOR))
+    hashed = np.add.reduceat(arcs.phones * powers[position], first) + 2 * arcs.word + arcs.pause
+    order = np.argsort(hashed, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(hashed[order])) + 1)
+
+
 class DurationRescorer:
     """Adds `weight` times -ln of: p(durations | word) / p(durations | any phones).
 
@@ -143,50 +181,53 @@ class DurationRescorer:
         self._model, self._words, self._hmm = model, words, hmm
         self._seconds, self._weight = seconds, weight
         self._pause_rows = model.pauses.rows(words) if model.pauses else np.empty(0, int)
-        self._gaussians: dict[tuple, tuple[np.ndarray, np.ndarray, float]] = {}
 
     def rescore(self, lattices: Sequence[Lattice], weights: Weights) -> list[Lattice]:
         """One speaker's lattices. Their best paths give the speaking rate."""
-        tokens = [self._tokens(lattice, weights) for lattice in lattices]
-        spoken = [
-            seconds
-            for lattice, own in zip(lattices, tokens, strict=True)
-            for arc in lattice.best_path(weights).tolist()
-            if arc in own
-            for seconds in own[arc].seconds
-        ]
-        if not spoken:
+        parts = [self._spoken_arcs(lattice, weights) for lattice in lattices]
+        if not any(own.on_best_path.any() for own in parts):
             return list(lattices)
-        rate, rescored = float(np.log(spoken).mean()), []
-        for lattice, own in zip(lattices, tokens, strict=True):
-            costs = {token: self.cost(token, rate) for token in set(own.values())}
+        costs = self._arc_costs(_Arcs(*map(np.concatenate, zip(*parts, strict=True))))
+        rescored = []
+        for lattice, own in zip(lattices, parts, strict=True):
             graph_cost = lattice.graph_cost.copy()
-            graph_cost[list(own)] += self._weight * np.array([costs[t] for t in own.values()])
+            graph_cost[own.number] += self._weight * costs[: len(own.number)]
+            costs = costs[len(own.number) :]
             if pauses := self._model.pauses:
                 graph_cost += pauses.arc_costs(lattice, self._pause_rows, weights, self._seconds)
             rescored.append(replace(lattice, graph_cost=graph_cost))
         return rescored
 
-    def cost(self, token: Token, rate: float) -> float:
-        """`rate` is the speaker's mean log duration."""
-        if (key := (token.word, token.phones, token.pause)) not in self._gaussians:
-            mean, covariance = self._model.gaussian(token)
-            self._gaussians[key] = mean, np.linalg.inv(covariance), np.linalg.slogdet(covariance)[1]
-        mean, precision, log_determinant = self._gaussians[key]
-        values, size = np.log(token.seconds) - rate, len(mean)
-        centre, variance = self._model.overall[0][0], self._model.overall[1][0, 0] + _LEAST_VARIANCE
-        own = (values - mean) @ precision @ (values - mean) + log_determinant
-        general = (values - centre) @ (values - centre) / variance + size * np.log(variance)
-        return min(max((own - general) / 2, -_MOST_GAIN * size), _MOST_GAIN * size)
+    def _arc_costs(self, arcs: _Arcs) -> np.ndarray:
+        logs, first = np.log(arcs.seconds), np.cumsum(arcs.size) - arcs.size
+        logs -= logs[np.repeat(arcs.on_best_path, arcs.size)].mean()
+        costs = np.empty(len(first))
+        for same in _same_pronunciations(arcs, first):
+            places = first[same, None] + np.arange(arcs.size[same[0]])
+            word, phones = self._words[arcs.word[same[0]]], tuple(arcs.phones[places[0]].tolist())
+            costs[same] = self.costs(
+                Token(word, phones, (), bool(arcs.pause[same[0]])), logs[places]
+            )
+        return costs
 
-    def _tokens(self, lattice: Lattice, weights: Weights) -> dict[int, Token]:
-        """By arc. A word is before a pause if the best way on from its end is one."""
-        if not len(lattice.alignment):
-            return {}
-        starts, phones, lengths = split_alignment(lattice.alignment, self._hmm, self._seconds)
+    def costs(self, token: Token, values: np.ndarray) -> np.ndarray:
+        """For the token's word. `values` are [examples, phones] log durations less the mean."""
+        mean, precision, log_determinant = self._model.inverted_gaussian(token._replace(seconds=()))
+        centre, variance = self._model.overall[0][0], self._model.overall[1][0, 0] + _LEAST_VARIANCE
+        offsets, size = values - mean, len(mean)
+        terms = offsets @ precision * offsets - (values - centre) ** 2 / variance
+        ratio = (terms.sum(axis=1) + log_determinant - size * np.log(variance)) / 2
+        return ratio.clip(-_MOST_GAIN * size, _MOST_GAIN * size)
+
+    def _spoken_arcs(self, lattice: Lattice, weights: Weights) -> _Arcs:
+        """A word is before a pause if the best way on from its end is one."""
+        alignment, none = lattice.alignment, np.empty(0, int)
+        if not len(alignment):
+            return _Arcs(none, none, none > 0, none > 0, none, none, none)
+        starts = np.flatnonzero(self._hmm.starts_phone.take(alignment))
         offsets = np.append(0, np.cumsum(lattice.durations))
-        bounds = np.searchsorted(starts, offsets).tolist()
-        first_ids = lattice.alignment[offsets[:-1].clip(max=len(lattice.alignment) - 1)]
+        sizes = np.diff(np.searchsorted(starts, offsets))
+        first_ids = alignment[offsets[:-1].clip(max=len(alignment) - 1)]
         quiet = (lattice.word == NO_WORD) | self._hmm.is_non_speech[first_ids]
         cost = lattice.costs(weights)
         onward = cost + forward_backward(lattice, cost, summed=False)[1][lattice.target]
@@ -194,11 +235,13 @@ class DurationRescorer:
         best = ranked[np.diff(lattice.source[ranked], prepend=-1) > 0]
         pause_at = np.ones(len(lattice.frame), bool)
         pause_at[lattice.source[best]] = quiet[best]
-        pauses, words = pause_at[lattice.target].tolist(), lattice.word.tolist()
-        return {
-            arc: Token(
-                self._words[words[arc]], tuple(phones[own]), tuple(lengths[own]), pauses[arc]
-            )
-            for arc in np.flatnonzero(~quiet).tolist()
-            if (own := slice(bounds[arc], bounds[arc + 1])).start < own.stop
-        }
+        number, of_words = np.flatnonzero(~quiet & (sizes > 0)), np.repeat(~quiet, sizes)
+        return _Arcs(
+            number,
+            lattice.word[number],
+            pause_at[lattice.target[number]],
+            np.isin(number, lattice.best_path(weights)),
+            sizes[number],
+            self._hmm.transitions.phone[alignment[starts[of_words]]],
+            np.diff(starts, append=len(alignment))[of_words] * self._seconds,
+        )

@@ -5,13 +5,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from meetrec.hmm.hmm import Hmm
-from meetrec.lattice.durations import DurationRescorer
+from meetrec.lattice.durations import DurationModel, DurationRescorer
 from meetrec.lattice.exact_lm import UnigramSwap
 from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lattice.nbest import NbestRescorer
 from meetrec.lattice.rescore import LatticeRescorer
 from meetrec.lm.io import load_lm
 from meetrec.lm.neural import NeuralScorer
+from meetrec.pipeline.identity.contents import stamp
 from meetrec.pipeline.records import load_record
 from meetrec.pipeline.steps.lm import open_lm
 
@@ -47,8 +48,15 @@ def neural_rescorer(
     return lambda lattices, weights: [rescorer.rescore(each, weights, nbest) for each in lattices]
 
 
+@lru_cache(maxsize=1)
+def _duration_model(file: Path, *_stamp: int) -> DurationModel:
+    """Kept from shard to shard, since working out its words' Gaussians is most of the cost."""
+    return load_record(file, DURATIONS)
+
+
 def duration_rescorer(
     words: Sequence[str], durations: Path, hmm: Hmm, frame_seconds: float, weight: float
 ) -> Rescorer:
-    learnt = load_record(durations / "durations.npz", DURATIONS)
+    file = durations / "durations.npz"
+    learnt = _duration_model(file, *stamp(file) or ())
     return DurationRescorer(learnt, words, hmm, frame_seconds, weight).rescore

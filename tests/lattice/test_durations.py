@@ -50,7 +50,7 @@ def test_the_cost_is_a_log_likelihood_ratio(model):
     word = token("AB", (0.25, 0.15))
     values, (centre, variance) = np.log(word.seconds) + 1.8, model.overall
     general = normal.logpdf(values, centre[0], variance[0, 0] + 0.01).sum()
-    cost = DurationRescorer(model, WORDS, toy_hmm(), 0.01, 1).cost(word, -1.8)
+    (cost,) = DurationRescorer(model, WORDS, toy_hmm(), 0.01, 1).costs(word, values[None])
     assert cost == pytest.approx(general - normal.logpdf(values, *model.gaussian(word)))
 
 

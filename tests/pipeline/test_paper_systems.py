@@ -151,7 +151,12 @@ def test_each_system_recognises_the_demo(run, system):
     """The LM of so few sentences lacks many words, which no later pass can mend."""
     rows = run(f"system={system}")
     assert all(row["wer"] < 55 and 0 <= row["rtf"] <= row["rtf_total"] for row in rows.values())
-    assert rows["final"]["wer"] < rows["first"]["wer"] + 8
+    errors = {name: row["errors"] for name, row in rows.items()}
+    assert errors["final"] <= errors["first"] + 2, errors  # words
+    for name, section in configured(f"system={system}")["passes"].items():
+        section = section | ((section.get("on_condition") or {}).get("ihm") or {})
+        for single in (*section.get("combine", ()), *section.get("fallback", ())):
+            assert errors[name] <= errors[single], errors
 
 
 def test_a_model_stored_without_variance_normalisation_decodes_as_it_did(run, tmp_path):
@@ -170,9 +175,12 @@ def test_every_method_of_combination_runs(run, tmp_path):
     members = [rows[name]["wer"] for name in ("readapted", "plp_cross", "mvdr_cross")]
     for name in ("consensus", "rover", "nbest_rover", "cnc_equal", "cnc", "two_tiers"):
         assert rows[name]["wer"] < max(members) + 3, name
+    for name in ("rover", "nbest_rover", "cnc"):  # those that are tuned
+        assert rows[name]["wer"] <= min(members), name
     assert rows["cnc"]["errors"] <= rows["cnc_equal"]["errors"]  # where its tuning starts
     assert rows["neural_confidence"]["errors"] == rows["cnc"]["errors"]
-    assert all(row["nce"] < 1 for row in rows.values())
+    nce = {name: row["nce"] for name, row in rows.items() if name != "neural_confidence"}
+    assert min(nce.values()) > 0, nce  # on dev, which the calibrations were fitted to
     votes = json.loads((tmp_path / "lattices/dev/ihm/ref/cnc/combination.json").read_text())
     assert len(votes["weights"]) == 3
 
