@@ -9,10 +9,10 @@ from pathlib import Path
 from kaldi_graph import make_clg, make_hclg
 from kaldi_programs import kaldi
 from measure import Measurement, of_this_process, timed
-from meetrec.graph.expansion import expand_graph
-from meetrec.graph.phone_graph import phone_graph
 from tri2b import KALDI, MODEL, import_tri2b
 
+from meetrec.graph.expansion import expand_graph
+from meetrec.graph.phone_graph import phone_graph
 from meetrec.lm.corpus import Corpus
 from meetrec.lm.io import load_lm
 from meetrec.lm.kneser_ney import train_ngram

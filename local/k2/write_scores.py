@@ -4,13 +4,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from meetrec.graph.expansion import decoding_graph
 
 from meetrec.adapt.speaker import AdaptedModel, SpeakerAdaptation
 from meetrec.features.extraction import extract
 from meetrec.features.transforms import normalize
 from meetrec.formats.audio import read_audio
 from meetrec.formats.files import write_json
+from meetrec.graph.expansion import decoding_graph
 from meetrec.lattice.lattice import Weights
 from meetrec.lm.io import load_lm
 from meetrec.pipeline.model_folder import load_model
