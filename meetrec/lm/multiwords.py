@@ -58,7 +58,9 @@ def scored_as(words: Sequence[str], model: LanguageModel) -> list[str | None]:
         at: part for at, word in enumerate(words) if JOINER in word and (part := as_part(word))
     }
     scored: list[str | None] = list(words)
-    known = model.knows([multiword for multiword, _ in parts.values()]) if parts else []
+    if not parts:
+        return scored
+    known = model.knows([multiword for multiword, _ in parts.values()])
     for (at, (multiword, place)), whole in zip(parts.items(), known, strict=True):
         scored[at] = spoken_word(words[at]) if not whole else None if place else multiword
     return scored

@@ -12,7 +12,7 @@ from meetrec.frontend.speaker_models import probe_hub
 from meetrec.lexicon.lexicon import cmu_lexicon, read_lexicon
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.local_run import Run
-from meetrec.pipeline.options import folder_or_hub_name
+from meetrec.pipeline.options import build, folder_or_hub_name
 from meetrec.pipeline.plan.transcription import kind_of
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps.whisper import LANGUAGES, detect_language
@@ -107,7 +107,7 @@ def detect(segments: Job, models: Sequence[str], device: str, store: Store, run:
         segments=segments,
         model=folder_or_hub_name(detector, "--model"),
         decodes=bool(own),
-        hardware=Hardware(device) if own else None,
+        hardware=build(Hardware, {"device": device}, "--device") if own else None,
     )
     run([job])
     if not (windows := read_json(store.path(job) / LANGUAGES)):

@@ -115,7 +115,7 @@ class _Entry:
 
     def _of_kind(self, values: dict[str, Any], key: str, kind: type) -> Any:
         if not isinstance(value := values.get(key) or kind(), kind):
-            what = {dict: "an object", list: "a list", str: "text"}[kind]
+            what = {"dict": "an object", "list": "a list", "str": "text"}[kind.__name__]
             raise self.error(f"{key} must be {what}, not {json.dumps(value)[:40]}")
         return value
 

@@ -192,7 +192,8 @@ def build_biphone_tree(stats: ContextStats, phones: PhoneSet, leaves: int) -> Tr
     grower = _Grower(stats, phones)
     variants = np.resize(phones.first_variants, _num_values(phones))
     grower.questions[LEFT] = grower.questions[LEFT][:, variants]
-    roots, by_family = [], []
+    roots: list[_Branch] = []
+    by_family = []
     for family in phones.families:
         rows = np.flatnonzero(np.isin(grower.contexts[:, CENTRE], family))
         root = _Branch(rows, () if phones.is_non_speech[family[0]] else (LEFT, CENTRE))

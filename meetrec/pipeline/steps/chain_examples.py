@@ -122,4 +122,4 @@ def write_streams(
         raise MeetrecError("none of these utterances is in the set that was aligned")
     names = [name for own in left_out for name in own]
     context.list_in("unaligned.txt", names, f"{len(names):,} utterances have no alignment")
-    return StoredStreams(folder, data, lengths, sum(sums), add_trigrams(*trigrams))
+    return StoredStreams(folder, data, lengths, np.sum(sums, axis=0), add_trigrams(*trigrams))
