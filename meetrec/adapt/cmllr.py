@@ -1,4 +1,4 @@
-"""Constrained MLLR: the affine map of features under which a model fits them best (Gales, 1998)."""
+"""CMLLR (fMLLR): the maximum-likelihood affine transform of features (Gales, 1998)."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from meetrec.jit import kernel, vector_kernel
 _CHUNK_FRAMES = 256
 _FRAMES_PER_COLUMN = 12  # needed for each free parameter of a row
 _SWEEPS = 30
-_LEAST_SPREAD = 1e-5  # an eigenvalue of the frames' correlations; less is float32 rounding
+_MIN_EIGENVALUE = 1e-5  # of the frames' correlations; less is float32 rounding
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ def gather_cmllr(
 
 
 def row_sums(
-    inputs: np.ndarray, pulls: np.ndarray, precisions: np.ndarray
+    inputs: np.ndarray, scaled_means: np.ndarray, precisions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each row i of a transform, sums of pulls[i] x and precisions[i] x x' over inputs x."""
-    arrays = [np.ascontiguousarray(each, np.float32) for each in (inputs, pulls, precisions)]
+    """For each row i, the sums over inputs x of scaled_means[i] x and of precisions[i] x x'."""
+    arrays = [np.ascontiguousarray(each, np.float32) for each in (inputs, scaled_means, precisions)]
     linear, packed = _outer_sums(*arrays)
     quadratic = np.empty((len(linear), len(linear) + 1, len(linear) + 1))
     rows, columns = np.triu_indices(len(linear) + 1)
@@ -85,8 +85,8 @@ def _sweep_rows(
             direction = inverses[row] @ cofactors
             a, b = direction @ cofactors, direction @ linear[row]
             # Of the two stationary points, the one that keeps the determinant's sign.
-            step = (np.sqrt(b * b + 4 * a * count) - b) / (2 * a)
-            new = step * direction + inverses[row] @ linear[row]
+            alpha = (np.sqrt(b * b + 4 * a * count) - b) / (2 * a)
+            new = alpha * direction + inverses[row] @ linear[row]
             change = (new[:size] - matrix[row, :size]) @ inverse
             matrix[row] = new
             for i in range(size):
@@ -112,12 +112,12 @@ def block_mask(size: int, blocks: int) -> np.ndarray:
 
 
 def _is_bounded(stats: CmllrStats, free: np.ndarray) -> bool:
-    """Frames that lack a direction, such as digital silence, would be stretched without end."""
+    """False for rank-deficient statistics, as of digital silence: log|A| would diverge."""
     own = np.where(free[:, :, None] & free[:, None, :], stats.quadratic, np.eye(free.shape[1]))
     scales = np.sqrt(np.einsum("ijj->ij", own))
     if not (np.isfinite(own).all() and scales.all()):
         return False
-    return np.linalg.eigvalsh(own / scales[:, :, None] / scales[:, None, :]).min() > _LEAST_SPREAD
+    return np.linalg.eigvalsh(own / scales[:, :, None] / scales[:, None, :]).min() > _MIN_EIGENVALUE
 
 
 def estimate_cmllr(stats: CmllrStats, blocks: int = 1) -> Affine | None:

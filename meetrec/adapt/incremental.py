@@ -1,4 +1,4 @@
-"""Adaptation within a first pass: each utterance gains from those of its speaker before it."""
+"""Online adaptation in a first pass: each utterance uses its speaker's earlier utterances."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -51,7 +51,7 @@ class IncrementalVtln:
         return self._normalized(self._raw[-1])
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        """Every utterance so far, as it would be heard now."""
+        """Every utterance so far, under the current warp and CMVN."""
         return map(self._normalized, self._raw)
 
     def _normalized(self, raw: np.ndarray) -> np.ndarray:
@@ -76,21 +76,23 @@ class IncrementalCmllr:
         if frames and len(alignment) == frames:
             counted = frame_weights(hmm, alignment, self._options.silence_weight)
             if self._options.use_confidence:
-                sure = np.repeat(word_confidences(lattice, weights, path), lattice.durations[path])
-                counted *= np.where(hmm.is_non_speech[alignment], 1, sure)
-        else:  # the search did not get through
+                confidences = np.repeat(
+                    word_confidences(lattice, weights, path), lattice.durations[path]
+                )
+                counted *= np.where(hmm.is_non_speech[alignment], 1, confidences)
+        else:  # the search found no complete path
             alignment = np.zeros(frames, int)
         self._pdfs.append(hmm.transitions.pdf[alignment])
         self._weights.append(counted)
         self._count += float(counted.sum())
 
-    def adapted(self, heard: Iterable[np.ndarray]) -> AdaptedModel:
-        """For the next utterance. `heard` begins with the stored features of those learnt from."""
+    def adapted(self, features: Iterable[np.ndarray]) -> AdaptedModel:
+        """The model for the next utterance. `features` begins with those of the earlier ones."""
         if self._count > _GROWTH * self._count_at_update:
             self._count_at_update = self._count
             transforms, options = self._adapted.model.transforms, self._options
-            learnt = islice(heard, len(self._pdfs))
-            frames = np.concatenate([apply_transforms(transforms, stored) for stored in learnt])
+            earlier = islice(features, len(self._pdfs))
+            frames = np.concatenate([apply_transforms(transforms, stored) for stored in earlier])
             occupancy = Occupancy.of_path(np.concatenate(self._pdfs), np.concatenate(self._weights))
             for _ in range(1 if self._adapted.adaptation.cmllr else options.iterations):
                 better = improve_cmllr(self._adapted, frames, occupancy, options.cmllr_blocks)

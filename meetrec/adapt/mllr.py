@@ -13,8 +13,8 @@ from meetrec.adapt.regression import RegressionClass
 from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.statistics import GaussianStats
 
-_LEAST_COUNT = 1e-4  # Gaussians with less are not worth their outer product
-_RIDGE = 1e-3  # of a variance: a class may have fewer Gaussians than dimensions
+_MIN_OCCUPANCY = 1e-4  # Gaussians with less are not worth their outer product
+_RIDGE = 1e-3  # relative to the variance: a class may have fewer Gaussians than dimensions
 _VARIANCE_PRIOR_FRAMES = 200.0
 _SCALE_LIMITS = (0.25, 4.0)  # digital silence has no variance at all
 
@@ -36,7 +36,7 @@ class Mllr:
         return replace(mixtures, means=means, variances=variances)
 
 
-def _mean_step(
+def _mean_update(
     extended: np.ndarray,
     variances: np.ndarray,
     counts: np.ndarray,
@@ -45,7 +45,7 @@ def _mean_step(
     free: np.ndarray,
 ) -> np.ndarray:
     """What to add to the parent's matrix; `residuals` are the sums of x less the parent's mean."""
-    seen = counts > _LEAST_COUNT
+    seen = counts > _MIN_OCCUPANCY
     precisions = 1 / variances[seen]
     linear, quadratic = row_sums(
         extended[seen], residuals[seen] * precisions, counts[seen, None] * precisions
@@ -75,24 +75,24 @@ def estimate_mllr(
     free = block_mask(size, blocks)
     transform_of = np.zeros(len(mixtures.means), np.int16)
     matrices, scales = [np.eye(size, size + 1)], [np.ones(size)]
-    waiting = [(classes, 0)]
-    while waiting:
-        node, parent = waiting.pop()
+    pending = [(classes, 0)]
+    while pending:
+        node, parent = pending.pop()
         own = GaussianStats(stats.sums[node.gaussians])
-        if not own.counts.sum() >= max(min_frames, _LEAST_COUNT):
+        if not own.counts.sum() >= max(min_frames, _MIN_OCCUPANCY):
             continue
-        counts, spreads = own.counts[:, None], mixtures.variances[node.gaussians]
+        counts, own_variances = own.counts[:, None], mixtures.variances[node.gaussians]
         extended = np.pad(mixtures.means[node.gaussians], ((0, 0), (0, 1)), constant_values=1)
         residuals = own.first - counts * (extended @ matrices[parent].T)
-        step = _mean_step(extended, spreads, own.counts, residuals, prior_frames, free)
-        matrix, scale = matrices[parent] + step, scales[parent]
+        update = _mean_update(extended, own_variances, own.counts, residuals, prior_frames, free)
+        matrix, scale = matrices[parent] + update, scales[parent]
         if variances:
             means = extended @ matrix.T
             squares = own.second - means * (2 * own.first - counts * means)
-            total = (squares / spreads).sum(axis=0) + _VARIANCE_PRIOR_FRAMES * scale
+            total = (squares / own_variances).sum(axis=0) + _VARIANCE_PRIOR_FRAMES * scale
             scale = total / (counts.sum() + _VARIANCE_PRIOR_FRAMES)
         transform_of[node.gaussians] = len(matrices)
-        waiting += [(child, len(matrices)) for child in node.children]
+        pending += [(child, len(matrices)) for child in node.children]
         matrices.append(matrix)
         scales.append(np.clip(scale, *_SCALE_LIMITS))
     return Mllr(transform_of, np.array(matrices), np.array(scales)) if len(matrices) > 1 else None

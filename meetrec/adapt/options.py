@@ -14,10 +14,10 @@ _MAX_DEPTH = 10
 @dataclass(frozen=True)
 class AdaptOptions:
     methods: tuple[str, ...] = ("cmllr",)
-    iterations: int = 3  # of CMLLR; each aligns again, with the transforms so far
+    iterations: int = 3  # of CMLLR; each realigns with the transforms so far
     cmllr_blocks: int = 1
     silence_weight: float = 0.01
-    use_confidence: bool = True  # weigh each word's frames by its confidence
+    use_confidence: bool = True  # weight each word's frames by its confidence
     mllr_iterations: int = 1
     mllr_classes: Literal["tree", "phonetic", "global"] = "tree"
     mllr_depth: int = 3  # of the tree: speech has up to 2 ** depth classes

@@ -1,7 +1,7 @@
-"""Supervision with no words: the phones that a free loop of monophones hears.
+"""Phone-loop supervision: adaptation on the phones that a free loop of monophones recognises.
 
-The loop costs a fraction of one over triphones. Its phones are then aligned in context, so the
-statistics still fall on the Gaussians of the full model.
+A monophone loop is much cheaper than a triphone loop. Its phones are then aligned in context, so
+the statistics still fall on the Gaussians of the full model.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class PhoneLoop:
 
     @cached_property
     def _graph(self) -> Fst:
-        """Of each phone it takes the variant inside a word; of a noise, the one between words."""
+        """The loop uses each phone's word-internal variant, or else its position-free one."""
         phones = self.hmm.phones
         rank = np.select([phones.positions == "", phones.positions == "_I"], [0, 1], 2)
         labels = np.array([family[rank[family].argmin()] for family in phones.families])
@@ -61,7 +61,7 @@ class PhoneLoop:
         return Mixtures(offsets, *map(np.concatenate, zip(*parts, strict=True)))
 
     def graph_for(self, frames: np.ndarray, pooled: Mixtures) -> Fst:
-        """The full model's graph of the phones heard in `frames`."""
+        """The full model's graph of the phones recognised in `frames`."""
         path = align(self._graph, frames, self._monophones, pooled, AlignOptions())
-        heard = np.empty(0, np.int32) if path is None else path["output"][path["output"] > 0]
-        return expand_phones(word_chain(heard), self.hmm)
+        phones = np.empty(0, np.int32) if path is None else path["output"][path["output"] > 0]
+        return expand_phones(word_chain(phones), self.hmm)

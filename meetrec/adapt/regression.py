@@ -17,7 +17,7 @@ _OBSTRUENTS = ("P T K B D G DX Q", "F V TH DH HH", "S Z SH ZH CH JH")
 @dataclass(frozen=True)
 class RegressionClass:
     gaussians: np.ndarray  # indices
-    children: tuple["RegressionClass", ...] = ()  # they share out its Gaussians
+    children: tuple["RegressionClass", ...] = ()  # they partition its Gaussians
 
 
 def _joined(children: list[RegressionClass]) -> RegressionClass:
@@ -56,30 +56,30 @@ def _split(points: np.ndarray, gaussians: np.ndarray, depth: int) -> RegressionC
 
 
 def regression_tree(hmm: Hmm, mixtures: Mixtures, depth: int) -> RegressionClass:
-    """Non-speech apart, and speech halved `depth` times by where the means lie."""
-    quiet = hmm.phones.is_non_speech[_phone_of_gaussians(hmm, mixtures)]
-    speech = _split(_scaled_means(mixtures), np.flatnonzero(~quiet), depth)
-    return _joined([RegressionClass(np.flatnonzero(quiet)), speech])
+    """One class for non-speech; speech is split in two `depth` times by clustering the means."""
+    non_speech = hmm.phones.is_non_speech[_phone_of_gaussians(hmm, mixtures)]
+    speech = _split(_scaled_means(mixtures), np.flatnonzero(~non_speech), depth)
+    return _joined([RegressionClass(np.flatnonzero(non_speech)), speech])
 
 
 def phonetic_classes(hmm: Hmm, mixtures: Mixtures) -> RegressionClass:
     """Non-speech, and three kinds of vowels, two of sonorants and three of obstruents.
 
-    A phone that ARPAbet lacks joins the class that sounds most like it. If ARPAbet has none of
-    them, all speech is one class.
+    A phone that ARPAbet lacks joins the class with the nearest mean. If no phone is in ARPAbet,
+    all speech is one class.
     """
     kinds = [kind.split() for kind in (*_VOWELS, *_SONORANTS, *_OBSTRUENTS)]
     number_of = {name: number for number, names in enumerate(kinds) for name in names}
     phone, points = _phone_of_gaussians(hmm, mixtures), _scaled_means(mixtures)
-    quiet = hmm.phones.is_non_speech[phone]
+    non_speech = hmm.phones.is_non_speech[phone]
     names = np.array([name.upper().rstrip("012") for name in hmm.phones.bases])
-    kind = np.where(quiet, -1, np.array([number_of.get(name, -1) for name in names])[phone])
+    kind = np.where(non_speech, -1, np.array([number_of.get(name, -1) for name in names])[phone])
     if not len(found := np.unique(kind[kind >= 0])):
         return regression_tree(hmm, mixtures, 0)
     centres = np.array([points[kind == number].mean(axis=0) for number in found])
-    for name in np.unique(names[phone[(kind < 0) & ~quiet]]):
+    for name in np.unique(names[phone[(kind < 0) & ~non_speech]]):
         own = names[phone] == name
         kind[own] = found[_nearest(points[own].mean(axis=0, keepdims=True), centres)]
     leaves = (RegressionClass(np.flatnonzero(kind == number)) for number in range(len(kinds)))
     groups = [_joined([next(leaves) for _ in each]) for each in (_VOWELS, _SONORANTS, _OBSTRUENTS)]
-    return _joined([RegressionClass(np.flatnonzero(quiet)), _joined(groups)])
+    return _joined([RegressionClass(np.flatnonzero(non_speech)), _joined(groups)])

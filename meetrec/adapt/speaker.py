@@ -1,4 +1,4 @@
-"""A model as one speaker hears it, and the estimation of that speaker's transforms."""
+"""A speaker-adapted model, and the estimation of that speaker's transforms."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +19,8 @@ from meetrec.hmm.model import AcousticModel, AcousticScorer, Gender, ScaledScore
 from meetrec.hmm.statistics import Occupancy, accumulate
 from meetrec.search.align import AlignOptions, align
 
-_GENDER_FRAMES = 3000  # the choice listens to whole utterances until it has this many
-_LEAST_GENDER_FRAMES = 50
+_GENDER_FRAMES = 3000  # the choice uses whole utterances until it has this many frames
+_MIN_GENDER_FRAMES = 50
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class AdaptedModel:
     @cached_property
     def mixtures(self) -> Mixtures:
         source, adaptation = self.source, self.adaptation
-        plain = source.unadapted if source.unadapted and not adaptation.cmllr else source.mixtures
-        return adaptation.mllr(plain) if adaptation.mllr else plain
+        base = source.unadapted if source.unadapted and not adaptation.cmllr else source.mixtures
+        return adaptation.mllr(base) if adaptation.mllr else base
 
     @cached_property
     def scorer(self) -> AcousticScorer:
@@ -72,7 +72,7 @@ def decodes_with_mixtures(model: AcousticModel) -> bool:
 
 @dataclass(frozen=True)
 class Supervision:
-    """One utterance, and what was or may have been said in it."""
+    """One utterance's features, and the graph of its transcript or first-pass hypothesis."""
 
     stored: np.ndarray
     graph: Fst | PhoneLoop
@@ -82,18 +82,18 @@ class Supervision:
 def transformed_once(
     model: AcousticModel, utterances: Iterable[np.ndarray]
 ) -> tuple[AcousticModel, list[np.ndarray]]:
-    """Stored frames past the model's transforms, and a model that aligns and adapts from there.
+    """A copy of the model without its transforms, and the features with them applied.
 
-    Adaptation goes through its frames many times, and a transform may be a network.
+    Adaptation reads the frames many times, and a transform may be a network.
     """
-    heard = [apply_transforms(model.transforms, stored) for stored in utterances]
-    return replace(model, transforms=()), heard
+    transformed = [apply_transforms(model.transforms, stored) for stored in utterances]
+    return replace(model, transforms=()), transformed
 
 
 def frame_weights(
     hmm: Hmm, alignment: np.ndarray, silence_weight: float, confidences: np.ndarray | None = None
 ) -> np.ndarray:
-    """How much each frame counts. Frames with no alignment (id 0) do not."""
+    """Each frame's weight in the statistics; 0 where there is no alignment (id 0)."""
     weights = (alignment > 0).astype(np.float32)
     if confidences is not None and len(confidences):
         weights *= confidences[np.cumsum(hmm.boundary[alignment] == STARTS_WORD) - 1]
@@ -132,25 +132,27 @@ def _occupancy(
 def _choose_gender(
     model: AcousticModel, utterances: Sequence[Supervision], options: AdaptOptions
 ) -> str | None:
-    """The likeliest on one alignment, made with neither."""
+    """The gender whose model is likeliest on the gender-independent model's alignment."""
     neutral, options = AdaptedModel(model, SpeakerAdaptation()), replace(options, silence_weight=0)
     candidates = [gender.unadapted or gender.mixtures for gender in model.genders]
-    fits, heard = np.zeros(len(candidates)), 0.0
+    log_likelihoods, count = np.zeros(len(candidates)), 0.0
     for utterance in utterances:
         frames, occupancy = (
             neutral.frames(utterance.stored),
             _occupancy(neutral, [utterance], options),
         )
-        fits += [accumulate(mixtures, frames, occupancy).log_likelihood for mixtures in candidates]
-        if (heard := heard + occupancy.weight.sum()) >= _GENDER_FRAMES:
+        log_likelihoods += [
+            accumulate(mixtures, frames, occupancy).log_likelihood for mixtures in candidates
+        ]
+        if (count := count + occupancy.weight.sum()) >= _GENDER_FRAMES:
             break
-    return model.genders[fits.argmax()].name if heard >= _LEAST_GENDER_FRAMES else None
+    return model.genders[log_likelihoods.argmax()].name if count >= _MIN_GENDER_FRAMES else None
 
 
 def improve_cmllr(
     adapted: AdaptedModel, frames: np.ndarray, occupancy: Occupancy, blocks: int
 ) -> AdaptedModel | None:
-    """One step of EM; None with too little speech. `frames` have passed the model's transforms."""
+    """One EM iteration; None with too little speech. `frames` are after the model's transforms."""
     so_far = adapted.adaptation.cmllr or Affine.identity(frames.shape[1])
     stats, _ = gather_cmllr(adapted.source.mixtures, so_far(frames), occupancy)
     if (update := estimate_cmllr(stats, blocks)) is None:
@@ -181,12 +183,12 @@ def _classes(hmm: Hmm, mixtures: Mixtures, options: AdaptOptions) -> RegressionC
 def _with_mllr(
     adapted: AdaptedModel, utterances: Sequence[Supervision], options: AdaptOptions
 ) -> AdaptedModel:
-    plain = adapted.mixtures
-    classes = _classes(adapted.model.hmm, plain, options)
+    base = adapted.mixtures
+    classes = _classes(adapted.model.hmm, base, options)
     frames = np.concatenate([adapted.frames(u.stored) for u in utterances])
     for _ in range(options.mllr_iterations):
         mllr = estimate_mllr(
-            plain,
+            base,
             accumulate(adapted.mixtures, frames, _occupancy(adapted, utterances, options)),
             classes,
             options.mllr_min_frames,
@@ -204,8 +206,8 @@ def adapt_speaker(
     """With too little speech the result is no adaptation, never an error."""
     if not (utterances := [u for u in utterances if len(u.stored)]):
         return SpeakerAdaptation()
-    model, heard = transformed_once(model, (u.stored for u in utterances))
-    utterances = [replace(u, stored=own) for u, own in zip(utterances, heard, strict=True)]
+    model, features = transformed_once(model, (u.stored for u in utterances))
+    utterances = [replace(u, stored=own) for u, own in zip(utterances, features, strict=True)]
     methods = {m for m in options.methods if m == "cmllr" or decodes_with_mixtures(model)}
     gender = None
     if "gender" in methods and model.genders:
