@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from meetrec.cli.channel_arguments import add_channel_arguments, judged
+from meetrec.cli.channel_arguments import add_channel_arguments, classify_channels
 from meetrec.cli.turn_arguments import recording_id
 from meetrec.errors import MeetrecError
 
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     with user_outputs(
         {args.out, delays}, args.audio, also_read=args.other_room, part=args.track, audio=True
     ):
-        channels = judged(args)
+        channels = classify_channels(args)
         if channels.condition == "ihm" and args.method.endswith("delay_sum"):
             _logger.warning("these tracks are no array, so they are summed, with no beamforming")
             report = enhance_tracks(channels.sources, args.out, options)
@@ -82,7 +82,7 @@ def _separate(args: argparse.Namespace) -> None:
     if folder.is_file():
         raise MeetrecError(f"{folder}: gss writes a file for each speaker, so it needs a folder")
     options = SeparateOptions(max_offset=args.max_offset)
-    name, channels = recording_id(args), judged(args)
+    name, channels = recording_id(args), classify_channels(args)
     if channels.condition == "ihm":
         _logger.warning("these tracks are no array, and each holds one person already")
     if args.rttm:

@@ -25,7 +25,7 @@ def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
     add_track_argument(parser)
 
 
-def judged(args: argparse.Namespace, implied: str | None = None) -> "Judgement":
+def classify_channels(args: argparse.Namespace, implied: str | None = None) -> "Judgement":
     """`implied` is the condition that the command's other flags ask for, if any."""
     from meetrec.formats.audio import track_sources
     from meetrec.frontend.condition import judge_channels

@@ -3,7 +3,7 @@
 import argparse
 import logging
 
-from meetrec.cli.channel_arguments import judged
+from meetrec.cli.channel_arguments import classify_channels
 from meetrec.cli.speaker_arguments import SPEAKER_OPTIONS, add_speaker_arguments
 from meetrec.cli.turn_arguments import add_turn_arguments, recording_id, turn_options
 
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
         find_models(args.speaker_models)  # asked for by name, it does not fall back
     name = recording_id(args)
     with user_outputs([args.out], args.audio, also_read=[args.rttm], part=args.track):
-        channels = judged(args)
+        channels = classify_channels(args)
         if channels.condition == "ihm" and not by_voice:
             headsets = HeadsetOptions(
                 merge_gap=options.merge_gap, padding=options.padding, max_length=options.max_length

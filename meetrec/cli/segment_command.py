@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from meetrec.cli.channel_arguments import judged
+from meetrec.cli.channel_arguments import classify_channels
 from meetrec.cli.turn_arguments import add_turn_arguments, recording_id, turn_options
 from meetrec.errors import MeetrecError
 
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     if implied and args.condition not in (None, implied):
         raise MeetrecError(f"--method and --model are for headsets, not for {args.condition}")
     with user_outputs([args.out], args.audio, also_read=[args.model], part=args.track):
-        channels = judged(args, implied)
+        channels = classify_channels(args, implied)
         # Of several files, the only one with speech keeps its number as a headset.
         alone = len(args.audio) > len(channels.sources) == 1 and not args.condition
         if channels.condition == "ihm" or alone:

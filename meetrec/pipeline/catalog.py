@@ -172,7 +172,7 @@ class Catalog:
         write_json(self.root / RECORDS / f"{name}.json", record)
         folder.rename(self.root / name)
 
-    def keep_in_step(self, job: Job) -> None:
+    def sync_records(self, job: Job) -> None:
         """Bring what the store notes of a stored result up to date."""
         if not (name := self.name(job)) or not (folder := self.path(job)).is_dir():
             return

@@ -59,7 +59,7 @@ def peak_mb() -> float:
 
 
 @contextmanager
-def overhearing() -> Iterator[list[logging.LogRecord]]:
+def captured_logs() -> Iterator[list[logging.LogRecord]]:
     """What is logged meanwhile."""
     logger, said = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
     logger.addHandler(said)
@@ -71,7 +71,7 @@ def overhearing() -> Iterator[list[logging.LogRecord]]:
 
 def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
     start = time.process_time()
-    with overhearing() as said:
+    with captured_logs() as said:
         value = function(*arguments)
     warnings = tuple(record.getMessage() for record in said)
     return Measured(value, time.process_time() - start, peak_mb(), warnings)

@@ -13,7 +13,7 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.cluster.options import BatchOptions, DaskOptions, LocalOptions
 from meetrec.pipeline.estimates.costs import cores_of, estimate
 from meetrec.pipeline.estimates.sizes import Sizes
-from meetrec.pipeline.executor import Executor, LocalExecutor, overhearing
+from meetrec.pipeline.executor import Executor, LocalExecutor, captured_logs
 from meetrec.pipeline.lab.extent import plan_extent
 from meetrec.pipeline.lab.journal import keeping_journal
 from meetrec.pipeline.missing_sets import fitted_to_corpus
@@ -91,12 +91,12 @@ def running(
             with keeping_journal(folder, store.root, command, *pace, said) as store.journal:
                 yield executor
     finally:
-        store.settle()
+        store.remove_partial_results()
 
 
 def run_experiment(config: dict[str, Any], command: str) -> list[dict[str, Any]]:
     """Return the rows of results.json: none, if the run stops at a model."""
-    with overhearing() as said:
+    with captured_logs() as said:
         extent, (folder, store) = plan_extent(config), folder_and_store(config)
     with running(config, store, command, said) as executor:
         done = list[Job]()

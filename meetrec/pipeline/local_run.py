@@ -26,7 +26,7 @@ def local_workers(store: Store, workers: int | None, large_model: bool = True) -
         with signals_as_interrupts(), closing(executor):
             yield lambda targets: store.run(targets, executor)
     finally:
-        store.settle()
+        store.remove_partial_results()
 
 
 def run_locally(

@@ -30,7 +30,9 @@ def opened_once(opener: Callable[..., Opened]) -> Callable[..., Opened]:
     return open_model
 
 
-def if_useful(hardware: Hardware | None, has_network: Callable[[], bool]) -> Hardware | None:
+def hardware_if_useful(
+    hardware: Hardware | None, has_network: Callable[[], bool]
+) -> Hardware | None:
     """No GPU is taken for a model that has nothing to compute on it."""
     if (
         not hardware

@@ -93,7 +93,7 @@ class Store(Catalog):
             with cleaning_lock(self.root):
                 self.journal.needs(self, jobs, targets)
             for job in jobs:
-                self.keep_in_step(job)
+                self.sync_records(job)
             whole = work_for(self, targets)
             self.journal.plans(whole.jobs)
             if not (wave := whole.next_wave(self, jobs, failures.keys(), finished)).jobs:
@@ -147,7 +147,7 @@ class Store(Catalog):
                 reason = f": {reasons[job.name]}" if self.explains else ""
                 _log.info("[%d/%d] %s (%.1f CPU s)%s", *counts, job.label, cpu, reason)
 
-    def settle(self) -> None:
+    def remove_partial_results(self) -> None:
         """Once the executor has closed, remove what its unfinished steps wrote."""
         for pattern in list(self._attempts):
             _remove(self.root.glob(pattern))

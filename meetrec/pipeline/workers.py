@@ -41,7 +41,7 @@ def retried(work: Callable[[], Result]) -> Result:
     return work()
 
 
-def team_results(futures: Sequence[Future[Result]]) -> list[Result]:
+def group_results(futures: Sequence[Future[Result]]) -> list[Result]:
     """When one member fails the rest lose their connection to it, so look for the cause."""
 
     def errors() -> list[BaseException]:
@@ -124,7 +124,7 @@ class Workers:
                 raise Stopped
             self._teams.append(team)
         with Threads(len(calls)) as threads, closing(team):
-            return team_results([threads.submit(team.run, function, *call) for call in calls])
+            return group_results([threads.submit(team.run, function, *call) for call in calls])
 
     def end_idle(self) -> None:
         with self._lock:

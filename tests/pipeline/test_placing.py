@@ -19,7 +19,7 @@ from meetrec.neural.placing import has_network, on_device
 from meetrec.pipeline import placing
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.executor import LocalExecutor, measure
-from meetrec.pipeline.placing import if_useful, run_placed
+from meetrec.pipeline.placing import hardware_if_useful, run_placed
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.store import ancestry
@@ -80,8 +80,8 @@ def test_a_gpu_that_cannot_be_used_is_never_passed_over_in_silence(place, monkey
         place(Hardware("cuda"), needs_torch=True)
     assert {placement for _, placement in place(Hardware("auto"), needs_torch=True)} == {CPU}
     assert "decoding on the CPU, although there is a GPU" in caplog.text
-    assert if_useful(Hardware("cuda"), lambda: False) is None and "no network" in caplog.text
-    assert if_useful(Hardware("cuda"), lambda: True) == Hardware("cuda")
+    assert hardware_if_useful(Hardware("cuda"), lambda: False) is None and "no network" in caplog.text
+    assert hardware_if_useful(Hardware("cuda"), lambda: True) == Hardware("cuda")
 
 
 def test_a_run_on_a_gpu_that_is_not_there_ends_before_any_work(cli, tmp_path, monkeypatch):

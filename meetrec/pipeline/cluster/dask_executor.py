@@ -20,7 +20,7 @@ from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.cluster import node
 from meetrec.pipeline.executor import Executor, Measured, measure, tree_sum
-from meetrec.pipeline.workers import Stopped, WorkerDied, team_results
+from meetrec.pipeline.workers import Stopped, WorkerDied, group_results
 
 Resources = dict[str, float]
 _CONNECT_SECONDS = 10
@@ -142,7 +142,7 @@ class DaskExecutor(Executor):
                     task, key=_key("team"), workers=[address], resources=needs, priority=2
                 )
             try:
-                parts = team_results(
+                parts = group_results(
                     [threads.submit(self._result, f, a) for a, f in futures.items()]
                 )
             finally:

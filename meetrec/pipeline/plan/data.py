@@ -65,7 +65,7 @@ class TestSet:
     condition: str
     segmentation: str
     segments: Job
-    reference: dict[str, Any] | None  # the arguments of a Judge; with None, nothing is scored
+    reference: dict[str, Any] | None  # the arguments of a WerScorer; with None, nothing is scored
 
     @property
     def label(self) -> str:

@@ -26,9 +26,9 @@ from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.confusion import Networks, consensus_words, networks_of, save_networks
 from meetrec.pipeline.data import Shard, same_shards, shards_of
 from meetrec.pipeline.hypotheses import Word, load_hypotheses
-from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.lattices import load_weights
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.wer_scorer import WerScorer
 
 Member = dict[str, Path]
 
@@ -132,7 +132,7 @@ def _descend(best: Voting, axes: dict[str, list[float]], errors: Callable[[Votin
 
 
 def _best_voting(
-    judge: Judge,
+    scorer: WerScorer,
     shards: Sequence[Shard],
     members: list[Member],
     nbest: int | None,
@@ -142,7 +142,7 @@ def _best_voting(
     """With its number of errors."""
     if "words" in members[0]:
         combined = _by_rover(shards, members)
-        errors = cache(lambda voting: judge.errors(consensus_words(combined(voting))))
+        errors = cache(lambda voting: scorer.errors(consensus_words(combined(voting))))
         return (best := _descend(start, axes, errors)), errors(best)
     aligned = _aligned(shards, members, sorted({start.scale, *axes.get("scale", ())}), nbest)
     voters = {
@@ -153,11 +153,11 @@ def _best_voting(
     @cache
     def estimate(voting: Voting) -> int:
         shares = voting.shares
-        return judge.errors({name: own(shares) for name, own in voters[voting.scale].items()})
+        return scorer.errors({name: own(shares) for name, own in voters[voting.scale].items()})
 
     # The weights also move the words' times a little, which can change their segments.
     exact = {
-        voting: judge.errors(consensus_words(_pooled(aligned[voting.scale], voting)))
+        voting: scorer.errors(consensus_words(_pooled(aligned[voting.scale], voting)))
         for voting in dict.fromkeys([start, _descend(start, axes, estimate)])
     }
     return min(exact.items(), key=itemgetter(1))
@@ -177,10 +177,10 @@ def tune_combination(
 
     If the best of `single_passes`, which are words by name, beats the vote, it takes its place.
     """
-    judge, shards = Judge(**reference), shards_of(reference["segments"])
-    voting, errors = _best_voting(judge, shards, members, nbest, start, axes)
+    scorer, shards = WerScorer(**reference), shards_of(reference["segments"])
+    voting, errors = _best_voting(scorer, shards, members, nbest, start, axes)
     settings = asdict(voting)
-    alone = {name: judge.errors(load_hypotheses(w)) for name, w in (single_passes or {}).items()}
+    alone = {name: scorer.errors(load_hypotheses(w)) for name, w in (single_passes or {}).items()}
     if alone and alone[name := min(alone, key=alone.__getitem__)] < errors:
         context.say(f"{name} alone is taken: it makes {alone[name]} errors, and the vote {errors}")
         settings[_ALONE] = name

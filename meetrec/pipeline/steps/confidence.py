@@ -14,9 +14,9 @@ from meetrec.lm.io import load_lm
 from meetrec.pipeline.confusion import consensus_words, load_networks
 from meetrec.pipeline.data import utterances_of
 from meetrec.pipeline.hypotheses import Hypotheses, load_hypotheses, save_hypotheses
-from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.records import load_record, save_record
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.wer_scorer import WerScorer
 from meetrec.pipeline.word_calibration import (
     CALIBRATION,
     calibrated,
@@ -35,7 +35,7 @@ def _unigram_costs(folder: Path) -> Callable[[Sequence[str]], np.ndarray]:
     return lambda words: lm.trie.cost[lm.level(1)][lm.numbers(words)]
 
 
-def _verdicts(judge: Judge, hypotheses: Hypotheses) -> dict[int, bool]:
+def _verdicts(scorer: WerScorer, hypotheses: Hypotheses) -> dict[int, bool]:
     """Whether each word that is scored is right, by its place among all the words."""
     places = count()  # the scorer hands a word's confidence back, so that can carry its place
     marked = {
@@ -43,7 +43,7 @@ def _verdicts(judge: Judge, hypotheses: Hypotheses) -> dict[int, bool]:
         for name, words in hypotheses.items()
     }
     verdicts: dict[int, bool] = {}
-    for pair in (pair for segment in judge.score(marked).segments for pair in segment.pairs):
+    for pair in (pair for segment in scorer.score(marked).segments for pair in segment.pairs):
         if pair.timed and pair.timed.confidence is not None:
             place = round(pair.timed.confidence)
             verdicts[place] = verdicts.get(place, True) and pair.kind == CORRECT
@@ -55,7 +55,7 @@ def tune_calibration(
     context: Context, words: Path, prior: Calibration, reference: dict[str, Any]
 ) -> None:
     hypotheses = load_hypotheses(words)
-    verdicts = _verdicts(Judge(**reference), hypotheses)
+    verdicts = _verdicts(WerScorer(**reference), hypotheses)
     features = np.concatenate([calibration_features(each) for each in ([], *hypotheses.values())])
     fitted = fit_calibration(features[list(verdicts)], np.array([*verdicts.values()], bool), prior)
     write_json(context.out / CALIBRATION, vars(fitted))
@@ -72,7 +72,7 @@ def calibrate_words(
 @step(version=1)
 def train_confidence(context: Context, networks: Path, lm: Path, reference: dict[str, Any]) -> None:
     found, unigram = load_networks(networks), _unigram_costs(lm)
-    verdicts = _verdicts(Judge(**reference), consensus_words(found))
+    verdicts = _verdicts(WerScorer(**reference), consensus_words(found))
     right, estimator = np.array(list(verdicts.values()), bool), None
     if min(right.sum(), (~right).sum()) < _LEAST_WORDS:
         context.say(f"under {_LEAST_WORDS} right or wrong words to learn from; keeping posteriors")

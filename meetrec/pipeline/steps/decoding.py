@@ -26,7 +26,7 @@ from meetrec.pipeline.lattices import (
     search_within,
 )
 from meetrec.pipeline.model_folder import load_model
-from meetrec.pipeline.placing import if_useful, opened_once, run_placed
+from meetrec.pipeline.placing import hardware_if_useful, opened_once, run_placed
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
 from meetrec.placement import Placement
@@ -119,7 +119,7 @@ def decode(
     """
     tasks = {each.file(LATTICES, context.out): each for each in same_shards(features, context.out)}
     shared = model, graph, adaptation, options, frame_seconds, incremental, from_audio
-    hardware = if_useful(hardware, lambda: has_network(load_model(model)))
+    hardware = hardware_if_useful(hardware, lambda: has_network(load_model(model)))
     run_placed(context, hardware, _decode_shard, tasks, context.out, *shared)
 
 

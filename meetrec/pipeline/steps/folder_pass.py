@@ -9,7 +9,7 @@ from meetrec.pipeline.folder_decoder import Language, open_decoder, uses_network
 from meetrec.pipeline.hypotheses import load_hypotheses
 from meetrec.pipeline.lattices import LATTICES
 from meetrec.pipeline.model_folder import link_or_copy
-from meetrec.pipeline.placing import if_useful, opened_once, run_placed
+from meetrec.pipeline.placing import hardware_if_useful, opened_once, run_placed
 from meetrec.pipeline.saved_passes import SavedPass
 from meetrec.pipeline.step import Context, step
 from meetrec.placement import Placement
@@ -56,7 +56,7 @@ def decode_with_folder(
         each.file(LATTICES, context.scratch): each for each in same_shards(segments, context.out)
     }
     shared = context.scratch, folder, tuple(passes), Language(**language), supervision
-    hardware = if_useful(hardware, lambda: uses_network(folder))
+    hardware = hardware_if_useful(hardware, lambda: uses_network(folder))
     run_placed(context, hardware, _decode_shard, tasks, *shared)
     for file in tasks:
         link_or_copy(file, context.out / file.name)

@@ -10,9 +10,9 @@ from meetrec.formats.files import write_json, write_lines
 from meetrec.lattice.grid import best_word_arcs
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.hypotheses import Hypotheses, Word, load_hypotheses, path_words
-from meetrec.pipeline.judge import Judge
 from meetrec.pipeline.lattices import archives_of
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.wer_scorer import WerScorer
 from meetrec.report.aligned import aligned_json
 from meetrec.scoring.confidence import normalized_cross_entropy
 from meetrec.scoring.significance import compare
@@ -41,7 +41,7 @@ def tune_weights(
                 if (key := path.tobytes()) not in words_of:
                     words_of[key] = path_words(archive, lattice, path)
                 hypotheses[name] = words_of[key]
-    errors = dict(zip(points, map(Judge(**reference).errors, found), strict=True))
+    errors = dict(zip(points, map(WerScorer(**reference).errors, found), strict=True))
     usual = Weights().lm_weight
     best = min(errors, key=lambda point: (errors[point], abs(point[0] - usual), abs(point[1])))
     write_json(context.out / "weights.json", vars(Weights(*best)))
@@ -55,9 +55,9 @@ def given_weights(context: Context, weights: Weights) -> None:
 
 @step(version=2)
 def score_pass(context: Context, hypotheses: Path, reference: dict[str, Any]) -> None:
-    judge = Judge(**reference)
-    result = judge.score(load_hypotheses(hypotheses))
-    summary = {"seconds": judge.seconds, "nce": normalized_cross_entropy(result)}
+    scorer = WerScorer(**reference)
+    result = scorer.score(load_hypotheses(hypotheses))
+    summary = {"seconds": scorer.seconds, "nce": normalized_cross_entropy(result)}
     write_json(context.out / "score.json", result.to_json() | summary)
     write_lines(context.out / "aligned.json.gz", [aligned_json(result)])
 
@@ -66,8 +66,8 @@ def score_pass(context: Context, hypotheses: Path, reference: dict[str, Any]) ->
 def compare_passes(
     context: Context, hypotheses: Path, baseline: Path, reference: dict[str, Any]
 ) -> None:
-    judge = Judge(**reference)
-    before, after = (judge.score(load_hypotheses(words)) for words in (baseline, hypotheses))
+    scorer = WerScorer(**reference)
+    before, after = (scorer.score(load_hypotheses(words)) for words in (baseline, hypotheses))
     change = compare(before, after)
     summary = {"relative_change": change.relative_change, "interval": change.interval}
     summary |= {"p_value": change.p_value, "baseline_wer": before.total.wer}

@@ -21,7 +21,7 @@ from meetrec.scoring.kaldi_ami import kaldi_ami_glm
 from meetrec.scoring.wer import score_timed
 
 
-class Judge:
+class WerScorer:
     """Scores hypotheses for one set of segments.
 
     Where it is known whose speech a segment is meant to hold (reference segments, or a headset),
