@@ -4,7 +4,10 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from meetrec.errors import MeetrecError
+from meetrec.levenshtein import edit_distance
 from meetrec.lexicon.g2p import G2P
 from meetrec.lexicon.lexicon import Lexicon
 from meetrec.progress import progress
@@ -34,13 +37,9 @@ def hold_out(lexicon: Lexicon, tenth: int = 0) -> tuple[Lexicon, Lexicon]:
     return {word: v for word, v in lexicon.items() if word not in held}, held
 
 
-def _edit_distance(first: Sequence[str], second: Sequence[str]) -> int:
-    row = list(range(len(second) + 1))
-    for i, a in enumerate(first, 1):
-        above, row = row, [i]
-        for j, b in enumerate(second):
-            row.append(min(above[j] + (a != b), above[j + 1] + 1, row[j] + 1))
-    return row[-1]
+def _phone_errors(reference: Sequence[str], guess: Sequence[str]) -> int:
+    ids = np.unique([*reference, *guess], return_inverse=True)[1]
+    return edit_distance(ids[: len(reference)], ids[len(reference) :])
 
 
 def evaluate_g2p(g2p: G2P, reference: Lexicon) -> G2PErrors:
@@ -50,7 +49,7 @@ def evaluate_g2p(g2p: G2P, reference: Lexicon) -> G2PErrors:
     word_errors = phones = phone_errors = 0
     for word, variants in progress(reference.items(), "evaluating G2P"):
         guess = next((variant.phones for variant in g2p.pronounce(word)), ())
-        errors, length = min((_edit_distance(v.phones, guess), len(v.phones)) for v in variants)
+        errors, length = min((_phone_errors(v.phones, guess), len(v.phones)) for v in variants)
         word_errors += errors > 0
         phones += length
         phone_errors += errors

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meetrec.levenshtein import DELETE, INSERT, PAIR, edit_moves
 from meetrec.lexicon.normalize import normalize
 from meetrec.pretrained.words import WrittenWord, ends_sentence
-from meetrec.scoring.levenshtein import DELETE, INSERT, PAIR, edit_moves
 
 _PUNCTUATED = re.compile(r"(\W*)(.*?)([^\w'%]*)", re.DOTALL)
 _CAPITAL = re.compile(r"[B-Z]|I'\w+")  # a spelt letter, or the pronoun

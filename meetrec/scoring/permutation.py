@@ -12,11 +12,11 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.glm import Glm
 from meetrec.formats.stm import StmSegment
 from meetrec.formats.uem import UemRegion
+from meetrec.levenshtein import DELETE, INSERT, PAIR, edit_distance, edit_moves
 from meetrec.progress import progress
 from meetrec.scoring.attributed import scored_turns
 from meetrec.scoring.counts import ErrorCounts
 from meetrec.scoring.exact_orc import exact_assignment
-from meetrec.scoring.levenshtein import DELETE, INSERT, PAIR, edit_distance, edit_moves
 from meetrec.scoring.selection import by_track, on_one_channel
 from meetrec.scoring.time_constrained import (
     TimedWords,

@@ -11,6 +11,7 @@ from meetrec.formats.ctm import CtmWord
 from meetrec.formats.glm import Glm
 from meetrec.formats.stm import StmSegment
 from meetrec.formats.uem import UemRegion
+from meetrec.levenshtein import DELETE, INSERT, edit_moves
 from meetrec.scoring.counts import (
     CORRECT,
     DELETION,
@@ -20,7 +21,6 @@ from meetrec.scoring.counts import (
     WerResult,
     WordPair,
 )
-from meetrec.scoring.levenshtein import DELETE, INSERT, edit_moves
 from meetrec.scoring.network import align
 from meetrec.scoring.overlap import gap_segment, score_overlapping
 from meetrec.scoring.selection import Track, listed, match_ids

@@ -7,9 +7,9 @@ import pytest
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.stm import StmSegment
+from meetrec.levenshtein import DELETE, INSERT, edit_distance, edit_moves
 from meetrec.scoring.attributed import score_segments
 from meetrec.scoring.counts import ErrorCounts
-from meetrec.scoring.levenshtein import DELETE, INSERT, edit_distance, edit_moves
 from meetrec.scoring.permutation import STREAM_METRICS, score_streams
 
 TRIALS = 15
