@@ -9,12 +9,13 @@ from meetrec.components.kinds import Chosen
 from meetrec.errors import MeetrecError
 from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.options import as_list, build, choose, configured, merged, option_names, pick
+from meetrec.pipeline.plan.articulatory import plan_speaker_streams
 from meetrec.pipeline.plan.kinds import PASSES
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.plan.request import Comparison, Lattices, PassRequest, PlannedPass
 from meetrec.pipeline.plan.rescoring import plan_rescoring
-from meetrec.pipeline.plan.streams import plan_speaker_streams
 from meetrec.pipeline.step import Job, ancestry
+from meetrec.pipeline.steps.articulatory_adaptation import SpeakerWeightOptions
 from meetrec.pipeline.steps.confidence import calibrate_words, tune_calibration
 from meetrec.pipeline.steps.decoding import best_paths
 from meetrec.pipeline.steps.scoring import (
@@ -24,7 +25,6 @@ from meetrec.pipeline.steps.scoring import (
     score_pass,
     tune_weights,
 )
-from meetrec.pipeline.steps.speaker_streams import SpeakerWeightOptions
 from meetrec.pipeline.word_calibration import IDENTITY
 
 _VARIANTS = ("on_condition", "only")

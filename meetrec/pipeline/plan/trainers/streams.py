@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from meetrec.pipeline.plan.denominators import plan_on_lattices
 from meetrec.pipeline.plan.models import PlannedModel, Training
-from meetrec.pipeline.steps.streams import StreamOptions, train_streams
+from meetrec.pipeline.steps.articulatory_training import StreamOptions, train_streams
 
 
 def plan(training: Training, options: StreamOptions) -> PlannedModel:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from meetrec.errors import MeetrecError, warn_once
 from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.step import Job
-from meetrec.pipeline.steps.speaker_streams import SpeakerWeightOptions, reweigh_streams
-from meetrec.train.stream_weights import WeightOptions
+from meetrec.pipeline.steps.articulatory_adaptation import SpeakerWeightOptions, reweigh_streams
+from meetrec.train.articulatory.weights import WeightOptions
 
 
 def _search_files(request: PassRequest, lattices: Lattices, key: str) -> dict[str, Job]:

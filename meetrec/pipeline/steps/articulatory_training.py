@@ -17,8 +17,8 @@ from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
 from meetrec.pipeline.steps.denominators import DenominatorOptions, load_denominators
 from meetrec.pipeline.steps.retraining import load_parent
-from meetrec.train.articulatory import features_of_pdfs, train_detectors
-from meetrec.train.stream_weights import Example, WeightOptions, train_weights
+from meetrec.train.articulatory.detectors import features_of_pdfs, train_detectors
+from meetrec.train.articulatory.weights import Example, WeightOptions, train_weights
 
 _DETECTOR_FRAMES = 2000  # for each Gaussian of one detector, of which rare features see few
 

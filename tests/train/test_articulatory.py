@@ -11,8 +11,13 @@ from meetrec.hmm.streams import StreamScorer
 from meetrec.lattice.lattice import Weights
 from meetrec.lattice.reference import Denominator
 from meetrec.search.beam import BeamSearch, SearchOptions
-from meetrec.train.articulatory import features_of_pdfs, train_detectors
-from meetrec.train.stream_weights import Example, WeightOptions, mutual_information, train_weights
+from meetrec.train.articulatory.detectors import features_of_pdfs, train_detectors
+from meetrec.train.articulatory.weights import (
+    Example,
+    WeightOptions,
+    mutual_information,
+    train_weights,
+)
 
 
 @pytest.fixture(scope="module")

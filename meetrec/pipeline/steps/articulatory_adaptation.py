@@ -23,7 +23,7 @@ from meetrec.pipeline.steps.adaptation import load_adaptations
 from meetrec.pipeline.steps.denominators import unigram_costs
 from meetrec.pipeline.steps.lexicon import load_vocabulary
 from meetrec.search.align import AlignOptions, align
-from meetrec.train.stream_weights import Example, WeightOptions, train_weights
+from meetrec.train.articulatory.weights import Example, WeightOptions, train_weights
 
 _WEAK_LM = 0.5  # so that what the LM settled is still there for the streams to learn
 
