@@ -10,7 +10,7 @@ from meetrec.adapt.speaker import AdaptedModel, frame_weights, improve_cmllr
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.features.transforms import apply_transforms
-from meetrec.features.vtln import LISTENING_SECONDS
+from meetrec.features.vtln import WARP_SEARCH_SECONDS
 from meetrec.hmm.statistics import Occupancy
 from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lattice.posteriors import word_confidences
@@ -42,7 +42,7 @@ class IncrementalVtln:
             if (warp := best_warp(self._audio, self._warp_model)) != self.warp:
                 self.warp, new = warp, self._audio
                 self._raw, self._count, self._sums = [], 0, np.zeros((2, 1))
-            if sum(map(len, self._audio)) >= LISTENING_SECONDS * self._options.sample_rate:
+            if sum(map(len, self._audio)) >= WARP_SEARCH_SECONDS * self._options.sample_rate:
                 self._settled, self._audio = True, []
         for audio in new:
             self._raw.append(raw := extract(audio, self._options, self.warp))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meetrec.captions.flexible import Heard
+from meetrec.captions.flexible import AlignedWord
 from meetrec.captions.graph import MAX_SKIP
 from meetrec.features.transforms import apply_transforms
 from meetrec.graph.expansion import decoding_graph
@@ -43,7 +43,7 @@ class Cut(NamedTuple):
 
 def recognise(
     stored: np.ndarray, words: Sequence[str], model: AcousticModel, vocabulary: Vocabulary
-) -> Iterator[Heard]:
+) -> Iterator[AlignedWord]:
     """A quick search among the transcript's own words."""
     known, hmm = [word for word in words if word in vocabulary.ids], model.hmm
     lines = (known[n : n + _SENTENCE_WORDS] for n in range(0, len(known), _SENTENCE_WORDS))
@@ -57,14 +57,14 @@ def recognise(
         for arc in lattice.best_path(Weights(1 / _SEARCH.acoustic_scale)):
             if (word := lattice.word[arc]) != NO_WORD:
                 start, end = lattice.frame[[lattice.source[arc], lattice.target[arc]]].tolist()
-                yield Heard(vocabulary.words[word], first + start, first + end, None)
+                yield AlignedWord(vocabulary.words[word], first + start, first + end, None)
 
 
 def _runs(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
     return (tuple(words[n : n + _RUN]) for n in range(len(words) - _RUN + 1))
 
 
-def find_anchors(heard: Sequence[Heard], words: Sequence[str]) -> list[Heard]:
+def find_anchors(heard: Sequence[AlignedWord], words: Sequence[str]) -> list[AlignedWord]:
     """The heard words, with their positions, of the longest common subsequence of runs.
 
     It is found as by Hunt and Szymanski, whose work grows with the matches and not the lengths.
@@ -89,7 +89,7 @@ def find_anchors(heard: Sequence[Heard], words: Sequence[str]) -> list[Heard]:
     return anchors[::-1]
 
 
-def choose_cuts(anchors: Iterable[Heard], frames: int, words: int) -> list[Cut]:
+def choose_cuts(anchors: Iterable[AlignedWord], frames: int, words: int) -> list[Cut]:
     """From (0, 0) to the end of both. A long stretch with no anchor is a piece of its own."""
     marks = [(each.start, each.end, each.position or 0) for each in anchors]
     cuts = [Cut(0, 0)]

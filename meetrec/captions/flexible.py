@@ -41,7 +41,7 @@ class FlexibleOptions:
         check_range("beam", self.beam, 1, 200)
 
 
-class Heard(NamedTuple):
+class AlignedWord(NamedTuple):
     """A word and its frames. `position` is its place in the caption, if it has one."""
 
     word: str
@@ -51,7 +51,7 @@ class Heard(NamedTuple):
 
 
 class Alignment(NamedTuple):
-    words: list[Heard]
+    words: list[AlignedWord]
     transitions: np.ndarray  # an id for each frame; all 0 if no path was found
 
 
@@ -146,10 +146,10 @@ class FlexibleAligner:
         path = align(graph, adapted.frames(stored), hmm, mixtures, beams, self._pdfs)
         if path is None:
             return Alignment([], np.zeros(len(stored), np.int32))
-        heard: list[Heard] = []
+        heard: list[AlignedWord] = []
         for start, end in word_spans(path["input"], hmm).tolist():
             if (label := int(path["output"][start])) > 0:
-                heard.append(Heard(words[label - 1], start, end, label - 1))
+                heard.append(AlignedWord(words[label - 1], start, end, label - 1))
             else:
-                heard.append(Heard(vocabulary.words[-label], start, end, None))
+                heard.append(AlignedWord(vocabulary.words[-label], start, end, None))
         return Alignment(heard, path["input"].copy())

@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from meetrec.captions import anchors
-from meetrec.captions.flexible import FlexibleAligner, FlexibleOptions, Heard, extra_word_costs
+from meetrec.captions.flexible import (
+    AlignedWord,
+    FlexibleAligner,
+    FlexibleOptions,
+    extra_word_costs,
+)
 from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.formats.audio import Channels
@@ -28,8 +33,8 @@ _LEAST_WORDS_FOR_A_UNIGRAM = 200
 class RecordingAlignment(NamedTuple):
     """Frames count from the start of the recording, and positions from that of the transcript."""
 
-    words: list[Heard]
-    phones: list[Heard]  # of all but pauses and rejects
+    words: list[AlignedWord]
+    phones: list[AlignedWord]  # of all but pauses and rejects
     frames: int
 
 
@@ -63,13 +68,13 @@ def recording_features(audio: Channels, options: FeatureOptions) -> np.ndarray:
     return stored
 
 
-def _phones(transitions: np.ndarray, model: AcousticModel, offset: int) -> Iterator[Heard]:
+def _phones(transitions: np.ndarray, model: AcousticModel, offset: int) -> Iterator[AlignedWord]:
     hmm = model.hmm
     starts = np.flatnonzero(hmm.starts_phone[transitions]).tolist()
     for start, end in pairwise([*starts, len(transitions)]):
         if not hmm.is_non_speech[transitions[start]]:
             name = hmm.phones.bases[hmm.transitions.phone[transitions[start]]]
-            yield Heard(name, offset + start, offset + end, None)
+            yield AlignedWord(name, offset + start, offset + end, None)
 
 
 def align_recording(
@@ -96,7 +101,7 @@ def align_recording(
         for (cut, _), alignment in zip(block, aligner.align_speaker(pieces), strict=True):
             for word, start, end, position in alignment.words:
                 place = None if position is None else cut.position + position
-                result.words.append(Heard(word, cut.frame + start, cut.frame + end, place))
+                result.words.append(AlignedWord(word, cut.frame + start, cut.frame + end, place))
             result.phones.extend(_phones(alignment.transitions, model, cut.frame))
     return result
 
@@ -108,15 +113,15 @@ class TimedWord(NamedTuple):
     found: bool
 
 
-def every_word(words: Sequence[str], heard: Sequence[Heard], frames: int) -> list[TimedWord]:
+def every_word(words: Sequence[str], heard: Sequence[AlignedWord], frames: int) -> list[TimedWord]:
     """The transcript with times that never overlap, also for words that were not found.
 
     These share what else was heard between their neighbours, or else the pause there. Where there
     is none, they take a frame from a neighbour.
     """
     timed: list[TimedWord] = []
-    others: list[Heard] = []
-    for each in [*heard, Heard(UNKNOWN_WORD, frames, frames, len(words))]:
+    others: list[AlignedWord] = []
+    for each in [*heard, AlignedWord(UNKNOWN_WORD, frames, frames, len(words))]:
         if each.position is None:
             others.append(each)
             continue

@@ -9,7 +9,7 @@ from meetrec.formats.transcripts.passage import WordLimit
 from meetrec.formats.transcripts.reader import read_passages
 from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.build import build_lexicon
-from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, in_case_of, sayable
+from meetrec.lexicon.lexicon import Lexicon, cmu_lexicon, in_case_of, restrict_to_phones
 from meetrec.lexicon.normalize import SPECIAL_WORDS, normalize
 
 MAX_WORDS = 500_000  # two days of speech
@@ -50,5 +50,7 @@ def pronounce(words: Iterable[str], lexicon: Lexicon, phones: PhoneSet) -> Lexic
     """From `lexicon`, else from CMUdict, else from their parts. Noises are always there."""
     wanted, names = {*words, *SPECIAL_WORDS}, set(phones.bases)
     if wanted - lexicon.keys() - SPECIAL_WORDS.keys():
-        lexicon = sayable(in_case_of(cmu_lexicon(), names), names) | in_case_of(lexicon, names)
+        lexicon = restrict_to_phones(in_case_of(cmu_lexicon(), names), names) | in_case_of(
+            lexicon, names
+        )
     return build_lexicon(wanted, lexicon)[0]

@@ -41,7 +41,7 @@ class Stream(NamedTuple):
 
 @dataclass(frozen=True)
 class ChainExamples:
-    lengths: tuple[int, ...]  # frames of each stream; 0, or at least `least_frames`
+    lengths: tuple[int, ...]  # frames of each stream; 0, or at least `min_frames`
     stream: Callable[[int], Stream]
     features: FeatureOptions
     phones: PhoneSet
@@ -55,7 +55,7 @@ class ChainBatch(NamedTuple):
     dropout: np.ndarray | None  # [chunks, units]
 
 
-def least_frames(schedule: ChainSchedule, subsampling: int, margin: int) -> int:
+def min_frames(schedule: ChainSchedule, subsampling: int, margin: int) -> int:
     """That a stream must have, so that a chunk fits in it at any speed."""
     return 2 * (schedule.chunk * subsampling + 2 * margin)
 

@@ -8,7 +8,7 @@ from meetrec.features.mfcc import MfccOptions, mel_cepstra, power_spectra
 from meetrec.features.transforms import normalize
 
 WARPS = tuple(step / 100 for step in range(80, 121, 2))
-LISTENING_SECONDS = 30.0  # of each speaker
+WARP_SEARCH_SECONDS = 30.0  # of each speaker
 
 
 @dataclass(frozen=True)

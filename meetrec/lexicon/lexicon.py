@@ -53,7 +53,7 @@ def phone_set(lexicon: Lexicon) -> list[str]:
     return sorted({p for variants in lexicon.values() for v in variants for p in v.phones})
 
 
-def sayable(lexicon: Lexicon, phones: set[str]) -> Lexicon:
+def restrict_to_phones(lexicon: Lexicon, phones: set[str]) -> Lexicon:
     """The pronunciations that need only these phones, and the words that have any."""
     found = {w: tuple(v for v in own if phones.issuperset(v.phones)) for w, own in lexicon.items()}
     return {word: variants for word, variants in found.items() if variants}

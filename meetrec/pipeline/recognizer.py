@@ -13,8 +13,8 @@ from meetrec.checks import check_count
 from meetrec.errors import MeetrecError, warn_once
 from meetrec.formats.audio import audio_info, read_audio
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.chain import chain_archive
 from meetrec.lattice.lattice import Lattice, Weights
+from meetrec.lattice.one_best import one_best_archive
 from meetrec.pipeline.data import Utterance
 from meetrec.pipeline.folder_decoder import (
     Language,
@@ -140,7 +140,7 @@ Decode = Callable[[Sequence[Utterance]], list[Recognition]]
 
 
 def _one_path(written: Sequence[Word], spoken: Any) -> Recognition:
-    archive = chain_archive({"": spoken})
+    archive = one_best_archive({"": spoken})
     lattice = archive.lattices[""]
     return Recognition(tuple(written), lattice, archive.words, archive.frame_seconds, None)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from meetrec.errors import MeetrecError
 from meetrec.features.mfcc import MfccOptions
-from meetrec.features.vtln import LISTENING_SECONDS, WARPS, WarpModel, cepstra_by_warp
+from meetrec.features.vtln import WARP_SEARCH_SECONDS, WARPS, WarpModel, cepstra_by_warp
 from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.statistics import GaussianStats, Occupancy, accumulate, sum_by_class
 from meetrec.train import maximum_likelihood as ml
@@ -19,7 +19,7 @@ _ITERATIONS = 5  # at each size
 
 def first_seconds(utterances: Iterable[np.ndarray], rate: int) -> list[np.ndarray]:
     """As much audio as the search listens to. No more is drawn from `utterances`."""
-    kept, missing = [], round(LISTENING_SECONDS * rate)
+    kept, missing = [], round(WARP_SEARCH_SECONDS * rate)
     for samples in utterances:
         kept.append(samples[:missing])
         if (missing := missing - len(samples)) <= 0:

@@ -68,7 +68,7 @@ def test_incremental_vtln_finds_the_warp_and_ends_with_the_batch_features(option
 
 
 def test_the_warp_settles(options, monkeypatch):
-    monkeypatch.setattr(incremental, "LISTENING_SECONDS", 3)
+    monkeypatch.setattr(incremental, "WARP_SEARCH_SECONDS", 3)
     vtln = incremental.IncrementalVtln(options)
     vtln.add(vowels(1.1, 3, seed=1))
     settled = vtln.warp

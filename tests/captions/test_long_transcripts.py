@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meetrec.captions import anchors
-from meetrec.captions.flexible import Heard
+from meetrec.captions.flexible import AlignedWord
 from meetrec.captions.recording import every_word
 from meetrec.captions.transcript import read_transcript
 from meetrec.errors import MeetrecError
@@ -36,7 +36,7 @@ def test_an_stm_of_two_recordings_is_refused(tmp_path):
 
 
 def spoken(words):
-    return [Heard(word, 40 * n, 40 * n + 30, None) for n, word in enumerate(words)]
+    return [AlignedWord(word, 40 * n, 40 * n + 30, None) for n, word in enumerate(words)]
 
 
 def test_anchors_pass_over_what_only_one_side_has():
@@ -72,7 +72,7 @@ def test_every_word_gets_a_time_of_its_own(events):
     words, heard, now = [], [], 0
     for event in events:
         if event in ("found", "extra"):
-            heard.append(Heard("w", now, now + 3, len(words) if event == "found" else None))
+            heard.append(AlignedWord("w", now, now + 3, len(words) if event == "found" else None))
         words += ["w"] * (event in ("found", "missing"))
         now += 3 * (event != "missing")
     timed = every_word(words, heard, frames := max(now, 1))

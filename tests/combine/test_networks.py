@@ -18,8 +18,8 @@ from meetrec.combine.networks import (
 )
 from meetrec.errors import MeetrecError
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.chain import chain_archive
 from meetrec.lattice.lattice import Lattice, Weights
+from meetrec.lattice.one_best import one_best_archive
 from meetrec.pipeline.confusion import consensus_words, load_networks, networks_of, save_networks
 from meetrec.pipeline.data import Shard
 from meetrec.pipeline.hypotheses import best_words
@@ -146,7 +146,7 @@ def test_single_paths_with_confidences_combine_by_them(tmp_path):
     networks, shard = [], Shard(tmp_path, 0)
     for words in ([("A", 0.3), ("B", 0.9)], [("X", 0.4), ("Y", 0.2)]):
         timed = [(text, n, n + 1, sure) for n, (text, sure) in enumerate(words)]
-        chain_archive({"u": timed}).save(shard.file(LATTICES))
+        one_best_archive({"u": timed}).save(shard.file(LATTICES))
         networks += networks_of(shard, tmp_path, Weights(), [1.0], None)["u"]
     assert said(combined(networks, [0.5, 0.5])) == "X B"
 

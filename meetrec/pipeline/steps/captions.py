@@ -4,7 +4,12 @@ import random
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from meetrec.captions.flexible import FlexibleAligner, FlexibleOptions, Heard, extra_word_costs
+from meetrec.captions.flexible import (
+    AlignedWord,
+    FlexibleAligner,
+    FlexibleOptions,
+    extra_word_costs,
+)
 from meetrec.captions.simulation import corrupt
 from meetrec.checks import check_range
 from meetrec.formats.files import write_json
@@ -48,7 +53,7 @@ class RepairOptions(FlexibleOptions):
 
 def _hear_shard(
     shard: Shard, folder: Path, lexicon: Path, extras: dict[str, float], options: RepairOptions
-) -> dict[str, list[Heard]]:
+) -> dict[str, list[AlignedWord]]:
     model = load_model(folder)
     aligner = FlexibleAligner(model, load_vocabulary(lexicon, model.hmm.phones), extras, options)
     heard = {}

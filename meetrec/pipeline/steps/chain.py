@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from meetrec.adapt.speaker import AdaptedModel
-from meetrec.chain.batches import least_frames
+from meetrec.chain.batches import min_frames
 from meetrec.chain.graphs import Denominator, add_trigrams
 from meetrec.chain.options import ChainSchedule
 from meetrec.chain.topology import biphone_contexts, chain_hmm, pdf_classes
@@ -104,7 +104,7 @@ def train_chain_model(
     else:
         assert architecture and subsampling
         bands = _bands(architecture, model.features)
-    least = least_frames(schedule, subsampling, architecture.margin)
+    least = min_frames(schedule, subsampling, architecture.margin)
     streams = write_streams(context, context.scratch / "examples", source, bands, least)
     if isinstance(old, ChainScorer):  # a little speech alone would leave most phone pairs unseen
         scorer = replace(old, trigrams=add_trigrams(old.trigrams, streams.trigrams))

@@ -89,7 +89,7 @@ def _joined_audio(pieces: list[tuple[Utterance, int]], features: FeatureOptions)
 
 
 def _write_stream(
-    shard: Shard, folder: Path, data: ChainData, bands: Affine, least_frames: int
+    shard: Shard, folder: Path, data: ChainData, bands: Affine, min_frames: int
 ) -> tuple[int, np.ndarray, np.ndarray, list[str]]:
     """Give the number of frames, their moments, phone trigrams, and the utterances left out."""
     features, hmm = load_model(data.model).features, load_model(data.aligner).hmm
@@ -98,7 +98,7 @@ def _write_stream(
     left_out = [each.id for each, fits in zip(utterances, aligned, strict=True) if not fits]
     if not (kept := np.flatnonzero(aligned).tolist()):
         return 0, np.zeros((1, 1)), np.zeros((0, 4), int), left_out
-    kept *= -(-least_frames // np.count_nonzero(alignment))  # too short a shard is repeated
+    kept *= -(-min_frames // np.count_nonzero(alignment))  # too short a shard is repeated
     frames = np.concatenate([shard.frames[shard.rows(index)] for index in kept])
     phones, bounds = phone_segments(np.concatenate([alignment[shard.rows(i)] for i in kept]), hmm)
     arrays = {"frames": frames.astype(np.float16), "phones": phones, "bounds": bounds}
@@ -114,9 +114,9 @@ def _write_stream(
 
 
 def write_streams(
-    context: Context, folder: Path, data: ChainData, bands: Affine, least_frames: int
+    context: Context, folder: Path, data: ChainData, bands: Affine, min_frames: int
 ) -> StoredStreams:
-    found = context.map(_write_stream, shards_of(data.features), folder, data, bands, least_frames)
+    found = context.map(_write_stream, shards_of(data.features), folder, data, bands, min_frames)
     lengths, sums, trigrams, left_out = zip(*found, strict=True)
     if not any(lengths):
         raise MeetrecError("none of these utterances is in the set that was aligned")

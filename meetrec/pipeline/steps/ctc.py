@@ -10,8 +10,8 @@ from meetrec.formats.files import read_json, write_array, write_json
 from meetrec.graph.ctc import compile_ctc_graph
 from meetrec.graph.decoding import DecodingGraph
 from meetrec.lattice.archive import LatticeArchive
-from meetrec.lattice.chain import chain_archive
 from meetrec.lattice.lattice import Lattice
+from meetrec.lattice.one_best import one_best_archive
 from meetrec.lexicon.lexicon import canonical
 from meetrec.lm.corpus import SPECIAL_WORDS
 from meetrec.lm.io import load_lm
@@ -71,7 +71,7 @@ def best_units(context: Context, scores: Path, model: str | Path) -> None:
     alphabet = Alphabet.load(model_files(model))
     for shard in same_shards(scores, context.out):
         words = {name: greedy_words(own, alphabet) for name, own in _scores_of(shard)}
-        chain_archive(words).save(shard.file(LATTICES, context.out))
+        one_best_archive(words).save(shard.file(LATTICES, context.out))
 
 
 def ctc_graph(model: Path, lm: Path) -> tuple[DecodingGraph, tuple[str, ...], list[str]]:

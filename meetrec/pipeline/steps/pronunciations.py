@@ -17,7 +17,7 @@ from meetrec.lexicon.lexicon import (
     in_case_of,
     merge_variants,
     phone_set,
-    sayable,
+    restrict_to_phones,
     write_lexicon,
 )
 from meetrec.lexicon.normalize import SPECIAL_WORDS
@@ -45,7 +45,7 @@ Said = tuple[list[str], list[Phones]]  # the words of an utterance, and the phon
 def known_words(context: Context, base: Path, phone_set_name: str) -> None:
     """The base lexicon, with what its phones can say of CMUdict, and a G2P model of both."""
     lexicon, cmu = load_lexicon(base), map_phone_set(cmu_lexicon(), phone_set_name)
-    usable = sayable(cmu, set(phone_set(lexicon)))
+    usable = restrict_to_phones(cmu, set(phone_set(lexicon)))
     if len(usable) >= _LEAST_SHARE_OF_CMUDICT * len(cmu):
         lexicon = usable | lexicon
     else:

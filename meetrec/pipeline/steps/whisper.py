@@ -13,7 +13,7 @@ import numpy as np
 from meetrec.formats.audio import read_audio
 from meetrec.formats.files import read_json, write_json
 from meetrec.formats.text import read_lines
-from meetrec.lattice.chain import TimedWord, chain_archive
+from meetrec.lattice.one_best import TimedWord, one_best_archive
 from meetrec.lexicon.other_languages import scoring_words
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, same_shards
@@ -202,7 +202,7 @@ def attribute_words(
     write_json(context.out / WRITTEN, written)
     context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
     for shard in same_shards(segments, context.out):
-        archive = chain_archive(
+        archive = one_best_archive(
             {u.id: spoken_words(u, by_utterance[u.id], language) for u in shard.utterances}
         )
         archive.save(shard.file(LATTICES, context.out))

@@ -16,7 +16,7 @@ _DOUBT = 1  # the number of the reject word
 TimedWord = tuple[str, float, float, float]  # text, start and end in seconds, confidence
 
 
-def chain_archive(hypotheses: Mapping[str, Iterable[TimedWord]]) -> LatticeArchive:
+def one_best_archive(hypotheses: Mapping[str, Iterable[TimedWord]]) -> LatticeArchive:
     """Each best path is the given words, in their order, with their confidences as posteriors.
 
     The rest of a word's probability goes to the reject word, in arcs that are each less likely.
