@@ -80,7 +80,9 @@ def test_a_gpu_that_cannot_be_used_is_never_passed_over_in_silence(place, monkey
         place(Hardware("cuda"), needs_torch=True)
     assert {placement for _, placement in place(Hardware("auto"), needs_torch=True)} == {CPU}
     assert "decoding on the CPU, although there is a GPU" in caplog.text
-    assert hardware_if_useful(Hardware("cuda"), lambda: False) is None and "no network" in caplog.text
+    assert (
+        hardware_if_useful(Hardware("cuda"), lambda: False) is None and "no network" in caplog.text
+    )
     assert hardware_if_useful(Hardware("cuda"), lambda: True) == Hardware("cuda")
 
 
