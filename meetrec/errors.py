@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class MeetrecError(Exception):
-    """A fault that the user can mend: bad input, a bad option, a missing tool."""
+    """An error that the user can fix: bad input, a bad option, a missing tool."""
 
 
 def error_at(path: str | Path, line: int, cause: str) -> MeetrecError:

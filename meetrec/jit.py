@@ -1,4 +1,4 @@
-"""The one way in which hot loops are compiled."""
+"""Numba decorators for hot loops."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -33,7 +33,7 @@ def _read(file: Path) -> tuple[bytes, frozenset[str]]:
 
 @cache
 def source_digest(module: str) -> str:
-    """Of a loaded module, and of all in its top-level package that it imports, at any depth."""
+    """A checksum of a loaded module and of its transitive imports from the same package."""
     package, waiting, sources = module.partition(".")[0], [module], {}
     while waiting:
         file = getattr(sys.modules.get(name := waiting.pop()), "__file__", None)

@@ -40,13 +40,13 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
 
 
 def _counted(items: Iterable[Item], label: str | None, total: int | None) -> Iterator[Item]:
-    listener, told, printed = _listener.get(), time.monotonic(), time.monotonic()
+    listener, reported, printed = _listener.get(), time.monotonic(), time.monotonic()
     with reporting_to(None):
         for count, item in enumerate(items, 1):
             yield item
-            if (now := time.monotonic()) < told + _BAR_SECONDS:
+            if (now := time.monotonic()) < reported + _BAR_SECONDS:
                 continue
-            told, text = now, f"{count:,} of {total:,}" if total else f"{count:,} so far"
+            reported, text = now, f"{count:,} of {total:,}" if total else f"{count:,} so far"
             if listener:
                 listener(text)
             if label and now >= printed + _LINE_SECONDS:

@@ -15,14 +15,14 @@ _VARIABLE = "OPENBLAS_NUM_THREADS"
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Also a decorator. It reaches the libraries that are loaded."""
+    """Limit the BLAS libraries that are already loaded. It also works as a decorator."""
     with threadpool_limits(1, "blas"):
         yield
 
 
 @contextmanager
 def one_blas_thread_from_the_start() -> Iterator[None]:
-    """For a command, which has yet to load NumPy's and SciPy's libraries."""
+    """Limit BLAS through the environment, before NumPy and SciPy are imported."""
     if is_ours := _VARIABLE not in os.environ:
         os.environ[_VARIABLE] = "1"
     try:

@@ -1,11 +1,11 @@
 # @package _global_
 # Training data with errors or overlap.
 # A tenth of the training words are made wrong, as in captions, and then
-# repaired or weeded out. Overlap is removed from the meetings that a model is adapted to, which
+# repaired or filtered out. Overlap is removed from the meetings that a model is adapted to, which
 # changes nothing in a corpus that has none.
 data:
   captions: {copy_of: close, corrupt: {rate: 0.1}}
-  # The model that listens has learnt its Gaussians from the captions, not from the truth.
+  # The aligning model's Gaussians are trained on the captions, and not on the true transcripts.
   repaired: {copy_of: captions, repair: {}, by: captions}
   confident: {copy_of: captions, select: {keep: 0.9}, by: captions}
   clear_close: &clear
@@ -18,7 +18,7 @@ models:
     {train: ml, from: lda@close, data: captions, keep_tree: true, iterations: 12, realign: [5, 9]}
   # As `captions`, on the repaired transcripts.
   repaired: {like: captions, data: repaired}
-  # As `captions`, on what is left when the doubtful parts are weeded out.
+  # As `captions`, without the segments of lowest confidence.
   confident: {like: captions, data: confident}
   # As `map`, on meetings with their overlap removed.
   map_clear: {like: map, data: clear, align_on: clear_close, on_data: {close: {data: clear_close}}}

@@ -1,5 +1,5 @@
 # @package _global_
-# For mini_meetings with condition=sdm: networks trained on clean speech meet the meeting rooms,
+# For mini_meetings with condition=sdm: networks trained on clean speech are adapted to meetings,
 # with the mixtures as they were, and with MAP after them, as in the paper's system.
 models:
   # As `tandem_adapted`, with its features standardised again on the meetings.

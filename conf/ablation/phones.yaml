@@ -1,5 +1,5 @@
 # @package _global_
-# A ladder from a flat start to LDA+MLLT in each phone set.
+# Training from a flat start to LDA+MLLT in each phone set.
 models:
   # `mono` in SRI's phone set.
   mono_sri: {like: mono, phone_set: sri}

@@ -1,6 +1,6 @@
 # @package _global_
 # Pretrained models as they are: alone, with the n-gram, combined, and as supervision.
-# They need the `pretrained` extra, and have heard LibriSpeech or audio books like it.
+# They need the `pretrained` extra, and were trained on LibriSpeech or audio books like it.
 passes:
   whisper: {pretrained: openai/whisper-small}
   ctc: {pretrained: facebook/wav2vec2-base-960h}

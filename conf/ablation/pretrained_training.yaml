@@ -1,5 +1,5 @@
 # @package _global_
-# Training on top of a pretrained encoder. It hears the whole training set, which takes hours.
+# Training on top of a pretrained encoder. It runs over the whole training set, which takes hours.
 passes:
   lda_ssl_control: {model: lda_ssl_control}
   lda_ssl: {model: lda_ssl}

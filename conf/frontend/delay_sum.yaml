@@ -1,3 +1,3 @@
-# BeamformIt's kind of delay-and-sum, alone.
+# Delay-and-sum beamforming alone, as in BeamformIt.
 defaults: [default]
 enhance: {method: delay_sum}

@@ -1,4 +1,4 @@
-# ISL, RT-06S: channels chosen by SNR, and its three steps for headsets.
+# ISL, RT-06S: channels chosen by SNR, and its three-stage headset segmenter.
 defaults: [default]
 enhance: {method: select}
 headsets: {method: isl}

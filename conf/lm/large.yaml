@@ -1,5 +1,6 @@
-# Words, lexicon and LMs of our own, from lm.text and the training transcripts. The graph holds a
-# pruned 4-gram. The whole one rescores, interpolated with a class 5-gram, and then durations do.
+# A vocabulary, lexicon and LMs built from lm.text and the training transcripts. The graph holds a
+# pruned 4-gram. Lattices are rescored with the unpruned one, interpolated with a class 5-gram, and
+# then with a duration model.
 defaults: [given, _self_]
 
 rescore: [with_classes, durations]

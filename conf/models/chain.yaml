@@ -24,8 +24,8 @@ models:
           band_masks: 0.12
           dropout: 0.05
     on_data:
-      # The close-talk model goes on, with the headsets' supervision. `rooms` is the share of
-      # chunks for which it hears the headset played in a room, in place of the distant microphone.
+      # Starts from the close-talk model, with the headsets' alignments. `rooms` is the share of
+      # chunks that use reverberated headset audio in place of the distant microphone.
       far:
         from: chain@close
         align_on: close

@@ -7,7 +7,7 @@ map:
   from: sat@close
   data: in_domain
   align_on: in_domain_close
-  tau: 60 # with 10, the Gaussians learn the few training speakers and rooms
+  tau: 60 # with 10, the Gaussians overfit the few training speakers and rooms
   mllr_depth: 6
   on_data: &headsets
     close: {data: in_domain_close}

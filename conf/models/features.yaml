@@ -30,7 +30,7 @@ vtln: {like: stc, features: vtln}
 # As `stc`, on the telephone band.
 narrowband: {like: stc, features: narrowband}
 
-# As `stc`, in ISL's order: grow, estimate the STC, grow again from the start.
+# As `stc`, in ISL's order: mix up, estimate the STC, and mix up again from single Gaussians.
 grown:
   like: stc
   iterations: 26

@@ -1,5 +1,5 @@
-# The ladder from a flat start. Sizes follow the amount of data, unless `leaves` and `gaussians`
-# are set. Each model is trained on the set that the condition asks for.
+# The usual GMM sequence, from a flat start. Sizes follow the amount of data, unless `leaves` and
+# `gaussians` are set. Each model is trained on the set that the condition asks for.
 
 # Monophones from a flat start.
 mono:

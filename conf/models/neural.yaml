@@ -60,7 +60,7 @@ models:
     data: in_domain
     align_on: in_domain_close
     device: ${device}
-    # A low rate: the mixtures stay, so the features must not drift from them.
+    # A low learning rate: the GMM is not retrained, so the features must not drift.
     schedule: {<<: *perceptron, epochs: 3, learning_rate: 0.001, weight_decay: 0}
 
   # Mixtures on cepstra and bottleneck features.
@@ -83,7 +83,7 @@ models:
       architecture: {kind: sbn, hidden: 320, inner: 48, reach: 5}
       schedule: {batch: 32, chunk: 48} # few of a chunk's frames lie at its edges
 
-  # The mixtures of `tandem` with no network.
+  # The control for `tandem`: the same GMM training with no neural features.
   tandem_control:
     train: ml
     from: lda

@@ -39,7 +39,7 @@ sri_tandem_meetings:
   train: map
   from: sri_tandem_networks
   data: in_domain
-  tau: 100 # a small one would undo MPE
+  tau: 100 # a small tau would undo MPE
   iterations: 2
   on_data:
     close: &mmi_map

@@ -21,5 +21,5 @@ whisper_finetune:
 
 # `lda` trained further on cepstra and a pretrained encoder's features.
 lda_ssl: {like: lda, from: lda, features: ssl}
-# As much more training as `lda_ssl` has, on cepstra alone.
+# The control for `lda_ssl`: the same further training, on cepstra alone.
 lda_ssl_control: {like: lda, from: lda}

@@ -1,5 +1,5 @@
 # @package _global_
-# Five hours of read speech: the ladder from monophones to SAT.
+# Five hours of read speech: monophones, triphones, LDA+MLLT and SAT.
 defaults:
   - override /system: ladder
 

@@ -1,5 +1,5 @@
 # @package _global_
-# Meetings rendered from Mini LibriSpeech's dev and eval speakers, in rooms unheard in training.
+# Meetings rendered from Mini LibriSpeech's dev and eval speakers, in rooms unseen in training.
 defaults:
   - override /condition: all
 
@@ -9,7 +9,7 @@ corpus:
   meetings: {}
 data:
   far: {copy_of: close, rooms: {min_snr_db: 15, max_snr_db: 30}}
-  # What a CPU can fine-tune Whisper on in minutes.
+  # A subset small enough to fine-tune Whisper on a CPU in minutes.
   whisper_close: {copy_of: close, sample: {hours: 3}}
   whisper_far: {copy_of: whisper_close, rooms: "${data.far.rooms}"}
 models:

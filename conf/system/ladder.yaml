@@ -1,5 +1,5 @@
 # @package _global_
-# A pass for each rung of the ladder, then the main model, adapted to the best words so far.
+# A pass for each GMM from monophones up, then the main model, adapted to the best hypotheses.
 passes:
   mono: {model: mono, search: {beam: 11, max_active: 2000, lattice_beam: 4}}
   tri: {model: tri, search: {beam: 12, max_active: 3000, lattice_beam: 4}}

@@ -20,8 +20,8 @@ passes:
     search: {beam: 12, max_active: 4000}
   rescored: {lattices: first, rescore: "${lm.rescore}"}
 
-  # Cross-word models search those lattices. Adapted models are sure of themselves, so only a wide
-  # beam leaves rivals to rescore and combine.
+  # Cross-word models search those lattices. Adapted scores are sharp, so a wide beam is needed
+  # to keep competing hypotheses for rescoring and combination.
   plp: &plp
     model: sri_plp_meetings
     lattices: first
@@ -29,7 +29,7 @@ passes:
     adapt: [cmllr, mllr]
     search: &wide {beam: 18, lattice_beam: 10}
     rescore: ${lm.rescore}
-  # The PLP tier, too, starts from a phone loop, so the words that it gives the other are its own.
+  # The PLP tier also adapts to a phone loop, so its hypotheses stay independent of the MFCC tier's.
   plp_first: {<<: *plp, supervision: phone_loop}
   mfcc: &mfcc {<<: *plp, model: sri_tandem_meetings, supervision: plp_first}
   combined: {combine: [mfcc, plp], method: cnc}
@@ -43,7 +43,7 @@ passes:
     search: {beam: 14, lattice_beam: 10}
     on_condition: {ihm: {search: {beam: 15, lattice_beam: 11}}}
   within_word: {lattices: regenerated, rescore: "${lm.rescore}"}
-  # In distant speech those still lack too many words, so there the PLP tier makes its own.
+  # For distant microphones those lattices miss too many words, so the PLP tier makes its own.
   plp_again:
     <<: *plp
     lattices: null

@@ -1,5 +1,5 @@
 # @package _global_
-# ICSI-SRI, RT-05S: the two decoding steps that Figure 1 shades. `system=rt05s` begins with them.
+# ICSI-SRI, RT-05S: the two decoding passes that Figure 1 shades. `system=rt05s` begins with them.
 defaults:
   - override /frontend: icsi_sri
 

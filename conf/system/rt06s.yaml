@@ -8,7 +8,7 @@ defaults:
 segmentation: auto
 
 passes:
-  # 1. VTLN models, adapting as they go, at 10 ms.
+  # 1. VTLN models, with incremental adaptation, at 10 ms.
   first: &first
     model: isl_fft
     lm: small

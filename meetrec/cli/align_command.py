@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="a .ctm, .TextGrid or .stm file, of which the last two have speakers; may be repeated",
     )
-    add("--repair", action="store_true", help="write what was heard, not the transcript's words")
+    add("--repair", action="store_true", help="write the spoken words, not the transcript's")
     add("--lexicon", type=Path, help="pronunciations to use before the model's own")
     add("--channel", type=int, help="counted from 0 (default: a mix of those with speech)")
     add_track_argument(parser)
@@ -85,38 +85,38 @@ def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
     wanted = [*words, *(word for word in DISFLUENCIES if word in lexicon)]
     vocabulary = model_vocabulary(pronounce(wanted, lexicon, model.hmm.phones), model.hmm.phones)
     stored = recording_features(audio, model.features)
-    heard = align_recording(stored, words, model, vocabulary, FlexibleOptions())
-    timed = every_word(words, heard.words, heard.frames)
+    aligned = align_recording(stored, words, model, vocabulary, FlexibleOptions())
+    timed = every_word(words, aligned.words, aligned.frames)
 
-    step = model.features.frame_seconds
-    repaired = [(w.word, w.start, w.end, w.position is not None) for w in heard.words]
+    shift = model.features.frame_seconds
+    repaired = [(w.word, w.start, w.end, w.position is not None) for w in aligned.words]
     chosen = repaired if args.repair else timed
-    tiers: dict[str, list] = {"words": chosen, "heard": repaired, "phones": heard.phones}
-    positions = [w.position for w in heard.words] if args.repair else range(len(words))
+    tiers: dict[str, list] = {"words": chosen, "heard": repaired, "phones": aligned.phones}
+    positions = [w.position for w in aligned.words] if args.repair else range(len(words))
     turns = list(aligned_turns(chosen, positions, transcript.passage_of, transcript.speakers))
     if named := [(turn.speaker, turn.start, turn.end, True) for turn in turns if turn.speaker]:
         tiers["speakers"] = named
     for out in args.out:
         if out.suffix.lower() == ".ctm":
             rows = (
-                CtmWord(name, "1", start * step, (end - start) * step, word, float(found))
+                CtmWord(name, "1", start * shift, (end - start) * shift, word, float(found))
                 for word, start, end, found in chosen
             )
             write_ctm(out, rows)
         elif out.suffix.lower() == ".stm":
             segments = (
-                StmSegment(name, "1", speaker or "unknown", start * step, end * step, text)
+                StmSegment(name, "1", speaker or "unknown", start * shift, end * shift, text)
                 for speaker, start, end, text in turns
             )
             write_stm(out, segments)
         else:
             intervals = {
-                tier: [(round(a * step, 9), round(b * step, 9), label) for label, a, b, _ in own]
+                tier: [(round(a * shift, 9), round(b * shift, 9), label) for label, a, b, _ in own]
                 for tier, own in tiers.items()
             }
             write_textgrid(out, intervals, audio.shape[1] / audio.rate)
     found, log = sum(word.found for word in timed), logging.getLogger(__name__)
-    others = len(heard.words) - found
+    others = len(aligned.words) - found
     log.info(f"{name}: found {found:,} of {len(words):,} words, and {others:,} other sounds")
     if speakers := list(dict.fromkeys(filter(None, transcript.speakers))):
         log.info(f"{name}: speakers: {', '.join(speakers[:20])}{', ...' * (len(speakers) > 20)}")

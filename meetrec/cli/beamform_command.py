@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="recorders may have started up to S seconds apart (default: %(default)g)",
     )
     add_channel_arguments(parser)
-    add("--rttm", type=Path, help="for gss: who speaks when (default: found)")
+    add("--rttm", type=Path, help="for gss: the speakers' turns (default: diarised)")
     add("--name", help="for gss: the recording id (default: the files' common stem)")
 
 

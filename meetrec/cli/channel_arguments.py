@@ -1,4 +1,4 @@
-"""The flags that say what a recording's channels are, for the commands that judge them."""
+"""The flags that choose a recording's tracks and its microphone condition."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ def add_track_argument(parser: argparse.ArgumentParser) -> None:
         "--track",
         type=int,
         metavar="N",
-        help="hear only this audio track of each file, counted from 0 (default: all, as channels)",
+        help="read only this audio track of each file, counted from 0 (default: all, as channels)",
     )
 
 
@@ -20,7 +20,7 @@ def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--condition",
         choices=["ihm", "sdm", "mdm"],
-        help="a track for each person, one microphone or an array (default: chosen by listening)",
+        help="a track for each person, one microphone or an array (default: from the audio)",
     )
     add_track_argument(parser)
 

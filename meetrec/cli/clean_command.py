@@ -38,17 +38,17 @@ def _lines(store: Path, args: argparse.Namespace) -> Iterator[str]:
         "needed by no run": (found.unneeded, True),
     }
     yield f"Store {store}"
-    for about, (folders, goes) in groups.items():
+    for about, (folders, deletes) in groups.items():
         by_step = defaultdict[str, int](int)
         for folder in folders:
             by_step[folder.name.lstrip(".").partition("-")[0]] += bytes_in([folder], counted)
-        freed += sum(by_step.values()) * goes
+        freed += sum(by_step.values()) * deletes
         if folders or folders is found.unneeded:
             yield f"{_size(sum(by_step.values())):>12}  {len(folders):>5,} folders  {about}"
-        for step in sorted(by_step, key=by_step.__getitem__, reverse=True)[: 5 * goes]:
+        for step in sorted(by_step, key=by_step.__getitem__, reverse=True)[: 5 * deletes]:
             yield f"{_size(by_step[step]):>33}  {step}"
     for folder in found.missing_experiments:
-        yield f"{folder} is gone, but its results are kept; --forget-missing lets them go."
+        yield f"{folder} is gone, but its results are kept; --forget-missing frees them."
     if args.delete:
         delete(store, args.folder, args.intermediates, args.forget_missing)
         yield f"Freed {_size(freed)}."

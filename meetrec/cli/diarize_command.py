@@ -16,17 +16,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=["neural", "bic", "pseudo"],
-        help="default: neural, or bic if its models cannot be had; pseudo is for adaptation",
+        help="default: neural, or bic if its models are missing; pseudo is for adaptation",
     )
-    add("--speakers", type=int, dest="num_speakers", metavar="N", help="default: found")
+    add("--speakers", type=int, dest="num_speakers", metavar="N", help="default: estimated")
     add_speaker_arguments(parser)
     add("--threshold", type=float, help="higher finds fewer speakers (default: 1)")
     add("--delays", choices=["correlation", "tdoa", "none"], help="default: correlation")
-    add("--no-overlap", action="store_false", dest="overlap", help="find one speaker at a time")
+    add("--no-overlap", action="store_false", dest="overlap", help="detect no overlapped speech")
 
 
 def _warn_of_unused(args: argparse.Namespace) -> None:
-    """Given turns are taken as they are, so what steers the search for turns has no effect."""
+    """With --rttm the turns are given, so the diariser's options have no effect."""
     keys = ("method", "threshold", "delays", "merge_gap", "padding")
     unused = [key.replace("_", "-") for key in keys if getattr(args, key) is not None]
     for flag in unused if args.overlap else [*unused, "no-overlap"]:

@@ -56,10 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for add in (train, prune, mix):
         add("--threshold", type=float, help="prune by entropy at this threshold, such as 1e-7")
         add("--size", type=int, help="prune by entropy to at most this many n-grams")
-        add("--no-refit", action="store_true", help="leave the probabilities that remain alone")
+        add("--no-refit", action="store_true", help="do not re-estimate after pruning")
     vocab("--size", type=int, required=True, help="the number of words")
     vocab("--allowed", type=Path, help="choose only from this word list or lexicon")
-    multiwords("--list", type=Path, required=True, help="written with --count, and else read")
+    multiwords("--list", type=Path, required=True, help="the multiwords; --count writes it")
     multiwords("--count", type=int, help="choose this many multiwords from the text")
     queries("--documents", type=Path, required=True, help="a folder of text files on the topic")
     queries("--count", type=int, default=14_000, help="default: %(default)s")
@@ -98,7 +98,7 @@ def _list_of(kind: type) -> Callable[[str], list]:
 
 
 def _words(path: Path | None) -> list[str] | None:
-    """The first field of each line, less a lexicon's variant number."""
+    """The first field of each line, without a lexicon's variant number."""
     if path is None:
         return None
     fields = (line.split()[0] for _, line in read_lines(path, comment=("#", ";;")))
@@ -183,7 +183,7 @@ def _mix(args: argparse.Namespace) -> None:
 
 
 def _convert(args: argparse.Namespace) -> None:
-    """write a model in another form"""
+    """convert a model between ARPA and .npz"""
     from meetrec.lm.io import load_lm, save_lm
 
     save_lm(load_lm(args.lm), args.out)

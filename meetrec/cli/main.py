@@ -37,7 +37,7 @@ COMMANDS = {
     "export": "write a model, data, graph or lattices for Kaldi, OpenFst or k2",
 }
 
-_LONG_WORD = re.compile(r"\S{1000,}")  # as a damaged file's ids are, which errors quote
+_LONG_WORD = re.compile(r"\S{1000,}")  # errors may quote a huge id from a damaged file
 
 
 def _shortened(word: re.Match[str]) -> str:

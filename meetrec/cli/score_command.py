@@ -42,9 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = f"one or more files of {', '.join(KINDS.values())}; - is standard input"
     add("--ref", required=True, nargs="+", type=_input, metavar="FILE", help=kinds)
-    add("--hyp", required=True, nargs="+", type=_input, metavar="FILE", help="likewise")
-    add("--ref-format", choices=list(KINDS), help="default: found from the content")
-    add("--hyp-format", choices=list(KINDS), help="likewise")
+    add("--hyp", required=True, nargs="+", type=_input, metavar="FILE", help="as for --ref")
+    add("--ref-format", choices=list(KINDS), help="default: detected from the content")
+    add("--hyp-format", choices=list(KINDS), help="as for --ref-format")
     add("--metric", type=str.lower, choices=list(_OPTIONS), help="default: wer, or der for RTTM")
     add(
         "--normalizer",
@@ -90,7 +90,7 @@ def _hypothesis(args: argparse.Namespace, paths: list[Path], ref: Side) -> Side:
 
 
 def _metrics(ref: Side, hyp: Side) -> list[str]:
-    """Those that two kinds of file can give. The first is the default."""
+    """The metrics that these two file formats allow. The first is the default."""
     kinds = {ref.kind, hyp.kind}
     if kinds & {"trn", "text"}:
         return ["wer"] if kinds <= {"trn", "text", "seglst"} else []
@@ -145,12 +145,12 @@ def _aligned(
         if _is_plain(args, ref, hyp):
             return score_plain_utterances(texts, hyp.utterances(), speakers, args.case_sensitive)
         return score_utterances(texts, hyp.utterances(), speakers, glm)
-    placed: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
-    reference, uem = placed(ref.segments()), None if uem is None else placed(uem)
+    with_channels: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
+    reference, uem = with_channels(ref.segments()), None if uem is None else with_channels(uem)
     if hyp.kind != "ctm":
-        heard = placed(hyp.segments())
-        return score_segments(reference, heard, glm, uem, limit, attribute=metric == "sawer")
-    words = placed(hyp.words(() if ref.kind == "ctm" else reference))
+        hypothesis = with_channels(hyp.segments())
+        return score_segments(reference, hypothesis, glm, uem, limit, attribute=metric == "sawer")
+    words = with_channels(hyp.words(() if ref.kind == "ctm" else reference))
     if ref.kind == "ctm" and limit is None:
         return score_against_words(reference, words, glm, uem)
     return score_timed(reference, words, glm, uem, limit)
@@ -177,15 +177,18 @@ def _der(
 ) -> dict[str, Any]:
     from meetrec.scoring.der import score_diarization
 
-    placed: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
-    lines = {line_type: placed(turns) for line_type, turns in ref.turns().items()}
+    with_channels: Any = on_one_channel if "seglst" in (ref.kind, hyp.kind) else list
+    lines = {line_type: with_channels(turns) for line_type, turns in ref.turns().items()}
     if not (reference := lines.pop("SPEAKER")):
         raise MeetrecError(f"{ref.name}: the reference has no SPEAKER lines")
     excluded = [UemRegion(n.recording, n.channel, n.start, n.end) for n in lines.pop("NOSCORE")]
     collar = 0.25 if args.collar is None else args.collar
-    heard, uem = placed(hyp.turns()["SPEAKER"]), None if uem is None else placed(uem)
+    hypothesis, uem = (
+        with_channels(hyp.turns()["SPEAKER"]),
+        None if uem is None else with_channels(uem),
+    )
     result = score_diarization(
-        reference, heard, uem, collar, not args.ignore_overlap, excluded, lines
+        reference, hypothesis, uem, collar, not args.ignore_overlap, excluded, lines
     )
     if result.total.scored < 1e-6:
         raise MeetrecError(

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
         choices=["none", "energy", "isl", "mlp"],
-        help="against crosstalk (default: energy). With this option, the channels are headsets",
+        help="crosstalk suppression (default: energy); implies --condition ihm",
     )
     parser.add_argument("--model", type=Path, help="a trained network for --method mlp")
 
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
         raise MeetrecError(f"--method and --model are for headsets, not for {args.condition}")
     with user_outputs([args.out], args.audio, also_read=[args.model], part=args.track):
         channels = classify_channels(args, implied)
-        # Of several files, the only one with speech keeps its number as a headset.
+        # If only one of several files has speech, it still keeps its headset number.
         alone = len(args.audio) > len(channels.sources) == 1 and not args.condition
         if channels.condition == "ihm" or alone:
             options = HeadsetOptions(**turn_options(args, "method"))

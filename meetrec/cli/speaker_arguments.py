@@ -1,4 +1,4 @@
-"""The arguments on who speaks that `diarize` and `transcribe` share."""
+"""The diarisation arguments that `diarize` and `transcribe` share."""
 
 import argparse
 from pathlib import Path

@@ -18,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--over",
         choices=["search", "graph"],
         default="search",
-        help="the pass's beams, by Optuna (the default); or the links between passes, locally",
+        help="the pass's beams, by Optuna (the default); or the system graph, by local search",
     )
     add("--trials", type=int, default=30, help="the most to run (default: 30)")
-    add("--max-rtf", type=float, default=math.inf, help="choose among those this fast")
+    add("--max-rtf", type=float, default=math.inf, help="the highest real-time factor to accept")
 
 
 def run(args: argparse.Namespace) -> None:

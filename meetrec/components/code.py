@@ -68,7 +68,7 @@ def allowed() -> list[str]:
 
 
 def allow(*packages: str) -> None:
-    """For this process, and those that it starts."""
+    """Trust these packages in this process and in its children."""
     if new := set(packages) - set(allowed()):
         os.environ[ALLOW] = ",".join([*allowed(), *sorted(new)])
 
@@ -80,7 +80,7 @@ def call_allowing(packages: list[str], function: Callable[..., Any], *arguments:
 
 
 def load_allowed(target: str) -> Any:
-    """For a name in a stored file, which anyone may have written.
+    """Import a name that comes from a stored file, which is untrusted.
 
     It must lie in a package that has entry points for meetrec, or in one that the user allows.
     """
@@ -100,7 +100,7 @@ def load_allowed(target: str) -> Any:
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
-    """All that may be modules. `package` is what relative imports start from."""
+    """Every imported name that may be a module. Relative imports start from `package`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (each.name for each in node.names)
@@ -135,7 +135,7 @@ def _files(module: str, file: Path) -> dict[str, str]:
 
 @cache
 def code_digest(function: Any) -> str | None:
-    """Of the code behind a function or class. None for meetrec's own, which has versions."""
+    """A checksum of a function's or class's source. None for meetrec's, which is versioned."""
     module = getattr(function, "__module__", None) or ""
     file = getattr(sys.modules.get(module), "__file__", None)
     if package_of(module) in _LIBRARIES or not file or not Path(file).is_file():

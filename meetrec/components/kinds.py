@@ -35,7 +35,7 @@ def is_path(hint: Any) -> bool:
 
 @dataclass(frozen=True)
 class Plugin:
-    """An outside component with its options, as steps are given it and as models store it."""
+    """A user's component with its options, in the form that steps take and models store."""
 
     target: str  # an import path
     options: dict[str, Any] = field(hash=False)
@@ -49,8 +49,8 @@ class Kind:
     group: str  # of entry points, after `meetrec.`
     key: str  # the one that names the component in a section
     built_in: Mapping[str, str]  # import paths by name
-    arguments: int  # how many meetrec gives first, by position
-    offered: tuple[str, ...] = ()  # what it also gives by name, to a component that takes it
+    arguments: int  # the number of positional arguments that meetrec passes
+    offered: tuple[str, ...] = ()  # keyword arguments, passed only if the component takes them
     properties: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
     shared: tuple[str, ...] = ()  # options of built-in components that hold for any other too
     lines: Mapping[str, str] = field(default_factory=dict)  # summaries, in place of docstrings
@@ -62,7 +62,7 @@ class Kind:
         return {**self.built_in, **added}
 
     def find(self, name: Any, key: str = "") -> "Component":
-        """For a name that the user gives, who thereby allows its package. `key` is for errors."""
+        """Look up a name from the user, and trust its package. `key` is for errors."""
         if not isinstance(name, str):
             raise unknown(key or self.name, name, self.names())
         own = {target: short for short, target in self.built_in.items()}
@@ -129,7 +129,7 @@ class Component:
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
-        """All but those that meetrec gives by position."""
+        """All parameters except those that meetrec passes by position."""
         try:
             try:
                 signature = inspect.signature(self.function, eval_str=True)

@@ -37,8 +37,8 @@ def read_record(file: Path) -> Record | None:
 class Catalog:
     """A result's name is a hash of its step, options, users' files and inputs.
 
-    An input counts by its name, or by its result if its step is `by_content`. Until such an input
-    has run, what follows it has no name.
+    An input is hashed by its name, or by its files if its step is `by_content`. Until such an
+    input has run, the jobs that depend on it have no name.
     """
 
     def __init__(self, root: Path) -> None:
@@ -47,7 +47,7 @@ class Catalog:
         self.forget_names()
 
     def forget_names(self) -> None:
-        """After a step that is `by_content` has run."""
+        """Clear the cached names, which change when a `by_content` step has run."""
         self._descriptions: dict[str, Record | None] = {}
         self._references: dict[str, str | None] = {}
         self._forced = Counter(file.stem for file in (self.root / FORCED).glob("*"))
@@ -78,7 +78,7 @@ class Catalog:
         return self._forced[name_of(description)] if description else 0
 
     def force(self, job: Job) -> None:
-        """Give it a new name, and so all that follows it. What other runs show stays as it is."""
+        """Rename the job, so that it and its dependants rerun. Old results stay for other runs."""
         description = self._unforced(job)
         assert description
         write_json(self.root / FORCED / f"{name_of(description)}.{uuid.uuid4().hex[:8]}", job.label)
@@ -120,7 +120,7 @@ class Catalog:
         return self.root / record["folder"] if is_elsewhere else folder
 
     def input_path(self, job: Job) -> Path:
-        """As later steps are given it. A result that counts by its content is reached by a link."""
+        """The path that later steps get: for a `by_content` result, a link named by its hash."""
         return self.root / str(self.reference(job)) if job.step.by_content else self.path(job)
 
     def record(self, job: Job) -> Record:
@@ -129,12 +129,12 @@ class Catalog:
         return self._record(job) or read_record(old) or _NO_COST
 
     def records(self, step: str) -> Iterator[Record]:
-        """Of all the results of a step that this store has held, the latest first."""
+        """The records of every result of this step in the store, the latest first."""
         files = (self.root / RECORDS).glob(f"{step}-*.json")
         return filter(None, map(read_record, sorted(files, key=os.path.getmtime, reverse=True)))
 
     def fault(self, job: Job) -> str | None:
-        """Why its result cannot be used, if it cannot. That of a new job is the empty string."""
+        """Why the job's result is unusable: None if it is usable, and "" if it never ran."""
         folder, record = self.path(job), self._record(job)
         if not folder.is_dir():
             return "its result was deleted" if record else ""
@@ -173,7 +173,7 @@ class Catalog:
         folder.rename(self.root / name)
 
     def sync_records(self, job: Job) -> None:
-        """Bring what the store notes of a stored result up to date."""
+        """Update a result's content link, or write the record that a version 1 result lacks."""
         if not (name := self.name(job)) or not (folder := self.path(job)).is_dir():
             return
         if job.step.by_content:

@@ -15,7 +15,7 @@ from meetrec.formats.text import read_blocks
 from meetrec.pipeline.plan.kinds import KINDS, list_components
 
 MODELS = "models"  # a folder of files that each name several models; `am` chooses among those
-_LADDER = "maximum_likelihood"  # the file of the models that all others start from
+_BASE_MODELS = "maximum_likelihood"  # the file of the models that all others start from
 GROUPS = {
     "recipe": "the corpus, models and system of a whole experiment",
     "corpus": "the corpus to train and test on",
@@ -106,7 +106,7 @@ def _models(config_dir: Path | None) -> list[Choice]:
     """First those that every run has. A later file that changes one of them is no new choice."""
     found: dict[str, Choice] = {}
     own, *users = _folders(config_dir)
-    for file in sorted(_files(own, f"{MODELS}/*.yaml"), key=lambda file: file.stem != _LADDER):
+    for file in sorted(_files(own, f"{MODELS}/*.yaml"), key=lambda file: file.stem != _BASE_MODELS):
         found |= {each.name: each for each in _models_in(file)}
     always, others = set(found), []
     for folder in (own, *users):

@@ -23,7 +23,7 @@ from meetrec.scoring.significance import compare
 
 _SETTINGS_SHOWN = 4
 _PLACE = ("set", "condition", "segmentation", "pass")
-_UNPAIRED = dict.fromkeys(("baseline", "relative_change", "interval", "p_value", "unpaired"))
+_NO_TEST = dict.fromkeys(("baseline", "relative_change", "interval", "p_value", "unpaired"))
 
 
 def runs_in(folders: Sequence[Path]) -> list[Run]:
@@ -40,7 +40,7 @@ def runs_in(folders: Sequence[Path]) -> list[Run]:
 
 
 def _differing(each: Sequence[dict[str, str]]) -> list[list[str]]:
-    """For each, its keys and values that not all of them share."""
+    """For each dictionary, the keys and values that are not common to all."""
     return [
         [
             f"{key}={value}" if value else key
@@ -73,7 +73,7 @@ def differences(runs: Sequence[Run]) -> list[list[str]]:
 
 
 def _stored_alignments(run: Run, row: Row) -> Iterator[bytes]:
-    """The report has them too, which serves the first release's runs and those with no store."""
+    """From the store, or else from report.html, for runs of release 0.1 or with no store."""
     file, page = run.folder / f"scores/{place_of(row)}/score/aligned.json.gz", "report.html"
     if file.is_file():
         yield file.read_bytes()
@@ -85,12 +85,12 @@ def _alignments(run: Run, row: Row) -> Alignments | None:
         for packed in _stored_alignments(run, row):
             found = read_aligned(gzip.decompress(packed))
             errors = sum(pair.kind != CORRECT for pairs in found.values() for pair in pairs)
-            if errors == row["errors"]:  # or else the store's result was made again since
+            if errors == row["errors"]:  # otherwise the stored result has been recomputed
                 return found
     return None
 
 
-def _said(alignments: Alignments) -> Counter[tuple[Any, ...]]:
+def _reference_words(alignments: Alignments) -> Counter[tuple[Any, ...]]:
     words = (
         (key[:3], tuple(pair.reference.lower() for pair in pairs if pair.reference))
         for key, pairs in alignments.items()
@@ -122,7 +122,7 @@ def _baseline(lines: Sequence[tuple[int, Row]], number: int, row: Row, by_pass: 
 def compare_runs(
     runs: Sequence[Run], passes: Sequence[str] = (), sets: Sequence[str] = ()
 ) -> list[Row]:
-    """Rows of results.json, each set against the like row of the first run that has one."""
+    """Rows of results.json, each compared with the matching row of the first run that has one."""
     for flag, key, names in (("--pass", "pass", passes), ("--set", "set", sets)):
         known = {row[key] for run in runs for row in run.rows}
         for name in sorted(set(names) - known):
@@ -143,7 +143,7 @@ def compare_runs(
         # Where a reference offers alternatives, two runs may align with different words of it.
         digest = run.references.get(label_of(row))
         same_files = digest and digest == runs[number].references.get(label_of(other))
-        if not same_files and _said(before) != _said(after):
+        if not same_files and _reference_words(before) != _reference_words(after):
             return about | {"unpaired": OTHER_REFERENCES}
         baseline, system = as_results(before, after)
         test = compare(baseline, system).to_json()
@@ -154,5 +154,5 @@ def compare_runs(
         run, index = runs[number], _baseline(lines, number, row, bool(passes))
         line = {"run": number, "folder": str(run.folder), "overrides": labels[number]}
         line |= {key: row[key] for key in (*_PLACE, "words", "errors", "wer", "rtf_total")}
-        table.append(line | _UNPAIRED | ({} if index is None else against(index, run, row)))
+        table.append(line | _NO_TEST | ({} if index is None else against(index, run, row)))
     return table

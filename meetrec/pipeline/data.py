@@ -25,7 +25,7 @@ class Utterance:
     id: str
     recording: str
     speaker: str  # the label in transcripts
-    cluster: str  # the unit of normalisation and adaptation
+    cluster: str  # the unit of CMVN and adaptation: Kaldi's speaker in utt2spk
     start: float  # seconds in the recording
     end: float
     audio: str
@@ -86,7 +86,7 @@ class Shard:
         write_lines(self.file(".json", folder), [json.dumps(rows)])
 
     def __reduce__(self) -> tuple:
-        return Shard, (self.folder, self.number)  # leaves what is cached behind
+        return Shard, (self.folder, self.number)  # cached arrays are not pickled
 
 
 def _portable(audio: str, folder: Path) -> str:

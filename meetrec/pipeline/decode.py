@@ -53,7 +53,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _remove_earlier(out: Path, outputs: Outputs) -> None:
-    """What an earlier run was asked for would not go with the new words."""
+    """Remove an earlier run's N-best lists and lattices, which would not match the new words."""
     folder = out / _LATTICES
     for file in (out / _NBEST, folder / "set.json", *folder.glob(f"shard-*{LATTICES}")):
         outputs.discard(file)

@@ -28,7 +28,7 @@ from meetrec.placement import check_device
 
 Result = TypeVar("Result")
 _GROUPS_PER_WORKER = 4  # at least, so that workers finish at about the same time
-# For a run's log file alone: what has already reached the terminal in another way.
+# Goes only to a run's log file, for messages that have already reached the terminal.
 WORKERS_LOG = logging.Logger("meetrec workers")
 WORKERS_LOG.addHandler(logging.NullHandler())
 
@@ -52,7 +52,7 @@ class Measured:
 
 
 def peak_mb() -> float:
-    """Of this process. On Linux, getrusage would give the parent's if that was greater."""
+    """This process's peak RSS. On Linux, getrusage would give the parent's if that was greater."""
     if sys.platform == "linux":
         return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2  # macOS counts bytes
@@ -60,24 +60,24 @@ def peak_mb() -> float:
 
 @contextmanager
 def captured_logs() -> Iterator[list[logging.LogRecord]]:
-    """What is logged meanwhile."""
-    logger, said = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
-    logger.addHandler(said)
+    """Collect the log records that meetrec emits inside the block."""
+    logger, records = logging.getLogger("meetrec"), BufferingHandler(sys.maxsize)
+    logger.addHandler(records)
     try:
-        yield said.buffer
+        yield records.buffer
     finally:
-        logger.removeHandler(said)
+        logger.removeHandler(records)
 
 
 def measure(function: Callable[..., Any], *arguments: Any) -> Measured:
     start = time.process_time()
-    with captured_logs() as said:
+    with captured_logs() as records:
         value = function(*arguments)
-    warnings = tuple(record.getMessage() for record in said)
+    warnings = tuple(record.getMessage() for record in records)
     return Measured(value, time.process_time() - start, peak_mb(), warnings)
 
 
-def _logged(result: Measured) -> Measured:
+def _log_warnings(result: Measured) -> Measured:
     for message in result.warnings:
         WORKERS_LOG.warning("%s", message)
     return result
@@ -117,13 +117,13 @@ class Executor(ABC):
     def together(
         self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware
     ) -> list[Measured]:
-        """A call for each of `hardware.processes`, all at once, so they may wait for each other.
+        """Run one call for each rank at the same time, as DDP needs.
 
         If one dies, all are ended and WorkerDied is raised.
         """
 
     def check(self, hardware: Hardware) -> None:  # noqa: B027
-        """Refuse, before any work, what `together` could never give."""
+        """Raise an error, before any work, if this executor cannot supply the hardware."""
 
     @abstractmethod
     def close(self) -> None:
@@ -148,9 +148,9 @@ class LocalExecutor(Executor):
             task = partial(self._workers.run, measure, function, *call)
             queued.append(self._queue.submit(retried, task))
             if len(queued) > 4 * self._count:  # bounds the results that wait in memory
-                yield _logged(queued.popleft().result())
+                yield _log_warnings(queued.popleft().result())
         while queued:
-            yield _logged(queued.popleft().result())
+            yield _log_warnings(queued.popleft().result())
 
     def sum(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Measured:
         """A worker adds up several shards: sending a large model's statistics costs more than

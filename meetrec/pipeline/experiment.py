@@ -56,7 +56,7 @@ def make_executor(section: dict[str, Any], folder: Path) -> Executor:
 
 @contextmanager
 def signals_as_interrupts() -> Iterator[None]:
-    """So that `kill` or a lost terminal also cancels the run's jobs, unless it is under nohup."""
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that batch jobs are cancelled. nohup still works."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGTERM, signal.SIGHUP):
@@ -73,11 +73,11 @@ def _cpu_estimates(store: Store, jobs: list[Job]) -> dict[str, float]:
 
 @contextmanager
 def running(
-    config: dict[str, Any], store: Store, command: str, said: Iterable[logging.LogRecord] = ()
+    config: dict[str, Any], store: Store, command: str, logged: Iterable[logging.LogRecord] = ()
 ) -> Iterator[Executor]:
-    """An executor for work on `store`. However the block ends, none of that work goes on.
+    """An executor for work on `store`. All of that work is stopped when the block ends.
 
-    The run keeps a log, which starts with what was `said` before, and a journal.
+    The run keeps a log, which starts with the records `logged` earlier, and a journal.
     """
     folder, _ = folder_and_store(config)
     pace = partial(_cpu_estimates, store), cores_of(executor_options(config["executor"]))
@@ -88,7 +88,7 @@ def running(
         ):
             claim_folder(folder, "experiment")
             claim_folder(store.root, "store")
-            with keeping_journal(folder, store.root, command, *pace, said) as store.journal:
+            with keeping_journal(folder, store.root, command, *pace, logged) as store.journal:
                 yield executor
     finally:
         store.remove_partial_results()
@@ -96,9 +96,9 @@ def running(
 
 def run_experiment(config: dict[str, Any], command: str) -> list[dict[str, Any]]:
     """Return the rows of results.json: none, if the run stops at a model."""
-    with captured_logs() as said:
+    with captured_logs() as logged:
         extent, (folder, store) = plan_extent(config), folder_and_store(config)
-    with running(config, store, command, said) as executor:
+    with running(config, store, command, logged) as executor:
         done = list[Job]()
         if (corpus := extent.plan.own_corpus) in ancestry(extent.targets):
             done = [] if store.fault(corpus) is None else store.run([corpus], executor)

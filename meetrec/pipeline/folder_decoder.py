@@ -69,9 +69,9 @@ def pretrained_files(name: str, key: str) -> Path:
 
 
 class FolderDecoder:
-    """Several threads may call it."""
+    """Decodes with a model folder's passes. It is thread-safe."""
 
-    by_speaker: bool  # if not, it takes any utterances together
+    by_speaker: bool  # whether each call must get the utterances of one speaker
 
     def __init__(
         self, folder: Path, passes: Sequence[SavedPass], language: Language, placement: Placement
@@ -182,7 +182,7 @@ class _HmmDecoder(FolderDecoder):
         return replace(options, cepstra=replace(options.cepstra, frame_shift=one.frame_shift))
 
     def _frame_seconds(self, one: SavedPass) -> float:
-        """Of its lattices."""
+        """The frame shift of the pass's lattices, after subsampling."""
         return self._feature_options(one).frame_seconds * self._model.subsampling
 
     def _duration_rescorer(self, one: SavedPass, files: Path, weight: float) -> Rescorer:

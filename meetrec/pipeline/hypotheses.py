@@ -1,4 +1,4 @@
-"""What a pass recognised in each utterance, and that as NIST's files."""
+"""A pass's best words for each utterance, and their CTM and STM files."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -42,8 +42,8 @@ def plain_words(recognised: Iterable[Word]) -> list[Word]:
         text = spoken_word(word.text.removeprefix(CONTINUES))
         if word.text.startswith(CONTINUES) and words and words[-1].text not in SPECIAL_WORDS:
             last = words.pop()
-            sure = min(last.confidence, word.confidence)
-            words.append(Word(last.text + text, last.start, word.end, sure))
+            confidence = min(last.confidence, word.confidence)
+            words.append(Word(last.text + text, last.start, word.end, confidence))
         elif JOINER in text and all(parts := text.split(JOINER)):
             share = (word.end - word.start) / len(parts)
             times = [word.start + number * share for number in range(len(parts) + 1)]
@@ -54,7 +54,7 @@ def plain_words(recognised: Iterable[Word]) -> list[Word]:
 
 
 def _as_spoken(lattice: Lattice, words: Sequence[str]) -> Lattice:
-    """With one id for a word and for the parts of multiwords that stand for it."""
+    """Give a multiword's part the id of its plain word, so that their posteriors add."""
     ids, place = np.unique(lattice.word, return_inverse=True)
     first: dict[str, int] = {}
     shared = [first.setdefault(spoken_word(words[word]), word) for word in ids.tolist()]
@@ -69,10 +69,10 @@ def path_words(
     texts = [archive.words[word] for word in lattice.word[path].tolist()]
     starts = (lattice.frame[lattice.source[path]] * archive.frame_seconds).tolist()
     ends = (lattice.frame[lattice.target[path]] * archive.frame_seconds).tolist()
-    sure = [1] * len(path)
+    confidence = [1] * len(path)
     if weights:
-        sure = word_confidences(_as_spoken(lattice, archive.words), weights, path).tolist()
-    return plain_words(map(Word, texts, starts, ends, sure))
+        confidence = word_confidences(_as_spoken(lattice, archive.words), weights, path).tolist()
+    return plain_words(map(Word, texts, starts, ends, confidence))
 
 
 def best_words(archive: LatticeArchive, weights: Weights, confidences: bool = True) -> Hypotheses:
@@ -86,7 +86,7 @@ _spoken = cache(normalize_for_scoring)
 
 
 def timed_words(utterance: Utterance, words: Sequence[Word], channel: str) -> Iterator[CtmWord]:
-    """The words to score, in the recording's time: noises go, and parts share a span."""
+    """The words to score, in the recording's time and without noises. Parts share a span."""
     for word in words:
         parts = _spoken(word.text)
         for number, part in enumerate(parts):

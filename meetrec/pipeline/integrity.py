@@ -1,4 +1,4 @@
-"""Noticing that a stored result has been damaged, and what else it needs to be of use."""
+"""Detecting damage to a stored result, and finding the results that hold its audio."""
 
 import re
 import zlib
@@ -27,7 +27,7 @@ def take_inventory(folder: Path) -> Inventory:
 
 
 def find_damage(folder: Path, inventory: Inventory) -> str | None:
-    """Only a file with another time than it had is read, as in a copied store."""
+    """A file's CRC is checked only if its mtime has changed, as in a copied store."""
     for name, (size, time, crc) in inventory.items():
         if (now := stamp(file := folder / name)) is None:
             return f"{file} is missing"

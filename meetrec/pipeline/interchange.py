@@ -1,4 +1,4 @@
-"""Models, graphs and lattices on their way from and to Kaldi, OpenFst and k2."""
+"""Importing and exporting models, graphs and lattices: Kaldi, OpenFst and k2."""
 
 import logging
 from collections.abc import Callable, Sequence

@@ -65,7 +65,7 @@ def _within_lattices(
 def graph_within(
     lattice: Lattice, weights: Weights, grammar: LatticeGrammar, vocabulary: Vocabulary, hmm: Hmm
 ) -> DecodingGraph:
-    """The graph of a lattice's word sequences."""
+    """An HCLG of a lattice's word sequences, for lattice-constrained decoding."""
     beam = 12.0
     while len(lattice.word) > _MAX_ARCS_PER_FRAME * (lattice.frame[-1] + 100) and beam > 0.1:
         lattice = prune(lattice, weights, beam := 0.85 * beam)

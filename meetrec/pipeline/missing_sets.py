@@ -11,7 +11,7 @@ _log = logging.getLogger(__name__)
 
 
 def fitted_to_corpus(config: dict[str, Any], prepared: Path) -> dict[str, Any]:
-    """Each change gets a warning. What cannot be mended is left for the step that needs it."""
+    """Each change gets a warning. Any other missing set is reported by the step that needs it."""
     has = {name for name in ("train", "dev", "eval") if (prepared / name).is_dir()}
     changes, asked = dict[str, Any](), as_list(config["sets"])
     if (sets := [name for name in asked if name in has]) and sets != asked:

@@ -30,7 +30,7 @@ def check_self_contained(folder: Path, with_lm: bool = True) -> None:
 
 
 def link_or_copy(source: Path, target: Path) -> None:
-    """Within a store nothing is ever rewritten, so its files can share their blocks."""
+    """Within a store nothing is ever rewritten, so hard links are safe."""
     try:
         os.link(source, target)
     except OSError:

@@ -1,4 +1,4 @@
-"""N-best lists for people and scorers, in which no two texts are the same."""
+"""N-best lists of distinct texts."""
 
 from typing import NamedTuple
 

@@ -66,9 +66,9 @@ def build(kind: type[Options], section: Any, key: str) -> Options:
     names one of that kind, and holds it as `Kind.chosen` says.
     """
     known = {field.name: field for field in fields(kind) if field.repr}  # type: ignore[arg-type]
-    section, values, idle = as_section(section, key), dict[str, Any](), list[str]()
+    section, values, unused = as_section(section, key), dict[str, Any](), list[str]()
     if components := getattr(kind, "COMPONENTS", None):
-        section, values["plugin"], idle = _with_component(components, section, known, key)
+        section, values["plugin"], unused = _with_component(components, section, known, key)
     for name, value in section.items():
         choose(key, name, known)
         values[name] = convert(_hints(kind)[name], value, f"{key}.{name}")  # type: ignore[arg-type]
@@ -79,8 +79,8 @@ def build(kind: type[Options], section: Any, key: str) -> Options:
         options = kind(**values)
     except MeetrecError as error:
         raise MeetrecError(f"{key}: {error}") from None
-    if idle and components:
-        warn_once(f"{key}: {section[components.key]} does without {', '.join(idle)}")
+    if unused and components:
+        warn_once(f"{key}: {section[components.key]} does without {', '.join(unused)}")
     return options
 
 
@@ -134,7 +134,7 @@ def as_plugin(chosen: Chosen) -> Plugin:
 def _with_component(
     kind: Kind, section: dict[str, Any], known: Mapping[str, Field], key: str
 ) -> tuple[dict[str, Any], Plugin | None, list[str]]:
-    """The keys that are left for the dataclass, its `plugin`, and the keys that will be idle.
+    """The keys that are left for the dataclass, its `plugin`, and the keys that go unused.
 
     The options of a built-in component stay in a section when an override names another.
     """
@@ -143,13 +143,13 @@ def _with_component(
     own = option_names(component)
     others = {option for name in kind.built_in for option in kind.find(name).options}
     others -= {*own, *kind.shared}
-    idle = [name for name in section if name in others and section[name] != known[name].default]
+    unused = [name for name in section if name in others and section[name] != known[name].default]
     if component.is_built_in:
-        return section | {kind.key: component.name}, None, idle
+        return section | {kind.key: component.name}, None, unused
     mine = {name: value for name, value in section.items() if name in own or name not in known}
     plugin = as_plugin(configured(component, mine, key, list(known.keys() - others)))
     left = section.keys() - others - (mine.keys() - set(kind.shared))
-    return {name: section[name] for name in left} | {kind.key: component.name}, plugin, idle
+    return {name: section[name] for name in left} | {kind.key: component.name}, plugin, unused
 
 
 def _arguments(
@@ -208,7 +208,7 @@ def convert(hint: Any, value: Any, key: str) -> Any:
 def with_like(
     key: str, name: str, sections: Mapping[str, Any], own: str = "", seen: tuple[str, ...] = ()
 ) -> dict[str, Any]:
-    """`sections[name]`, with the one that it is `like` filled in, all but that one's key `own`."""
+    """`sections[name]`, merged over the section that it is `like`. `own` is not inherited."""
     section = choose(f"{key}.{seen[-1]}.like" if seen else key, name, sections)
     if not isinstance(section, dict) or name in seen:
         raise MeetrecError(f"{key}.{name} must hold options, and cannot be like itself")

@@ -1,4 +1,4 @@
-"""Handing out the tasks of a step that decodes with a network: to GPUs, or else to the workers."""
+"""Running a step's network inference on GPUs, or else on the executor's CPU workers."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -47,10 +47,10 @@ def hardware_if_useful(
     return None
 
 
-def _run_share(
+def _run_on_gpu(
     rank: int, hardware: Hardware, label: str, function: Callable, calls: list[Any], *shared: Any
 ) -> None:
-    """One GPU. Its threads read audio and search, which both leave Python's lock."""
+    """One GPU. Its threads read audio and search, both of which release the GIL."""
     placement = Placement.on_gpu(rank % hardware.per_node, hardware.precision)
     with ThreadPoolExecutor(hardware.threads) as threads:
         done = threads.map(lambda tasks: function(tasks, placement, *shared), calls)
@@ -69,21 +69,21 @@ def run_placed(
     """Call `function([task, ...], placement, *shared)` for the tasks whose file is not there yet.
 
     A worker takes one task at a time, and a GPU `at_once`. `auto` is the GPU only with the local
-    executor: on a cluster no GPU would have been asked for, and one that shows may be another's.
+    executor: on a cluster no GPU would have been asked for, and a visible one may be another job's.
     """
 
     def missing() -> list[Any]:
         return [task for file, task in tasks.items() if not file.exists()]
 
-    def on_gpus(team: Hardware) -> None:
+    def on_gpus(gpus: Hardware) -> None:
         assert context.executor, "only a step with parallel=True has workers"
         left = missing()
         calls = [left[first : first + at_once] for first in range(0, len(left), at_once)]
         shares = [
-            (rank, team, context.label, function, calls[rank :: team.processes], *shared)
-            for rank in range(team.processes)
+            (rank, gpus, context.label, function, calls[rank :: gpus.processes], *shared)
+            for rank in range(gpus.processes)
         ]
-        for result in context.executor.together(_run_share, shares, team):
+        for result in context.executor.together(_run_on_gpu, shares, gpus):
             context.charge(result)
 
     hardware = hardware or Hardware("cpu")

@@ -28,7 +28,7 @@ def _run_rank(
 ) -> Any:
     from meetrec.neural.devices import process_group
 
-    # Read before the processes meet, so that none of them has written a newer one yet.
+    # Read before the rendezvous, when no rank can have written a newer checkpoint.
     resume = load_record(checkpoint, _KIND) if checkpoint.exists() else None
     with process_group(hardware, rank, rendezvous), curves_in(curves):
         result = train(resume=resume, save=partial(save_record, checkpoint, _KIND), rank=rank)

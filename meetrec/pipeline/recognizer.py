@@ -40,7 +40,7 @@ from meetrec.threads import one_blas_thread
 Audio = np.ndarray | str | PathLike[str]
 _LOWEST_RATE, _HIGHEST_RATE = 2000, 768_000
 _MOST_CHANNELS = 64
-_LOUDEST = 16  # a float beyond this is no overshoot, but an integer's value
+_LOUDEST = 16  # larger floats are unscaled integer samples, and not clipping
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Recognition:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Held(Utterance):
+class _InMemoryUtterance(Utterance):
     """An utterance whose samples are in memory."""
 
     samples: np.ndarray
@@ -123,7 +123,7 @@ def _is_rate(rate: Any) -> bool:
         return False
 
 
-def _held(name: str, audio: Audio, rate: int | None) -> _Held:
+def _in_memory(name: str, audio: Audio, rate: int | None) -> _InMemoryUtterance:
     if isinstance(audio, str | PathLike):
         own = audio_info(path := Path(audio)).rate
         if rate not in (None, own):
@@ -132,8 +132,10 @@ def _held(name: str, audio: Audio, rate: int | None) -> _Held:
     samples = _samples(audio)
     if rate is None or not _is_rate(rate):
         raise MeetrecError(f"give the rate of the samples in Hz, such as 16000, not {rate!r}")
-    samples = samples if samples.any() else samples[:0]  # normalised, zeros would pass for speech
-    return _Held(name, name, "", "", 0, len(samples) / rate, "", 0, 0, samples=samples, rate=rate)
+    samples = samples if samples.any() else samples[:0]  # after CMVN, zeros look like speech
+    return _InMemoryUtterance(
+        name, name, "", "", 0, len(samples) / rate, "", 0, 0, samples=samples, rate=rate
+    )
 
 
 Decode = Callable[[Sequence[Utterance]], list[Recognition]]
@@ -244,6 +246,6 @@ class Recognizer:
         """A recipe's model normalises and adapts over all of these, as it did in the recipe."""
         if isinstance(utterances, str | PathLike):
             raise MeetrecError("give a list of utterances")
-        held = [_held(str(number), each, rate) for number, each in enumerate(utterances)]
+        in_memory = [_in_memory(str(number), each, rate) for number, each in enumerate(utterances)]
         with one_blas_thread():
-            return self._decode(held) if held else []
+            return self._decode(in_memory) if in_memory else []

@@ -73,7 +73,7 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return arrays[value["array"]]
     content = {key: _decode(item, arrays) for key, item in value["fields"].items()}
     found = _find_class(value["class"])(**content) if "class" in value else content
-    if isinstance(found, Plugin):  # it will run as its code is now
+    if isinstance(found, Plugin):  # its checksum must follow the code that is installed now
         return replace(found, code=code.code_digest(code.load_allowed(found.target)))
     return found
 
@@ -109,7 +109,7 @@ def load_record(path: Path, kind: str) -> Any:
 
 
 def cached_record(path: Path, kind: str) -> Any:
-    """The same, kept in memory: a worker meets one model in task after task."""
+    """The same, kept in memory: a worker loads the same model for many tasks."""
     return _load_once(path, kind, path.stat().st_mtime_ns)
 
 

@@ -27,9 +27,9 @@ def lm_rescorer(
     words: Sequence[str], old: Path, new: Path, from_graph: bool, beam: float | None = None
 ) -> Rescorer:
     beam = RESCORING_BEAM if beam is None else beam
-    held = load_lm(old / "lm.npz")
-    swap = None if from_graph else UnigramSwap(words, held)
-    rescorer = LatticeRescorer(words, swap.unigram if swap else held, open_lm(new))
+    old_lm = load_lm(old / "lm.npz")
+    swap = None if from_graph else UnigramSwap(words, old_lm)
+    rescorer = LatticeRescorer(words, swap.unigram if swap else old_lm, open_lm(new))
     return lambda lattices, weights: [
         rescorer.rescore(swap(each) if swap else each, weights, beam) for each in lattices
     ]
@@ -58,5 +58,5 @@ def duration_rescorer(
     words: Sequence[str], durations: Path, hmm: Hmm, frame_seconds: float, weight: float
 ) -> Rescorer:
     file = durations / "durations.npz"
-    learnt = _duration_model(file, *stamp(file) or ())
-    return DurationRescorer(learnt, words, hmm, frame_seconds, weight).rescore
+    model = _duration_model(file, *stamp(file) or ())
+    return DurationRescorer(model, words, hmm, frame_seconds, weight).rescore

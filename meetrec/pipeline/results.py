@@ -25,8 +25,10 @@ def _on_audio(target: Job, subsets: Sequence[str], tuning: bool = False) -> set[
     """The jobs on the way to `target` that work on the audio of these sets."""
     found: set[str] = set()
     for job in ancestry([target]):
-        hears = job.arguments.get("subset") in subsets or any(i.name in found for i in job.inputs)
-        if hears and (tuning or "reference" not in job.arguments):
+        reads_audio = job.arguments.get("subset") in subsets or any(
+            i.name in found for i in job.inputs
+        )
+        if reads_audio and (tuning or "reference" not in job.arguments):
             found.add(job.name)
     return found
 

@@ -52,7 +52,7 @@ def _write_record(folder: Path, created: float, references: Mapping[str, str]) -
 
 
 def _unlisted_links(folder: Path) -> set[Link]:
-    """The first release did not list its links: they are those that its results name."""
+    """Release 0.1 did not list its links: they are those that its results name."""
     names = [f"models/{link.name}" for link in folder.glob("models/*")]
     with suppress(MeetrecError):
         for row in read_run(folder).rows:
@@ -71,8 +71,8 @@ def _errors(rows: list[Row]) -> dict[str, int]:
     return {place_of(row): row["errors"] for row in rows}
 
 
-def _adopt(folder: Path, links: set[Link]) -> None:
-    """Record the first release's run at the top of `folder`, before a new run hides it."""
+def _record_old_run(folder: Path, links: set[Link]) -> None:
+    """Record the run of release 0.1 at the top of `folder`, before a new run hides it."""
     try:
         run = read_run(folder)
     except MeetrecError as error:
@@ -85,7 +85,7 @@ def _adopt(folder: Path, links: set[Link]) -> None:
     _write_record(home, run.created, run.references)
 
 
-def _make_way(home: Path, rows: list[Row]) -> float:
+def _keep_old_results(home: Path, rows: list[Row]) -> float:
     """Returns the time of the new record: a rerun keeps its place among the runs."""
     try:
         before = read_run(home)
@@ -93,7 +93,7 @@ def _make_way(home: Path, rows: list[Row]) -> float:
         return time.time()
     if before.version or _errors(before.rows) == _errors(rows):
         return before.created
-    # The first release's results, which this one does not give again.
+    # Keep results of release 0.1 that this release does not reproduce.
     home.rename(home.with_name(f"{home.name}_earlier_{int(before.created)}"))
     return time.time()
 
@@ -104,7 +104,9 @@ def _link_itself(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def _show(folder: Path, own: set[Link], links: Mapping[str, Path], config: dict[str, Any]) -> None:
+def _link_at_top(
+    folder: Path, own: set[Link], links: Mapping[str, Path], config: dict[str, Any]
+) -> None:
     """Other runs' models stay. A link that this run read, as by `am=`, keeps its target."""
     paths = (Path(v) for _, v in settings_of(config) if isinstance(v, str) and "/" in v)
     read = set(map(_link_itself, paths))
@@ -130,15 +132,15 @@ def record_run(
             unlisted = _unlisted_links(folder)
             own = unlisted | (own or set())
             if unrecorded:
-                _adopt(folder, unlisted)
-        created = _make_way(home, rows)
+                _record_old_run(folder, unlisted)
+        created = _keep_old_results(home, rows)
         write_json(home / "config.json", config)
         write_json(home / "results.json", rows)
         for name, text in pages.items():
             write_lines(home / name, [text])
         update_links(home, links, listed_links(home) or ())
         _write_record(home, created, reference_digests(home, rows, config))
-        _show(folder, own, links, config)
+        _link_at_top(folder, own, links, config)
         # An unrecorded run's files are in runs/ by now. Others may be the user's, or edited.
         with user_outputs([] if unrecorded else [folder / name for name in _FILES], []):
             _copy_files(home, folder)

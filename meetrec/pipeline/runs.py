@@ -17,7 +17,7 @@ from meetrec.report.tables import Row
 RUNS = "runs"
 RECORD = "run.json"  # written last: a folder of `runs/` without it is no finished run
 FORMAT = 1
-ABOUT = "meetrec"  # the key of config.json that is no option, and that the first release lacks
+ABOUT = "meetrec"  # the key of config.json that is no option, and that release 0.1 lacks
 _ROW_KEYS = {"set", "condition", "segmentation", "pass", "words", "errors", "wer", "rtf_total"}
 # These say where a run works and how much of it is redone, and not what it computes.
 _PLACEMENT = re.compile(r"~?(exp_dir|store|dry_run|force|until|executor|hydra)([./@].*)?")
@@ -30,7 +30,7 @@ class Run:
     command: str
     config: dict[str, Any]
     rows: list[Row]
-    version: str | None  # the first release did not record it
+    version: str | None  # release 0.1 did not record it
     created: float  # when this command first finished, in seconds since 1970
     references: dict[str, str]  # `reference_digest` by test set, where it is known
 
@@ -89,7 +89,7 @@ def label_of(row: Row) -> str:
 
 
 def reference_digest(folder: Path, row: Row, scoring: Mapping[str, Any]) -> str | None:
-    """Of all that decides which words a row is scored against. None if a file of it is gone."""
+    """A checksum of a row's STM, UEM, GLM and scoring style. None if a file is missing."""
     files = [folder / "hyp" / row["set"] / row["condition"] / f"ref.{x}" for x in ("stm", "uem")]
     files += [Path(str(scoring["glm"])).expanduser()] if scoring.get("glm") else []
     style = scoring.get("style") or ""
@@ -110,7 +110,7 @@ def reference_digests(folder: Path, rows: list[Row], config: Mapping[str, Any]) 
 
 
 def _printed_command(page: Path) -> str:
-    """The first release kept the command only at the top of RESULTS.md."""
+    """Release 0.1 kept the command only at the top of RESULTS.md."""
     lines = page.read_text("utf-8", "replace").splitlines()[2:] if page.is_file() else []
     return "\n".join(line[4:] for line in takewhile(lambda line: line[:4] == "    ", lines))
 
@@ -138,7 +138,7 @@ def read_run(folder: Path) -> Run:
 
 
 def shows_unrecorded_run(folder: Path) -> bool:
-    """Whether a folder's top has results of the first release, which recorded no runs."""
+    """Whether a folder's top has results of release 0.1, which recorded no runs."""
     try:
         recorded = ABOUT in read_json(folder / "config.json")
     except (MeetrecError, TypeError):
@@ -149,7 +149,7 @@ def shows_unrecorded_run(folder: Path) -> bool:
 def recorded_runs(folder: Path) -> list[Run]:
     """All runs in an experiment folder, oldest first, and then those of its sweep's points.
 
-    A run's own folder gives that run, and so does an experiment folder of the first release.
+    A run's own folder gives that run, and so does an experiment folder of release 0.1.
     """
     if (folder / RECORD).is_file():
         return [read_run(folder)]

@@ -66,7 +66,7 @@ class SavedPass:
 @dataclass(frozen=True)
 class _File:
     format: int
-    origin: str  # for people: where the weights come from
+    origin: str  # informative only: the step that tuned the weights
     passes: tuple[SavedPass, ...]
     graph_sources: dict[str, str]  # checksums
 
@@ -84,7 +84,7 @@ def _checksums(folder: Path) -> dict[str, str]:
 
 
 def save_passes(folder: Path, passes: list[SavedPass], origin: str) -> None:
-    """After the folder's other files."""
+    """Call it last, since it records checksums of the folder's other files."""
     sources = _checksums(folder) if (folder / GRAPH).is_dir() else {}
     write_json(folder / DECODING, asdict(_File(_FORMAT, origin, tuple(passes), sources)))
 
@@ -113,7 +113,7 @@ def has_passes(folder: Path) -> bool:
 
 
 def stored_graph(folder: Path) -> Path | None:
-    """None if it has to be compiled."""
+    """The folder's HCLG, or None if it is missing or stale and has to be compiled."""
     if not ((saved := _read(folder)) and (folder / GRAPH).is_dir()):
         return None
     now = _checksums(folder)

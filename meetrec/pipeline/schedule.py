@@ -16,7 +16,7 @@ class Schedule:
     faults: dict[str, str] = field(default_factory=dict)  # as Catalog.fault gives them
 
     def without(self, names: Collection[str]) -> "Schedule":
-        """Less those jobs, and all that wait for them."""
+        """The schedule without those jobs and their dependants."""
         gone, kept = set(names), []
         for job in self.jobs:
             if job.name in gone or not gone.isdisjoint(self.after[job.name]):
@@ -28,7 +28,7 @@ class Schedule:
     def next_wave(
         self, catalog: Catalog, jobs: list[Job], failed: Collection[str], finished: Collection[str]
     ) -> "Schedule":
-        """What can run now: first the steps that are `by_content`, which may spare others.
+        """What can run now: first the steps that are `by_content`, which may leave others cached.
 
         `jobs` is the whole plan. `failed` and `finished` are the jobs that this run has tried.
         """
@@ -61,7 +61,7 @@ def work_for(catalog: Catalog, targets: Iterable[Job]) -> Schedule:
     usable = set[str]()
 
     def with_holders(job: Job) -> list[Job]:
-        """It, and the earlier results in which its audio lies."""
+        """The job, and the earlier jobs whose folders hold its audio."""
         if job.name not in holders:
             holders[job.name] = [job]
             names = set(results_named_in(catalog.path(job))) if job.name in usable else ()

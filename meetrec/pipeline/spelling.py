@@ -1,4 +1,4 @@
-"""The words of an LM, which may be multiwords or units, and the way to and from plain words."""
+"""The words of an LM, which may be multiwords or units, and conversion from plain words."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

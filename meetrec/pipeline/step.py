@@ -39,7 +39,7 @@ class Source(Reference):
 
     @cached_property
     def description(self) -> dict[str, str]:
-        """By place."""
+        """Its identity by paths, sizes and modification times."""
         digest = hashlib.sha256()
         for file in self.files:
             digest.update(repr((str(file), *(stamp(file) or ()))).encode())
@@ -146,7 +146,7 @@ class Job(Reference):
 
     step: Step
     arguments: dict[str, Any] = field(repr=False)
-    label: str  # for people; no part of the identity
+    label: str  # for logs and reports; not part of the identity
 
     @cached_property
     def description(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def claim_folder(folder: Path, kind: str) -> None:
 
 
 def _call_step(module: str, name: str, context: Context, arguments: dict[str, Any]) -> Path:
-    """Each attempt has a new folder: a worker that was given up for lost may still be writing."""
+    """Each attempt has a new folder: a worker that is presumed dead may still be writing."""
     out = context.out.with_suffix(f".{uuid.uuid4().hex[:8]}.partial")
     out.mkdir()
     getattr(import_module(module), name).function(replace(context, out=out), **arguments)
@@ -61,8 +61,8 @@ class Store(Catalog):
         super().__init__(root)
         self.journal = Journal()
         self.explains = True  # say how each step differs from the last one with its label
-        self._untold: list[str] = []  # failures, to be said at once unless the run ends with them
-        self._attempts = set[str]()  # patterns of the folders of steps that have not ended well
+        self._unreported_failures: list[str] = []  # logged at once, unless they end the run
+        self._attempts = set[str]()  # glob patterns of the folders of unfinished steps
 
     def missing(self, targets: Iterable[Job]) -> list[Job]:
         """The jobs that must run to give `targets`, each after its inputs."""
@@ -77,7 +77,7 @@ class Store(Catalog):
         does all that follows them.
         """
         self.forget_names()
-        self._untold.clear()
+        self._unreported_failures.clear()
         targets, failures, ran = list(targets), Failures(), list[Job]()
         jobs, to_force = ancestry(targets), {job.name for job in force}
         for job in self.missing(targets):
@@ -127,9 +127,10 @@ class Store(Catalog):
                 running[self._start(job, executor)] = job
             if not running:
                 return ran
-            while self._untold:
+            while self._unreported_failures:
                 _log.warning(
-                    "%s\nThat step failed; those that do not need it go on.", self._untold.pop(0)
+                    "%s\nThat step failed; those that do not need it go on.",
+                    self._unreported_failures.pop(0),
                 )
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job = running.pop(future)
@@ -138,7 +139,7 @@ class Store(Catalog):
                 except Exception as error:
                     failures[job.name] = job, error
                     self.journal.update(job, state="failed", error=_one_line(error))
-                    self._untold.append(f"{job.label}: {_one_line(error)}")
+                    self._unreported_failures.append(f"{job.label}: {_one_line(error)}")
                     continue
                 unfinished.remove(job.name)
                 cpu = self.record(job)["cpu_seconds"]
@@ -186,7 +187,7 @@ class Store(Catalog):
             lock.release()
 
     def _scratch(self, job: Job) -> Path:
-        """With the checkpoints of a run that was stopped, also of one in a store of version 1."""
+        """The job's checkpoint folder. One left by a stopped run of version 1 is taken over."""
         scratch, old = (
             self.root / f".{n}.scratch" for n in (self.name(job), self.version_1.name(job))
         )

@@ -68,7 +68,7 @@ def _run_point(config: DictConfig) -> None:
 
 @contextmanager
 def _submitted_jobs(logs: Path) -> Iterator[None]:
-    """Hydra's submitit launcher keeps its jobs to itself, and leaves them queued on Ctrl-C."""
+    """Hydra's submitit launcher leaves its jobs queued on Ctrl-C, so track and cancel them."""
     import submitit
     from submitit.core.utils import UncompletedJobError
 
@@ -92,7 +92,7 @@ def _submitted_jobs(logs: Path) -> Iterator[None]:
 
 
 def _gives_results(config: dict[str, Any]) -> bool:
-    """A run that stops at a model does not."""
+    """False for a run that `until` stops at a model."""
     return not config["until"] or bool(plan_extent(config).plan.passes)
 
 

@@ -1,4 +1,4 @@
-"""Settings of the right type that would still change nothing, or less than they seem to.
+"""Warnings for valid settings that have no effect, or that a more specific one overrides.
 
 `config` is the resolved configuration, `written` the same with its interpolations, and `given`
 the tree of values that the overrides set. None of them has been checked yet.
@@ -87,7 +87,7 @@ def _in_use(written: dict[str, Any]) -> set[Key]:
             used.add(key)
             words |= _mentions(part := left.pop(key))
             if key[0] == "data" and _entries(part).keys() & {"repair", "remove_overlap", "select"}:
-                words.add("lda")  # the model that listens, unless `by` names another
+                words.add("lda")  # the model that aligns the set, unless `by` names another
     return used
 
 
@@ -137,14 +137,16 @@ def _bypassed(config: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
     if microphones == {"headsets"} and not trains_on_enhanced:
         for name in ("enhance", "separate"):
             if _at(given, "frontend", name):
-                yield f"frontend.{name} has no effect: headsets are heard as they are"
+                yield f"frontend.{name} has no effect: headsets are not enhanced"
     if "mllr" not in _mentions({name: _at(config, name) for name in ("passes", "adaptation")}):
         for name in _entries(given, "adaptation"):
             if str(name).startswith("mllr_"):
                 yield f"adaptation.{name} has no effect: no pass of this system adapts by MLLR"
 
 
-def _hiders(config: dict[str, Any], written: dict[str, Any]) -> Iterator[tuple[Key, Key]]:
+def _overriding_sections(
+    config: dict[str, Any], written: dict[str, Any]
+) -> Iterator[tuple[Key, Key]]:
     """Pairs of a section, and another whose values take the place of its own."""
     for name in _entries(config, "passes"):
         top = "passes", name
@@ -159,16 +161,16 @@ def _hiders(config: dict[str, Any], written: dict[str, Any]) -> Iterator[tuple[K
                 yield ("models", name), ("models", name, "on_data", data)
 
 
-def _hidden(
+def _overridden(
     config: dict[str, Any], written: dict[str, Any], given: dict[str, Any]
 ) -> Iterator[str]:
     hidden: dict[Key, list[str]] = {}
-    for section, hider in _hiders(config, written):
-        own = dict(_leaves(_entries(config, *hider)))
+    for section, overriding in _overriding_sections(config, written):
+        own = dict(_leaves(_entries(config, *overriding)))
         for key, value in _leaves(_entries(given, *section)):
-            if key in own and own[key] != value and _at(given, *hider, *key) is None:
+            if key in own and own[key] != value and _at(given, *overriding, *key) is None:
                 hidden.setdefault((*section, *key), []).append(
-                    f"{'.'.join(map(str, (*hider, *key)))}={own[key]}"
+                    f"{'.'.join(map(str, (*overriding, *key)))}={own[key]}"
                 )
     for key, places in hidden.items():
         yield f"{'.'.join(key)} does not hold where the system sets its own: {', '.join(places)}"
@@ -180,4 +182,8 @@ def ineffective_overrides(
     """A warning for each override that a more particular value hides, or that no pass needs."""
     if not given:
         return []
-    return [*_hidden(config, written, given), *_unused(written, given), *_bypassed(config, given)]
+    return [
+        *_overridden(config, written, given),
+        *_unused(written, given),
+        *_bypassed(config, given),
+    ]

@@ -1,4 +1,4 @@
-"""A test set's references, arranged for the way in which its segments are scored."""
+"""WER scoring of a test set's hypotheses against its references."""
 
 from dataclasses import replace
 from functools import cached_property

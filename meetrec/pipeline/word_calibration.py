@@ -21,7 +21,7 @@ def calibration_features(words: Sequence[Word]) -> np.ndarray:
     """[words, FEATURES] of one utterance.
 
     They are the log odds of a word's posterior, the mean of its neighbours', and the logarithms of
-    its duration and of its number of letters. The others help most where it has no competitor.
+    its duration and of its number of letters. The last three help where it has no competitor.
     """
     odds = log_odds(np.array([word.confidence for word in words]))
     padded = np.concatenate([odds[:1], odds, odds[-1:]])

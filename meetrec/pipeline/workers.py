@@ -17,12 +17,12 @@ from meetrec.errors import MeetrecError
 Result = TypeVar("Result")
 ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_GRACE_SECONDS = 5  # for the cause of a team's failure to show
+_GRACE_SECONDS = 5  # to wait for the root cause when a process group fails
 
 
 class WorkerDied(MeetrecError):
     def __init__(
-        self, message: str = "a worker died, perhaps for want of memory; rerun to resume"
+        self, message: str = "a worker died, perhaps out of memory; rerun to resume"
     ) -> None:
         super().__init__(message)
 
@@ -42,7 +42,7 @@ def retried(work: Callable[[], Result]) -> Result:
 
 
 def group_results(futures: Sequence[Future[Result]]) -> list[Result]:
-    """When one member fails the rest lose their connection to it, so look for the cause."""
+    """When one rank fails the others get connection errors, so raise the root cause."""
 
     def errors() -> list[BaseException]:
         found = [error for each in futures if each.done() and (error := each.exception())]
@@ -88,7 +88,7 @@ class Workers:
         self._lock, self._closed = threading.Lock(), False
         self._idle: list[ProcessPoolExecutor] = []
         self._busy: set[ProcessPoolExecutor] = set()
-        self._teams: list[Workers] = []
+        self._groups: list[Workers] = []
 
     def _take(self) -> ProcessPoolExecutor:
         if self._closed:
@@ -118,13 +118,13 @@ class Workers:
         self, function: Callable[..., Result], calls: Sequence[tuple], environment: dict[str, str]
     ) -> list[Result]:
         """All at once, in new processes, which end together."""
-        team = Workers(environment)
+        group = Workers(environment)
         with self._lock:
             if self._closed:
                 raise Stopped
-            self._teams.append(team)
-        with Threads(len(calls)) as threads, closing(team):
-            return group_results([threads.submit(team.run, function, *call) for call in calls])
+            self._groups.append(group)
+        with Threads(len(calls)) as threads, closing(group):
+            return group_results([threads.submit(group.run, function, *call) for call in calls])
 
     def end_idle(self) -> None:
         with self._lock:
@@ -136,8 +136,8 @@ class Workers:
         with self._lock:
             self._closed = True
             busy, self._busy = self._busy, set()
-        for team in self._teams:
-            team.close()
+        for group in self._groups:
+            group.close()
         for pool in busy:
             _kill(pool)
         self.end_idle()

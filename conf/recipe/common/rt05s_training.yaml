@@ -18,7 +18,7 @@ headsets_of_far: far_on_headsets
 lm:
   transcripts: [in_domain_close, cmu_ihm, fisher_text, bn_text]
 
-# Headsets have the telephone band, as Fisher does, and distant microphones the whole one.
+# Headset models are narrow-band, to match Fisher. Distant-microphone models are wide-band.
 feature_sets:
   sri_narrowband: &telephone
     cepstra: {sample_frequency: 8000, low_freq: 125, high_freq: 3800}

@@ -5,7 +5,7 @@ defaults:
   - /train_on: [icsi, nist, cmu, fisher, bn]
   - _self_
 
-data: # Meetings alone. From the beamformed ones overlap is cut, and then the least sure tenth.
+data: # Meetings only. Beamformed data loses its overlap, then its least confident 10%.
   close: {mix: [ami_ihm, icsi_ihm, nist_ihm, cmu_ihm]}
   in_domain_close: {mix: [close]}
   in_domain: {mix: [ami_mdm, icsi_mdm, nist_mdm]}

@@ -23,7 +23,7 @@ from meetrec.pipeline.cluster.jobs import QUIET, BatchJob, BatchSystem
 from meetrec.pipeline.cluster.options import BatchOptions
 from meetrec.pipeline.workers import ATTEMPTS, Stopped, WorkerDied
 
-_IDLE_SECONDS = 60  # then the jobs for tasks are given back, while only networks train
+_IDLE_SECONDS = 60  # with no task for this long, as during DDP training, task jobs are cancelled
 _SETTINGS = {
     "distributed.scheduler.allowed-failures": 5,  # jobs also end at their time limit
     "distributed.scheduler.work-stealing-interval": "200ms",
@@ -40,7 +40,7 @@ def _default_host(interface: str | None) -> str:
 
 
 def _own_address(options: BatchOptions) -> ipaddress.IPv4Address:
-    """Without a definite address Dask would find one by aiming a socket at a public host."""
+    """The scheduler's address. Given none, Dask would find one by contacting a public host."""
     name = _default_host(options.interface) if options.host is None else options.host
     try:
         address = ipaddress.IPv4Address(socket.gethostbyname(name))
@@ -60,14 +60,14 @@ class BatchExecutor(DaskExecutor):
         self._options, self._logs = options, logs.absolute()
         self._system = BatchSystem(options, self._logs)
         self._host = host = _own_address(options)
-        self._task_needs = {"core": 1}  # which a team's jobs do not offer
+        self._task_needs = {"core": 1}  # DDP jobs lack this resource, so they get no tasks
         self._lock, self._numbers = threading.RLock(), itertools.count()
-        self._for_tasks: list[BatchJob] = []
-        self._for_teams: list[BatchJob] = []
-        self._tended, self._needed, self._failures = -1.0, 0.0, 0
+        self._task_jobs: list[BatchJob] = []
+        self._ddp_jobs: list[BatchJob] = []
+        self._last_poll, self._last_task, self._failures = -1.0, 0.0, 0
         self._logs.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            # Whoever reaches a scheduler can run code as its owner, so it asks for a key.
+            # Anyone who can connect to a scheduler can run code as its owner, so require TLS.
             keys = Path(stack.enter_context(tempfile.TemporaryDirectory("", ".keys", self._logs)))
             security = Security.temporary()
             (keys / "key").write_text(security.tls_worker_key)
@@ -83,7 +83,7 @@ class BatchExecutor(DaskExecutor):
             self._worker += [f"--tls-{flag}", shlex.quote(str(keys / name))]
 
     def _add_job(self, jobs: list[BatchJob], cores: int, gpus: int = 0) -> BatchJob:
-        offer = ["--resources", f"core={cores}"] if jobs is self._for_tasks else []
+        offer = ["--resources", f"core={cores}"] if jobs is self._task_jobs else []
         with self._lock:
             if self._closed:
                 raise Stopped
@@ -91,13 +91,13 @@ class BatchExecutor(DaskExecutor):
             jobs.append(self._system.submit(name, [*self._worker, *offer], cores, gpus))
             return jobs[-1]
 
-    def _drop(self, jobs: list[BatchJob], ended: list[BatchJob]) -> None:
+    def _cancel(self, jobs: list[BatchJob], ended: list[BatchJob]) -> None:
         with self._lock:
             self._system.cancel(ended := [job for job in ended if job in jobs])
             jobs[:] = [job for job in jobs if job not in ended]
 
     def _addresses(self, jobs: list[BatchJob]) -> dict[str, str]:
-        """Those of the workers that are there, by name. Drops the jobs that have ended."""
+        """The connected workers' addresses, by name. Jobs that have ended leave `jobs`."""
         present = {worker["name"]: address for address, worker in self._workers().items()}
         for job in list(jobs):
             if job.name in present:
@@ -105,46 +105,46 @@ class BatchExecutor(DaskExecutor):
                     job.joined, self._failures = True, 0
             elif job.joined or self._system.has_ended(job):
                 self._failures += not job.joined
-                self._drop(jobs, [job])
+                self._cancel(jobs, [job])
                 _log.warning("job %s has ended", job.id)
         if self._failures >= ATTEMPTS:
             scheduler = f"the scheduler at {self._host} (executor.host and .interface)"
             raise MeetrecError(f"jobs end before they reach {scheduler}; see {self._logs}")
         return present
 
-    def _tend(self, for_task: bool) -> None:
+    def _poll(self, for_task: bool) -> None:
         with self._lock:
             now = time.monotonic()
             if for_task:
-                self._needed = now
-            if now - self._tended < 1:
+                self._last_task = now
+            if now - self._last_poll < 1:
                 return
-            self._tended = now
-            self._addresses(self._for_tasks)
-            if now - self._needed > _IDLE_SECONDS:
-                self._drop(self._for_tasks, self._for_tasks)
-            elif missing := self._options.jobs - len(self._for_tasks):
+            self._last_poll = now
+            self._addresses(self._task_jobs)
+            if now - self._last_task > _IDLE_SECONDS:
+                self._cancel(self._task_jobs, self._task_jobs)
+            elif missing := self._options.jobs - len(self._task_jobs):
                 ids = [
-                    self._add_job(self._for_tasks, self._options.cores).id for _ in range(missing)
+                    self._add_job(self._task_jobs, self._options.cores).id for _ in range(missing)
                 ]
                 _log.info("submitted jobs: %s", " ".join(ids))
 
     @contextmanager
     def _nodes(self, hardware: Hardware) -> Iterator[dict[str, Resources | None]]:
-        """A job for each node, for as long as the team works."""
+        """Hold one batch job per node during DDP training."""
         gpus = hardware.per_node if hardware.device == "cuda" else 0
         cores, jobs = hardware.cores, list[BatchJob]()
         with ExitStack() as stack:
             if hardware.nodes > 1:
                 stack.enter_context(self._placing)
-            stack.callback(self._drop, self._for_teams, jobs)
-            jobs += (self._add_job(self._for_teams, cores, gpus) for _ in range(hardware.nodes))
+            stack.callback(self._cancel, self._ddp_jobs, jobs)
+            jobs += (self._add_job(self._ddp_jobs, cores, gpus) for _ in range(hardware.nodes))
             _log.info("submitted jobs for a network: %s", " ".join(job.id for job in jobs))
             while True:
-                self._tend(for_task=False)
+                self._poll(for_task=False)
                 with self._lock:
-                    present = self._addresses(self._for_teams)
-                    if any(job not in self._for_teams for job in jobs):
+                    present = self._addresses(self._ddp_jobs)
+                    if any(job not in self._ddp_jobs for job in jobs):
                         raise WorkerDied(f"a job ended before training began; see {self._logs}")
                 if all(job.name in present for job in jobs):
                     break
@@ -153,9 +153,9 @@ class BatchExecutor(DaskExecutor):
 
     def close(self) -> None:
         with self._resources as stack:
-            for jobs in (self._for_tasks, self._for_teams):
-                stack.callback(self._drop, jobs, jobs)  # also after a second Ctrl-C
-            super().close()  # a cancelled job takes a while to end, and its tasks would write on
+            for jobs in (self._task_jobs, self._ddp_jobs):
+                stack.callback(self._cancel, jobs, jobs)  # also after a second Ctrl-C
+            super().close()  # stop tasks now: a cancelled batch job is slow to end
 
 
 def _scheduler(host: str, security: Security) -> SpecCluster:

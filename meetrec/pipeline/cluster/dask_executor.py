@@ -27,11 +27,11 @@ _CONNECT_SECONDS = 10
 _log = logging.getLogger(__name__)
 
 
-def _packed(function: Callable[..., Any], call: tuple) -> bytes:
+def _pickled_call(function: Callable[..., Any], call: tuple) -> bytes:
     return pickle.dumps(partial(call_allowing, allowed(), measure, function, *call))
 
 
-def _unpacked(result: bytes) -> Measured:
+def _unpickled_result(result: bytes) -> Measured:
     measured = pickle.loads(result)
     for message in measured.warnings:
         _log.warning("%s", message)
@@ -53,18 +53,18 @@ class DaskExecutor(Executor):
             )
         except (OSError, RuntimeError, ValueError) as error:
             raise MeetrecError(f"no Dask scheduler answers at {address}: {error}") from None
-        self._run, self._teams = uuid.uuid4().hex, set[str]()
-        self._closed, self._looked = False, False
+        self._run, self._groups = uuid.uuid4().hex, set[str]()
+        self._closed, self._polled = False, False
         self._placing = threading.Lock()
 
     def _workers(self) -> dict[str, dict[str, Any]]:
-        """By address."""
+        """The scheduler's workers, by address."""
         return self._client.scheduler_info(n_workers=-1)["workers"]
 
-    def _tend(self, for_task: bool) -> None:
-        """Called every second by each thread that waits, for a task or else for a team."""
-        if not self._looked:
-            self._looked = True
+    def _poll(self, for_task: bool) -> None:
+        """Called every second by each thread that waits for a task or for a process group."""
+        if not self._polled:
+            self._polled = True
             if not self._workers():
                 _log.info("waiting for workers to join the scheduler")
 
@@ -85,7 +85,7 @@ class DaskExecutor(Executor):
         ended = threading.Event()
         future.add_done_callback(lambda _: ended.set())
         while not future.done():
-            self._tend(for_task=pinned_to is None)
+            self._poll(for_task=pinned_to is None)
             if pinned_to and pinned_to not in self._workers():
                 raise WorkerDied  # or Dask would wait for that worker for ever
             ended.wait(1)
@@ -93,11 +93,14 @@ class DaskExecutor(Executor):
 
     def _submit(self, function: Callable[..., Any], calls: Sequence[tuple]) -> deque[Future]:
         task, name = partial(node.run, self._run), getattr(function, "__name__", "task")
-        packed, keys = [_packed(function, call) for call in calls], [_key(name) for _ in calls]
+        packed, keys = (
+            [_pickled_call(function, call) for call in calls],
+            [_key(name) for _ in calls],
+        )
         return deque(self._client.map(task, packed, key=keys, resources=self._task_needs))
 
     def _add(self, left: Future, right: Future) -> Future:
-        """Adding goes first, so that few statistics wait in memory."""
+        """Sums have priority, so that few accumulators wait in memory."""
         arguments = self._run, pickle.dumps(operator.add), left, right
         return self._client.submit(
             node.run, *arguments, key=_key("add"), priority=1, resources=self._task_needs
@@ -107,17 +110,17 @@ class DaskExecutor(Executor):
         with self._connected():
             futures = self._submit(function, calls) if calls else deque()
             while futures:
-                yield _unpacked(self._result(futures.popleft()))
+                yield _unpickled_result(self._result(futures.popleft()))
 
     def sum(self, function: Callable[..., Any], calls: Sequence[tuple]) -> Measured:
         """The tree is added up on the workers, and only its root comes here."""
         with self._connected():
             root = tree_sum(self._submit(function, calls), self._add)
-            return _unpacked(self._result(root))
+            return _unpickled_result(self._result(root))
 
     @contextmanager
     def _nodes(self, hardware: Hardware) -> Iterator[dict[str, Resources | None]]:
-        """The workers for a team, and what it takes of each. Two teams could block each other."""
+        """A process group's workers and resources. The lock keeps two groups from deadlock."""
         gpus = hardware.per_node if hardware.device == "cuda" else 0
         with self._placing:
             offers = {a: w["resources"].get("GPU", 0) for a, w in sorted(self._workers().items())}
@@ -125,30 +128,30 @@ class DaskExecutor(Executor):
             if len(fit) < hardware.nodes:
                 kind = f" started with --resources GPU={gpus} or more" if gpus else ""
                 raise MeetrecError(f"needs {hardware.nodes} workers{kind}, and finds {len(fit)}")
-            # All of a worker's GPUs, since a team counts its own from 0.
+            # Reserve all of a worker's GPUs, since a process group numbers them from 0.
             yield {a: {"GPU": offers[a]} if gpus else None for a in fit[: hardware.nodes]}
 
     def together(
         self, function: Callable[..., Any], calls: Sequence[tuple], hardware: Hardware
     ) -> list[Measured]:
-        packed, size = [_packed(function, call) for call in calls], hardware.per_node
-        self._teams.add(team := uuid.uuid4().hex)
+        packed, size = [_pickled_call(function, call) for call in calls], hardware.per_node
+        self._groups.add(group := uuid.uuid4().hex)
         with self._connected(), self._nodes(hardware) as nodes, ThreadPoolExecutor(1024) as threads:
             futures = {}
             for number, (address, needs) in enumerate(nodes.items()):
                 own = packed[number * size : (number + 1) * size]
-                task = partial(node.run_together, team, own, get_address_host(address))
+                task = partial(node.run_together, group, own, get_address_host(address))
                 futures[address] = self._client.submit(
-                    task, key=_key("team"), workers=[address], resources=needs, priority=2
+                    task, key=_key("group"), workers=[address], resources=needs, priority=2
                 )
             try:
                 parts = group_results(
                     [threads.submit(self._result, f, a) for a, f in futures.items()]
                 )
             finally:
-                self._stop([team])
+                self._stop([group])
                 self._client.cancel(list(futures.values()))
-        return [_unpacked(result) for part in parts for result in part]
+        return [_unpickled_result(result) for part in parts for result in part]
 
     def _stop(self, owners: list[str]) -> None:
         with suppress(OSError, RuntimeError):  # the scheduler may have gone
@@ -157,5 +160,5 @@ class DaskExecutor(Executor):
     def close(self) -> None:
         self._closed = True
         if self._client.status == "running":
-            self._stop([self._run, *self._teams])
+            self._stop([self._run, *self._groups])
         self._client.close()

@@ -16,13 +16,13 @@ from unittest.mock import patch
 from meetrec.errors import MeetrecError
 from meetrec.pipeline.cluster.options import BatchOptions
 
-# The class of its jobs, the command that shows one until it ends, and directives for all.
+# For each system: dask-jobqueue's job class, the command that polls a job, and fixed directives.
 _SYSTEMS = {
     "slurm": ("SLURMJob", ["squeue", "--noheader", "--jobs"], []),
     "sge": ("SGEJob", ["qstat", "-j"], ["-V", "-S /bin/bash"]),
     "pbs": ("PBSJob", ["qstat"], ["-V", "-j oe"]),
 }
-# Dask's watch on its own threads would keep a few percent of a core busy in every process.
+# Dask's profiler and tick timer would keep a few percent of a core busy in every process.
 QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 _EXPORTS = [f"export DASK_{key.upper().replace('.', '__')}={value}" for key, value in QUIET.items()]
 # A worker has nothing to save. One that gets SIGTERM while it closes hangs, and outlives its job.
@@ -40,7 +40,7 @@ class BatchJob:
     id: str
     joined: bool = False
     submitted: float = field(default_factory=time.monotonic)
-    asked: float = field(default_factory=time.monotonic)  # when the system last showed it
+    polled: float = field(default_factory=time.monotonic)  # the last squeue or qstat
 
 
 class BatchSystem:
@@ -53,7 +53,7 @@ class BatchSystem:
                 raise MeetrecError(f"executor={options.kind} needs {command} on the PATH")
 
     def _call(self, *command: str, script: str = "") -> subprocess.CompletedProcess[str]:
-        """In `logs`, where all these systems then write; and out of the reach of Ctrl-C."""
+        """Run in `logs`, so that job logs go there, and in a new session, to escape Ctrl-C."""
         return subprocess.run(
             command,
             input=script,
@@ -96,13 +96,13 @@ class BatchSystem:
         return BatchJob(name, found["job_id"])
 
     def has_ended(self, job: BatchJob) -> bool:
-        """The longer a job has waited, the more seldom the system is asked."""
+        """Poll the queue, less often the longer the job has waited."""
         now = time.monotonic()
-        if now - job.asked < 2 + (now - job.submitted) / 4:
+        if now - job.polled < 2 + (now - job.submitted) / 4:
             return False
-        job.asked, reply = now, self._call(*self._show, job.id)
+        job.polled, reply = now, self._call(*self._show, job.id)
         if reply.returncode:
-            return not re.search("connect|contact|timed out", reply.stderr)  # or it may be there
+            return not re.search("connect|contact|timed out", reply.stderr)  # it may still run
         return not reply.stdout.strip()
 
     def cancel(self, jobs: Sequence[BatchJob]) -> None:

@@ -16,14 +16,14 @@ from meetrec.errors import MeetrecError
 from meetrec.pipeline.workers import Workers, retried
 
 _lock = threading.Lock()
-_by_owner: dict[str, Workers] = {}  # an owner is a run, or a team of one
+_by_owner: dict[str, Workers] = {}  # an owner is a run, or one of its process groups
 
 
 def _workers(owner: str) -> Workers:
     with _lock:
         if owner not in _by_owner:
-            multiprocessing.current_process().daemon = False  # or else it may have no children
-            os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # a nanny's; it slows large arrays
+            multiprocessing.current_process().daemon = False  # a daemon cannot have children
+            os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)  # set by Dask; it slows large arrays
             for workers in _by_owner.values():
                 workers.end_idle()  # a run that was killed could not end its own
             _by_owner[owner] = Workers()
@@ -46,14 +46,14 @@ def _interface(host: str) -> str:
 
 
 def run_together(owner: str, functions: Sequence[bytes], host: str) -> list[bytes]:
-    """The members reach other nodes through the interface on which this worker listens."""
+    """Run this node's ranks. Gloo and NCCL use the interface on which the worker listens."""
     names = ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME")
     environment = {name: os.environ.get(name) or _interface(host) for name in names}
     return _workers(owner).together(_call, [(each,) for each in functions], environment)
 
 
 def stop(owners: Sequence[str]) -> None:
-    """Also refuses their tasks that are still on the way."""
+    """Kill these owners' processes, and refuse any of their tasks that arrive later."""
     with _lock:
         stopped = [_by_owner.setdefault(owner, Workers()) for owner in owners]
     for workers in stopped:

@@ -58,7 +58,7 @@ def cores_of(executor: LocalOptions | DaskOptions | BatchOptions) -> int:
     )
 
 
-def _width(job: Job, size: Size) -> int:
+def _parallelism(job: Job, size: Size) -> int:
     """How many cores it can keep busy."""
     hardware = [each for each in job.arguments.values() if isinstance(each, Hardware)]
     if hardware and size.rounds > 1:
@@ -72,7 +72,7 @@ def wall_seconds(jobs: Sequence[Job], estimates: Mapping[str, Estimate], cores: 
     for job in jobs:
         own = 0.0
         if cost := estimates.get(job.name):
-            width = _width(job, cost.size)
-            own = cost.cpu_seconds / width * math.ceil(width / cores)
+            parallelism = _parallelism(job, cost.size)
+            own = cost.cpu_seconds / parallelism * math.ceil(parallelism / cores)
         ends[job.name] = own + max((ends.get(each.name, 0) for each in job.inputs), default=0)
     return max([sum(each.cpu_seconds for each in estimates.values()) / cores, *ends.values()])

@@ -28,7 +28,7 @@ _HEADER = ["Step", "Kind", "State", "Speech h", "CPU h", "Memory GB", "Disk GB",
 
 
 @contextmanager
-def _trial_store(real: Path) -> Iterator[Store]:
+def _linked_store(real: Path) -> Iterator[Store]:
     """A temporary store of links to all that `real` holds. Only checksums are written through."""
     with tempfile.TemporaryDirectory() as temporary:
         for pattern in (
@@ -85,7 +85,7 @@ def _totals(costs: dict[str, Estimate], unknown: list[Size], wall: str) -> Itera
         yield "They scale rates that were measured on a CPU: noisy speech and wide beams cost more."
     if unknown:
         kinds = ", ".join(sorted({size.kind for size in unknown}))
-        yield f"Not counted, for want of a measured rate: {len(unknown)} steps ({kinds})."
+        yield f"Not counted, as no rate was measured for them: {len(unknown)} steps ({kinds})."
 
 
 def _figures(size: Size, cost: Estimate | None, runs: bool) -> list[str]:
@@ -101,7 +101,7 @@ def dry_run(config: dict[str, Any]) -> list[str]:
     extent, (_, real) = plan_extent(config), folder_and_store(config)
     executor, jobs = executor_options(config["executor"]), ancestry(extent.targets)
     rows, costs, unknown, missing = [], dict[str, Estimate](), [], []
-    with _trial_store(real.root) as store:
+    with _linked_store(real.root) as store:
         before = {
             job.name: why(store, job, store.fault(job) or "") for job in jobs if job.step.by_content
         }

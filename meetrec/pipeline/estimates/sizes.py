@@ -26,7 +26,7 @@ TERMS = ("fixed", "hours", "gaussian_hours", "gaussians", "ngrams", "parameter_h
 @dataclass(frozen=True)
 class Size:
     kind: str  # steps of one kind share their rates
-    hours: float | None  # None for a step that hears no speech
+    hours: float | None  # None for a step that reads no speech
     rounds: int  # iterations or epochs
     gaussians: int
     ngrams: float  # or words of text

@@ -13,7 +13,7 @@ from meetrec.pipeline.identity.description import digest_of
 from meetrec.progress import progress
 
 DIGESTS = ".digests"  # in a store
-_FOR_PEOPLE = ("step.json", "left_out.txt")  # no step reads these
+_NOT_HASHED = ("step.json", "left_out.txt")  # no step reads these
 
 Stamp = list[int]  # size, and time of modification
 
@@ -51,12 +51,12 @@ def file_digests(files: Iterable[Path], store: Path) -> dict[Path, str]:
 
 
 def result_digest(folder: Path) -> str:
-    """Links do not count. Nor does how a file is compressed, which differs between machines."""
+    """Hash a result's files. Links are skipped, and gzip is undone, as it varies by machine."""
     files = (each for each in folder.rglob("*") if each.is_file() and not each.is_symlink())
     return digest_of(
         {
             str(file.relative_to(folder)): checksum(file, unzip=file.suffix == ".gz")
             for file in files
-            if file.name not in _FOR_PEOPLE
+            if file.name not in _NOT_HASHED
         }
     )

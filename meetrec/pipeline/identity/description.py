@@ -66,7 +66,7 @@ def describe(value: Any, refer: Refer, whole: bool = False) -> Any:
 
 
 def identifying(arguments: dict[str, Any], refer: Refer) -> dict[str, Any]:
-    """The arguments that a result depends on. Where it is computed is not among them."""
+    """The arguments that are hashed. The hardware's placement options are left out."""
     found = {}
     for name, value in arguments.items():
         described = describe(value, refer)

@@ -51,7 +51,7 @@ class Version1Names:
             return self._corpus(given["corpus"], f"{given['subset']}/{given['condition']}")
         if job.step is prepare_corpus:  # of a whole corpus, the test sets are read
             return self._corpus(job, "dev", "eval")
-        # Their second version differs from the first only in bfloat16.
+        # Version 2 of these steps differs from version 1 only in bfloat16.
         is_second = job.step.name in _NETWORK_STEPS and job.step.version == 2
         if is_second and job.arguments["hardware"].precision == "float32":
             return self._hashed(job, version=1)
@@ -94,9 +94,9 @@ class Version1Names:
 
 
 def _lists_audio(folder: Path) -> bool:
-    """Whether it is a mere list of utterances in the user's files, which may move.
+    """Whether the result only lists utterances in the user's audio files, which may move.
 
-    Such a list is soon made again, and then follows them.
+    Such a list is quick to recompute, and then has the current paths.
     """
     if [file.name for file in folder.glob("shard-0000*")] != ["shard-0000.json"]:
         return False

@@ -1,1 +1,1 @@
-"""Looking after experiments: what runs, why, and what takes up the disk."""
+"""Managing experiments: status, reasons for reruns, `force` and `until`, and cleaning."""

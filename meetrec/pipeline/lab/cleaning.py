@@ -15,13 +15,13 @@ from meetrec.pipeline.lab.journal import LOGS, cleaning_lock, journals_in, notes
 from meetrec.pipeline.step import OWN_FOLDER_MARK
 from meetrec.pipeline.store import claim_folder
 
-_TRAINED = ("model.npz", "network.npz", "history.json")  # files that make a result a model
+_MODEL_FILES = ("model.npz", "network.npz", "history.json")  # files that make a result a model
 _DELETING = ".deleting"
 
 
 @dataclass
 class Survey:
-    """The folders of a store, by what may become of them."""
+    """The folders of a store, by whether they may be deleted."""
 
     unneeded: list[Path] = field(default_factory=list)
     intermediate: list[Path] = field(default_factory=list)  # needed only to compute more
@@ -108,7 +108,7 @@ def survey(store: Path, folder: Path, forget_missing: bool) -> Survey:
         if each.is_symlink() or not each.is_dir() or not (name := RESULT_NAME.search(each.name)):
             continue
         record = read_record(each / "step.json") or {}
-        is_small_or_dear = "content" in record or any((each / f).exists() for f in _TRAINED)
+        is_small_or_costly = "content" in record or any((each / f).exists() for f in _MODEL_FILES)
         if each.suffix in (DAMAGED, _DELETING):
             found.unneeded.append(each)
         elif name[0] in live:
@@ -118,7 +118,7 @@ def survey(store: Path, folder: Path, forget_missing: bool) -> Survey:
             (found.kept if is_of_use else found.unneeded).append(each)
         elif each.name != name[0] or not record:
             continue  # not meetrec's
-        elif each.name in results or (each.name in needs and is_small_or_dear):
+        elif each.name in results or (each.name in needs and is_small_or_costly):
             found.kept.append(each)
         elif each.name in needs:
             found.intermediate.append(each)
@@ -129,7 +129,7 @@ def survey(store: Path, folder: Path, forget_missing: bool) -> Survey:
 
 
 def bytes_in(folders: Iterable[Path], counted: set[int]) -> int:
-    """A file with several names counts once. `counted` holds the inodes that have been."""
+    """Hard links count once: `counted` holds the inodes seen so far."""
     total = 0
     for place, _, files in (each for folder in folders for each in os.walk(folder)):
         for name in files:

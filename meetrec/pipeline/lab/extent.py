@@ -39,7 +39,7 @@ def _named(plan: Plan, key: str, name: Any) -> tuple[dict[str, Job], list[Planne
 
 
 def _own_jobs(models: dict[str, Job], passes: list[PlannedPass]) -> Iterator[Job]:
-    """The steps of a model or a pass, such as its network or its adaptation, bear its name."""
+    """The steps of a model or pass, such as its network or adaptation, found by their labels."""
     for label, last in models.items():
         yield last
         yield from (job for job in ancestry([last]) if job.label.endswith(f" of {label}"))

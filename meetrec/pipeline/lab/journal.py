@@ -26,19 +26,19 @@ from meetrec.pipeline.step import Job
 
 LOGS = "logs"  # in an experiment
 _RUNS = ".runs"  # in a store
-_STARTING_SECONDS = 20  # until then, a run's own pace says little
+_STARTING_SECONDS = 20  # a prior, since a run's early pace is noisy
 _LEAST_LEFT = 0.1  # of its estimate, for a step that has outrun it
 
 Estimator = Callable[[list[Job]], dict[str, float]]  # CPU seconds, by the name of a job
 
 
 def cleaning_lock(store: Path) -> FileLock:
-    """Held to say what a run needs, and to choose what to delete: never both at once."""
+    """Keeps `clean` from choosing what to delete while a run records what it needs."""
     return FileLock(store / ".locks" / "cleaning")
 
 
 class Journal:
-    """That of work outside an experiment, which tells nothing."""
+    """The null journal, for work outside an experiment."""
 
     recorded = False  # whether the experiment links to the run's results
 
@@ -93,7 +93,7 @@ class RunJournal(Journal):
         if not steps:
             return None
         done = [each for each in steps if each["state"] == "done"]
-        # A minute on each side keeps a few short steps from setting the ratio.
+        # Adding a minute to both sums keeps a few short steps from setting the ratio.
         took, expected = (60 + sum(each[key] for each in done) for key in ("cpu", "estimate"))
         left = sum(
             max(
@@ -151,7 +151,7 @@ def keeping_journal(
     command: str,
     estimate: Estimator,
     workers: int,
-    said_before: Iterable[logging.LogRecord] = (),
+    logged_before: Iterable[logging.LogRecord] = (),
 ) -> Iterator[RunJournal]:
     name = f"run-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
     write_json(folder / LOGS / f"{name}.json", {"store": _place(store, folder, folder)})
@@ -160,7 +160,7 @@ def keeping_journal(
     head = f"meetrec {__version__} on {about['host']}\n{command}\n"
     with (
         FileLock(store / _RUNS / f"{name}.lock"),
-        _logging_to(folder / LOGS / f"{name}.log", head, said_before),
+        _logging_to(folder / LOGS / f"{name}.log", head, logged_before),
     ):
         journal, state = (
             RunJournal(store / _RUNS / f"{name}.json", about, estimate, workers),
@@ -190,12 +190,12 @@ def _is_held(lock: Path) -> bool:
             return False
     except Timeout:
         return True
-    except OSError:  # another user's: its word is taken
+    except OSError:  # another user's lock: trust the journal's state
         return True
 
 
 def journals_in(store: Path) -> list[JournalEntry]:
-    """Of all runs on a store, the oldest first."""
+    """The journals of all runs on a store, the oldest first."""
     entries = []
     for file in (store / _RUNS).glob("run-*.json"):
         if not (facts := read_record(file)):

@@ -58,13 +58,13 @@ def _run_lines(entry: JournalEntry, log: Path | None, every_step: bool) -> Itera
         if len(shown) < len(own):
             yield f"  and {len(own) - len(shown)} more; --all lists every step"
     if not is_live and entry.state != "finished":
-        yield "The same command goes on from here."
+        yield "Run the same command again to resume."
     if log:
         yield f"Log: {log}"
 
 
 def status(folder: Path, every_step: bool = False) -> list[str]:
-    """Of the runs that are going on, and of the latest one in each folder."""
+    """The status of each active run, and of the latest run in each folder."""
     check_experiment(folder)
     notes = notes_in(folder)
     entries = [each for store in set(notes.values()) for each in journals_in(store)]

@@ -27,7 +27,7 @@ _RANGES = {"scale": (0.01, 100), "alpha": (0, 1), "null_confidence": (0, 1)}
 class CombinationConfig:
     combine: tuple[str, ...]
     method: Literal["cnc", "nbest_rover", "rover"] = "cnc"
-    weights: tuple[float, ...] = ()  # given, nothing is tuned
+    weights: tuple[float, ...] = ()  # if they are given, nothing is tuned
     scale: float | None = None
     nbest: int | None = None
     alpha: float | None = None
@@ -69,7 +69,7 @@ def _members(request: PassRequest, config: CombinationConfig) -> dict[str, Any]:
 
 
 def _single_passes(request: PassRequest, config: CombinationConfig) -> dict[str, Job] | None:
-    """The words that tuning may prefer to the vote. Consensus decoding has no such choice."""
+    """The single passes that tuning may choose in place of the combination, if there are two."""
     names = dict.fromkeys([*config.combine, *config.fallback])
     words = {name: request.earlier(name).raw_words for name in names}
     return words if len(words) > 1 and request.is_tuned and not config.weights else None
@@ -81,7 +81,7 @@ def _networks(request: PassRequest, config: CombinationConfig) -> Job:
     if not config.weights and request.is_tuned:
         dev, tuned = request.on_dev(), _TUNED[config.method]
         voting = tune_combination(
-            f"votes of {dev.label}",
+            f"combination weights of {dev.label}",
             start=start,
             axes={name: values for name, values in tuned.items() if name not in config.given},
             reference=dev.test.reference,
@@ -114,7 +114,7 @@ def _estimator(request: PassRequest, config: CombinationConfig) -> dict[str, Job
 
 @declares(shorthand="combine")
 def plan_combination(request: PassRequest, options: CombinationConfig) -> Lattices:
-    """A vote among other passes, by confusion networks or ROVER."""
+    """System combination of other passes, by confusion networks (CNC) or ROVER."""
     networks = _networks(request, options)
     words = decode_consensus(
         f"words of {request.label}",

@@ -42,7 +42,7 @@ class CorpusConfig:
     conversations: Any = None  # a folder of real turns for those meetings, in dev/ and eval/
     rirs: Any = None
     exclude: tuple[str, ...] = ()  # patterns of recordings that are not to be trained on
-    screen: bool = False  # look for its tests in its own training set too, as in other corpora
+    screen: bool = False  # also remove repeats of dev and eval from its own training set
 
     def __post_init__(self) -> None:
         if self.conversations is None:
@@ -147,7 +147,7 @@ class CorpusPlan:
 
     @property
     def simulated(self) -> list[str]:
-        """What a reader of the results should know."""
+        """Notes for the results page on what is synthetic or simulated."""
         corpus, notes = self._corpus, []
         if corpus.root is None and corpus.synthetic is not None:
             notes.append("The speech is synthetic (eSpeak NG): it says nothing of real speech.")

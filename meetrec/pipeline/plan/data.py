@@ -37,8 +37,8 @@ class DataConfig:
     repair: RepairOptions | None = None
     remove_overlap: OverlapOptions | None = None
     select: SelectOptions | None = None
-    by: str = "lda"  # the model that listens, for the last three
-    align_on: str | None = None  # a parallel set for it to listen to
+    by: str = "lda"  # the model that aligns or decodes, for the last three
+    align_on: str | None = None  # a parallel set for that model to align
     wiener: bool | None = None  # filter a copy played into rooms; by default as the front end does
 
     def __post_init__(self) -> None:
@@ -78,7 +78,7 @@ class DataPlan(CorpusPlan):
     def __init__(
         self, config: dict[str, Any], by_model: Callable[[str, DataConfig], Job] | None = None
     ) -> None:
-        """`by_model` plans a set that a model must listen to."""
+        """`by_model` plans a set that needs a model's alignments or lattices."""
         super().__init__(config["corpus"], "corpus")
         self._by_model, self.is_tuned = by_model, config["tune_on"] is not None
         self.segmentations = read_segmentations(config["segmentation"])
@@ -98,7 +98,7 @@ class DataPlan(CorpusPlan):
         self._planned: dict[str, Job] = {}
         self._open: set[str] = set()
 
-    def _origins(self, name: str, seen: tuple[str, ...] = ()) -> Iterator[DataConfig]:
+    def _source_sets(self, name: str, seen: tuple[str, ...] = ()) -> Iterator[DataConfig]:
         """The sets, each straight from a corpus, whose speech this one holds."""
         section = choose(f"data.{seen[-1]}" if seen else "data", name, self._sets)
         if name in seen:
@@ -108,24 +108,26 @@ class DataPlan(CorpusPlan):
                 choose(f"data.{name}.corpus", section.corpus, self._others)
             yield section
         for part in parts:
-            yield from self._origins(part, (*seen, name))
+            yield from self._source_sets(part, (*seen, name))
 
     def _corpus_of(self, section: DataConfig) -> CorpusPlan:
         return self._others[section.corpus] if section.corpus else self
 
     def _given(self, name: str) -> list[DataConfig]:
-        return [each for each in self._origins(name) if self._corpus_of(each).is_given]
+        return [each for each in self._source_sets(name) if self._corpus_of(each).is_given]
 
-    def _at_hand(self, names: Iterable[str], key: str) -> list[str]:
+    def _available(self, names: Iterable[str], key: str) -> list[str]:
         """Those of the sets whose corpus is given; at least one must be."""
         if not (found := [name for name in names if self._given(name)]):
-            corpora = dict.fromkeys(each.corpus for name in names for each in self._origins(name))
+            corpora = dict.fromkeys(
+                each.corpus for name in names for each in self._source_sets(name)
+            )
             roots = (f"corpora.{name}.root" if name else "corpus.root" for name in corpora)
             raise MeetrecError(f"{key} needs a corpus: give {' or '.join(roots) or 'a set'}")
         return found
 
     def training_set(self, name: str) -> Job:
-        if any(each.text_only for each in self._origins(name)):
+        if any(each.text_only for each in self._source_sets(name)):
             raise MeetrecError(
                 f"data.{name} holds a set that is `text_only`, so only LMs can use it"
             )
@@ -157,7 +159,7 @@ class DataPlan(CorpusPlan):
             )
             return simulation.denoise_set(label, segments=played) if wiener else played
         if section.mix:
-            names = self._unmixed(section.mix, f"data.{name}")
+            names = self._mix_parts(section.mix, f"data.{name}")
             corpora = [self._given(part)[0].corpus or self._corpus.name for part in names]
             return join_sets(label, parts=[*map(self.training_set, names)], corpora=corpora)
         segments = self._corpus_of(section).without_excluded(self._from_corpus(section, label))
@@ -170,24 +172,26 @@ class DataPlan(CorpusPlan):
         if section.text_only:
             return corpus.text_set(label)
         where = part_of(corpus.training_corpus(section.meetings), "train", section.condition)
-        heard_by = "array" if section.enhanced else "single" if section.condition == "sdm" else ""
-        audio = self._frontend.audio(where, heard_by)
+        microphones = (
+            "array" if section.enhanced else "single" if section.condition == "sdm" else ""
+        )
+        audio = self._frontend.audio(where, microphones)
         return reference_segments(label, **where, audio=audio)
 
-    def _unmixed(self, names: Iterable[str], key: str) -> list[str]:
+    def _mix_parts(self, names: Iterable[str], key: str) -> list[str]:
         found = []
-        for name in self._at_hand(names, key):
+        for name in self._available(names, key):
             section = self._sets[name]
             is_mix = section.mix and not section.copy_of
-            found += self._unmixed(section.mix, key) if is_mix else [name]
+            found += self._mix_parts(section.mix, key) if is_mix else [name]
         return list(dict.fromkeys(found))
 
     def transcribed(self, names: Iterable[str]) -> list[Job]:
         """These sets, with each part of a mix apart, so that an LM can weigh their texts."""
-        return [self._set(name) for name in self._unmixed(names, "lm.transcripts")]
+        return [self._set(name) for name in self._mix_parts(names, "lm.transcripts")]
 
     def _headset_corpus(self) -> Job:
-        """For a crosstalk model to learn from: the first corpus of the close-talk set."""
+        """The crosstalk model's training data: the first corpus of the close-talk set."""
         given = self._given("close")
         corpus = (self._corpus_of(given[0]) if given else self).training_corpus(meetings=True)
         return part_of(corpus, "train", "ihm")["corpus"]

@@ -1,4 +1,4 @@
-"""The jobs of a pass that listens to the audio: features, adaptation and search."""
+"""The jobs of a decoding pass: features, adaptation and search."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,14 +20,15 @@ from meetrec.pipeline.word_calibration import DEFAULT_CALIBRATION
 from meetrec.search.beam import SearchOptions
 
 _FOR_AN_HMM = ("supervision", "adapt", "adaptation", "lattices", "frame_shift")
-# Adapted scores are sharp, so only wide beams keep competing words. Fewer tokens will do.
+# Adapted scores are sharp, so a wide beam is needed to keep competing hypotheses. The graph of a
+# lattice is small, so fewer active tokens are enough.
 _WITHIN_LATTICES = SearchOptions(beam=18, lattice_beam=10, max_active=3000)
 
 
 @dataclass(frozen=True)
 class DecodingConfig:
     model: str
-    lm: str | None = "graph"  # only a CTC model does without
+    lm: str | None = "graph"  # None only for a CTC model
     lattices: str | None = None  # the pass whose lattices it searches, in place of a graph
     supervision: tuple[str, ...] = ()  # a pass, several to intersect, or the phone loop
     adapt: tuple[str, ...] = ()
@@ -53,7 +54,7 @@ def plan_decoding(request: PassRequest, options: DecodingConfig) -> Lattices:
 
 
 def _unadapted(request: PassRequest, config: DecodingConfig) -> DecodingConfig:
-    """So that any system may name a chain model as its `am`."""
+    """Drop the adaptation options, so that any system may name a chain model as its `am`."""
     if unused := [name for name in _FOR_AN_HMM if name != "lattices" and getattr(config, name)]:
         warn_once(
             f"passes.{request.name}: {config.model} is a chain model, and does without"
@@ -84,8 +85,8 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
     models = request.models
     model, lm = request.model(config.model), models.language.lm(config.lm)
     lexicon = decoding_lexicon(models, model, config.lm)
-    heard = _with_frame_shift(model.features, config.frame_shift, request.name)
-    features = models.features_for(replace(model, features=heard), request.test.segments)
+    feature_options = _with_frame_shift(model.features, config.frame_shift, request.name)
+    features = models.features_for(replace(model, features=feature_options), request.test.segments)
     search = Search(
         model.name,
         model.job,
@@ -103,7 +104,7 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
         graph |= {"lexicon": lexicon, "lm": lm}
     incremental = _adapt_options(request, config, WITHIN_SEARCH)
     from_audio = "incremental_vtln" in config.adapt
-    if from_audio and not heard.vtln:
+    if from_audio and not feature_options.vtln:
         raise MeetrecError(f"passes.{request.name}: incremental_vtln needs a model with VTLN")
     adaptation = _adaptation(request, config, model, features, lexicon)
     if adaptation:
@@ -116,13 +117,13 @@ def _plan_search(request: PassRequest, config: DecodingConfig) -> Lattices:
         graph=graph,
         adaptation=adaptation,
         options=search.options,
-        frame_seconds=None if heard == model.features else heard.frame_seconds,
+        frame_seconds=None if feature_options == model.features else feature_options.frame_seconds,
         incremental=incremental,
-        from_audio=replace(heard, warp_model=None) if from_audio else None,
+        from_audio=replace(feature_options, warp_model=None) if from_audio else None,
         hardware=models.inference,
     )
-    # Whoever reads these lattices' alignments needs the features that they were made from.
-    model = replace(model, features=heard)
+    # Later steps that read these lattices' alignments need the same frame shift.
+    model = replace(model, features=feature_options)
     scoring = None if incremental else Scoring(features, model.job, adaptation)
     return Lattices(
         job,
@@ -169,7 +170,7 @@ def _adapt_options(
 def _adaptation(
     request: PassRequest, config: DecodingConfig, model: PlannedModel, features: Job, lexicon: Job
 ) -> Job | None:
-    """What is estimated before the search."""
+    """The job that estimates speaker transforms (CMLLR, MLLR, gender) before the search."""
     options, key = _adapt_options(request, config, BEFORE_SEARCH), f"passes.{request.name}"
     if options is None:
         return None

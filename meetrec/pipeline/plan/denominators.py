@@ -23,8 +23,8 @@ def plan_denominators(
 ) -> Denominators:
     """Lattices of the training set by `model`.
 
-    With no `options`, a model that was itself trained on lattices of this set hands them on:
-    such training changes neither the HMMs nor the features that CMLLR sees.
+    With no `options`, a model that was itself trained on lattices of this set reuses them:
+    such training changes neither the HMMs nor the features before CMLLR.
     """
     plan, data, features = training.plan, training.data, training.stored_features
     earlier = model.trained_on
@@ -33,7 +33,9 @@ def plan_denominators(
     return plan.lattices(model, data, training.config.align_on, options)
 
 
-def _borrowed(training: Training, parent: PlannedModel, options: LatticeChoice) -> Denominators:
+def _lattices_of_other_model(
+    training: Training, parent: PlannedModel, options: LatticeChoice
+) -> Denominators:
     """Every iteration scores the lattices anew, so only their states and frames must fit."""
     maker = training.plan.model(str(options.lattices_of), training.data)
     framings = {
@@ -52,7 +54,7 @@ def plan_on_lattices(
 ) -> PlannedModel:
     """The model that `trainer` makes of `parent` and its lattices. The two share graphs."""
     if options.lattices_of:
-        denominators = _borrowed(training, parent, options)
+        denominators = _lattices_of_other_model(training, parent, options)
         speakers = training.plan.alignments(parent, training.data)
     else:
         denominators = plan_denominators(training, parent, options.lattices)

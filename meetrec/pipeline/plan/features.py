@@ -30,7 +30,7 @@ def features_of(
     data: DataPlan | None = None,
     hardware: Hardware | None = None,
 ) -> Job:
-    """`training` is the set that the GMM which judges warps is trained on."""
+    """`training` is the set that the GMM which selects VTLN warps is trained on."""
     plain = replace(options, warp_model=None, encoder_klt=None)
     cepstra = extract_features(
         f"features of {segments.label}",
@@ -41,14 +41,14 @@ def features_of(
     if not options.encoder:
         return cepstra
     model = folder_or_hub_name(options.encoder.model, "features.encoder.model")
-    # From one set for all, so that a model can be carried on from one training set to another.
+    # All sets share one KLT, so that a model can be trained further on another set.
     klt = options.encoder_klt or train_encoder_klt(
         "KLT of the encoder",
         segments=data.training_set("close") if data else training,
         model=model,
         options=options.encoder,
     )
-    label = f"encoder's features of {segments.label}"
+    label = f"encoder features of {segments.label}"
     return append_encoder(
         label, features=cepstra, model=model, options=plain, klt=klt, hardware=hardware
     )

@@ -34,7 +34,7 @@ def _files(search: Search) -> list[str | None]:
 
 
 def _add_pass(planned: PlannedPass, chain: dict[str, dict[str, Any]], graphs: list[Job]) -> None:
-    """After the passes that it needs, as far as they have the same model, lexicon and LM."""
+    """Add a pass to `chain`, after those of its inputs that use the same model, lexicon and LM."""
     search = planned.lattices.search
     assert search
 

@@ -70,7 +70,7 @@ class FrontendPlan:
     headsets: HeadsetOptions = field(default_factory=HeadsetOptions)
     train_crosstalk: bool = False  # the `mlp` learns from the training set, not from each meeting
     diarize: DiarizeOptions = field(default_factory=DiarizeOptions)
-    whole_meetings: bool = False  # automatic segments outside the UEM are heard and adapted on too
+    whole_meetings: bool = False  # also decode and adapt on automatic segments outside the UEM
 
     def __post_init__(self) -> None:
         if self.train_crosstalk and self.headsets.method != "mlp":
@@ -83,7 +83,7 @@ class FrontendPlan:
     def audio(
         self, where: dict[str, Any], microphones: str, turns: Job | None = None
     ) -> Job | None:
-        """The front end's output, or None if the recordings are heard as they are."""
+        """The front end's output, or None if the recordings are used unprocessed."""
         label = "{subset} {condition}".format(**where)
         if microphones == "array" and self.separate:
             label = f"separated speakers of {label}"

@@ -28,7 +28,7 @@ class LexiconConfig:
     path: Any = None
     phone_set: str = "cmu"
     filled_pause_phones: bool = False
-    guess_training_words: bool = False  # or else they train the reject model
+    guess_training_words: bool = False  # by G2P; otherwise OOV words train the reject model
 
 
 class LanguagePlan:
@@ -48,7 +48,7 @@ class LanguagePlan:
             filled_pause_phones=self._lexicon.filled_pause_phones,
         )
 
-    def _pronouncing(self, phone_set: str | None) -> dict[str, Job]:
+    def _g2p_arguments(self, phone_set: str | None) -> dict[str, Job]:
         """The arguments of a step that adds words to the base lexicon."""
         base, name = self.base_lexicon(phone_set), phone_set or self._lexicon.phone_set
         known = known_words(f"G2P in {name} phones", base=base, phone_set_name=name)
@@ -60,7 +60,7 @@ class LanguagePlan:
         if self._lexicon.guess_training_words:
             text = transcript_text(f"transcripts of {segments.label}", segments=segments)
             label = f"lexicon of {segments.label}"
-            base = extend_lexicon(label, words=[text], **self._pronouncing(phone_set))
+            base = extend_lexicon(label, words=[text], **self._g2p_arguments(phone_set))
         return base
 
     def training_lexicon(self, phone_set: str | None, segments: Job) -> Job:
@@ -81,9 +81,9 @@ class LanguagePlan:
                 words=lm.words.job,
                 texts=lm.words.texts,
                 options=_FEW_VARIANTS,
-                **self._pronouncing(phone_set),
+                **self._g2p_arguments(phone_set),
             )
-        whole = extend_lexicon(label, words=lm.vocabularies, **self._pronouncing(phone_set))
+        whole = extend_lexicon(label, words=lm.vocabularies, **self._g2p_arguments(phone_set))
         if options.splits(bool(lm.words and lm.words.has_multiwords)):
             base = self.base_lexicon(phone_set)
             return lexicon_of_parts(f"{label}, multiwords in parts", lexicon=whole, base=base)

@@ -17,7 +17,7 @@ from meetrec.pipeline.steps.lm_text import TopicOptions
 @dataclass(frozen=True)
 class LmConfig:
     path: Any = None  # of `given` models
-    order: int = 3  # likewise, where there is no file
+    order: int = 3  # of `given` models that have no file
     text: Any = None  # a file or several
     transcripts: tuple[str, ...] = ("close",)  # training sets
     documents: Any = None
@@ -51,7 +51,7 @@ class Given(Searchable):
 class FromText:
     order: int = 4
     cutoffs: tuple[int, ...] = ()
-    sources: tuple[Literal["text", "transcripts", "documents"], ...] = ()  # or all there are
+    sources: tuple[Literal["text", "transcripts", "documents"], ...] = ()  # by default all
     topic: TopicOptions | None = None
     vocabulary: int = 100_000
     multiwords: int = 0
@@ -87,7 +87,7 @@ class Classes(FromText):
 @dataclass(frozen=True, kw_only=True)
 class Mix(Searchable):
     of: tuple[str, ...]
-    weights: tuple[float, ...] = ()  # or by EM
+    weights: tuple[float, ...] = ()  # by default, estimated by EM on the held-out text
 
     def __post_init__(self) -> None:
         if len(self.of) < 2:
@@ -114,7 +114,7 @@ class Prune(Searchable):
 class Neural:
     model: str = "distilbert/distilgpt2"
     nbest: int = 20
-    weight: float = 0.5  # its share of the LM cost
+    weight: float = 0.5  # its interpolation weight in the LM cost
     device: str = "cpu"
 
     def __post_init__(self) -> None:
@@ -124,8 +124,8 @@ class Neural:
 
 @dataclass(frozen=True, kw_only=True)
 class Durations:
-    weight: float = 0.3  # beside the LM's 1
-    pause_weight: float = 0.0  # of the model of pauses, likewise
+    weight: float = 0.3  # relative to the LM's weight
+    pause_weight: float = 0.0  # of the pause model, on the same scale
 
     def __post_init__(self) -> None:
         check_range("weight", self.weight, 0, 10)

@@ -41,7 +41,7 @@ CLOSE = "close"  # the training set whose models have plain names
 
 @dataclass(frozen=True)
 class Denominators:
-    """Lattices of a training set, with the features and the adaptation that they were made from."""
+    """Denominator lattices, with the features and speaker transforms that they were made from."""
 
     job: Job
     features: Job
@@ -57,7 +57,7 @@ class PlannedModel:
     phone_set: str | None
     features: FeatureOptions
     data: str = CLOSE  # what it was last trained on
-    warp_data: str = CLOSE  # what the GMM that judges its VTLN warps was trained on
+    warp_data: str = CLOSE  # what its VTLN warp model was trained on
     is_ctc: bool = False  # then `job` is a model in transformers' form, and there is no HMM
     has_streams: bool = False
     is_chain: bool = False  # then it has no Gaussians, and scores a lower frame rate
@@ -78,7 +78,7 @@ class ModelConfig:
     train: str
     parent: str | None = None  # `from` in YAML: NAME, or NAME@DATA
     data: str | None = None  # by default the training set of the condition
-    align_on: str | None = None  # a parallel set, such as the same speech close to the mouth
+    align_on: str | None = None  # a parallel set, such as the same speech on headsets
     features: str | None = None
     phone_set: str | None = None
 
@@ -116,7 +116,7 @@ class Training:
 
     @property
     def alignments(self) -> Job:
-        """The parent's, with its adaptation to each speaker."""
+        """The parent's alignments, with its CMLLR (fMLLR) transforms."""
         if self.parent is None:
             raise MeetrecError(f"models.{self.name}: say which model it starts `from`")
         return self.plan.alignments(self.parent, self.config.align_on or self.data)
@@ -241,7 +241,7 @@ class ModelPlan:
         align_on: str | None = None,
         options: DenominatorOptions | None = None,
     ) -> Denominators:
-        """Of a training set, under a unigram, with its transcripts among their paths."""
+        """Denominator lattices of a training set: a unigram LM, and the reference path added."""
         if model.is_chain:
             raise MeetrecError(f"lattices of train {data} need a GMM, and {model.name} is none")
         segments = self.data.training_set(data)

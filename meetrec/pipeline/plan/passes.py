@@ -77,7 +77,7 @@ def _raw_words(request: PassRequest, lattices: Lattices, weights: Job, config: P
 
 
 def _calibration(dev: PassRequest, lattices: Lattices, words: Job) -> Job | Calibration | None:
-    """Fitted to dev's `words`, but dev is never decoded for this alone."""
+    """The calibration fitted to dev's `words`, if dev is decoded anyway, or else the default."""
     if lattices.fixed_calibration or not dev.is_tuned:
         return lattices.calibration
     tunes = any("reference" in job.arguments for job in ancestry([words]))

@@ -51,13 +51,13 @@ class Lattices:
     lm: str | None = None  # the LM of the search, if their costs hold one
     from_graph: bool = False  # searched in a compiled graph, where any word may back off
     rescored_by: tuple[str, ...] = ()
-    weights: Weights | None = None  # that hold for them: nothing is tuned, unless they have a grid
+    weights: Weights | None = None  # if set, nothing is tuned, unless there is a `grid`
     grid: TuneOptions | None = None  # in place of the top-level `tuning`
-    words: Job | None = None  # if those are more than their best paths, as a combination's are
+    words: Job | None = None  # if not their best paths, such as a consensus hypothesis
     scored_by: Scoring | None = None  # if they come straight from a search, and it can be repeated
     search: Search | None = None
     calibration: Calibration | None = None  # of their words' posteriors, unless dev gives one
-    fixed_calibration: bool = False  # dev gives none
+    fixed_calibration: bool = False  # never refit it on dev
     skips_rescoring: bool = False  # they hold one path, though the system may ask for it
     adapted_model: Job | None = None  # a model that was trained for this set alone
 

@@ -1,4 +1,4 @@
-"""The jobs that join language to a pass: its lexicon, and the rescoring of its lattices."""
+"""The jobs that give a pass its decoding lexicon and rescore its lattices."""
 
 import importlib.util
 from dataclasses import replace
@@ -17,7 +17,7 @@ from meetrec.pipeline.steps.pronunciations import weigh_lexicon
 
 
 def _training_alignments(models: ModelPlan, model: PlannedModel) -> dict[str, Job]:
-    """By the first model with this tree, so that those trained from it still share its graph."""
+    """Alignments by the first model with this tree, so that its descendants share one graph."""
     first = next((m for m in models.planned.values() if m.job.name == model.hmm.name), model)
     return {
         "features": models.training_features(first.data, first),

@@ -1,4 +1,4 @@
-"""Adaptation to each speaker of a test set, on the words of earlier passes or on a phone loop."""
+"""Unsupervised speaker adaptation, by CMLLR (fMLLR) or MLLR, on hypotheses or on a phone loop."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -72,9 +72,9 @@ def _adapt_shard(
         stored = shard.frames[shard.rows(index)]
         if lexicon is None or not outputs:
             return Supervision(stored, loop)
-        said = [output[shard.utterances[index].id] for output in outputs]
+        hypotheses = [output[shard.utterances[index].id] for output in outputs]
         vocabulary = load_vocabulary(lexicon, model.hmm.phones)
-        return supervision_by_words(stored, said, vocabulary, model.hmm, options)
+        return supervision_by_words(stored, hypotheses, vocabulary, model.hmm, options)
 
     weighted = replace(options, use_confidence=True)
     adaptations = {
@@ -115,5 +115,5 @@ def adapt_speakers(
     missed = sorted(f"{name} {' '.join(m)}" for own in found for name, m in own.items() if m)
     count = f"{len(missed):,} of {sum(map(len, found)):,}"
     context.list_in(
-        "unadapted.txt", missed, f"{count} speakers said too little to be adapted in full"
+        "unadapted.txt", missed, f"{count} speakers have too few frames for full adaptation"
     )

@@ -46,14 +46,14 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
         graphs = [
             transcript_graph(shard.utterances[i].text, vocabulary, model.hmm) for i in members
         ]
-        rest, heard = transformed_once(model, (shard.frames[shard.rows(i)] for i in members))
-        own = list(map(Supervision, heard, graphs))
+        rest, transformed = transformed_once(model, (shard.frames[shard.rows(i)] for i in members))
+        own = list(map(Supervision, transformed, graphs))
         adaptations[cluster] = SpeakerAdaptation()
         if model.is_speaker_adaptive:
             adaptations[cluster] = adapt_speaker(rest, own, _TRAINING_ADAPTATION)
         if by_network:
             words = (len(shard.utterances[i].text.split()) for i in members)
-            alignments += map(by_network, graphs, words, heard)
+            alignments += map(by_network, graphs, words, transformed)
         else:
             alignments += align_speaker(AdaptedModel(rest, adaptations[cluster]), own)
     save_adaptations(shard, out, adaptations)
@@ -67,7 +67,7 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
 
 
 def report_failures(context: Context, failed: Sequence[str], total: int) -> None:
-    """List the utterances that no path fits; they are left out of training."""
+    """List the utterances that failed to align; they are left out of training."""
     if len(failed) == total:
         raise MeetrecError("no utterance could be aligned; do the transcripts fit the audio?")
     summary = f"{len(failed):,} of {total:,} utterances could not be aligned"

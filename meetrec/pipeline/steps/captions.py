@@ -23,7 +23,7 @@ from meetrec.pipeline.steps.sets import write_part
 
 @dataclass(frozen=True)
 class CorruptOptions:
-    rate: float = 0.1  # of the words are dropped, changed or added
+    rate: float = 0.1  # the share of words that are deleted, substituted or inserted
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -51,17 +51,17 @@ class RepairOptions(FlexibleOptions):
         check_range("max_rejects", self.max_rejects, 0, 1)
 
 
-def _hear_shard(
+def _align_shard(
     shard: Shard, folder: Path, lexicon: Path, extras: dict[str, float], options: RepairOptions
 ) -> dict[str, list[AlignedWord]]:
     model = load_model(folder)
     aligner = FlexibleAligner(model, load_vocabulary(lexicon, model.hmm.phones), extras, options)
-    heard = {}
+    aligned = {}
     for _, members in shard.clusters():
         own = [(shard.frames[shard.rows(i)], shard.utterances[i].text.split()) for i in members]
         for index, alignment in zip(members, aligner.align_speaker(own), strict=True):
-            heard[shard.utterances[index].id] = alignment.words
-    return heard
+            aligned[shard.utterances[index].id] = alignment.words
+    return aligned
 
 
 @step(version=1, parallel=True)
@@ -78,12 +78,12 @@ def repair_transcripts(
     vocabulary = load_vocabulary(lexicon, load_model(model).hmm.phones)
     text = (word for each in whole for word in each.text.split())
     extras = extra_word_costs(text, vocabulary, options.common_words)
-    found = context.map(_hear_shard, shards_of(features), model, lexicon, extras, options)
-    heard = {name: words for own in found for name, words in own.items()}
+    found = context.map(_align_shard, shards_of(features), model, lexicon, extras, options)
+    aligned = {name: words for own in found for name, words in own.items()}
     kept, left_out, changes = [], [], []
     counts = dict.fromkeys(("words", "skipped", "inserted", "rejects"), 0)
     for each in whole:
-        words, given = heard.get(each.id, []), len(each.text.split())
+        words, given = aligned.get(each.id, []), len(each.text.split())
         extra = [word.word for word in words if word.position is None]
         rejects, repaired = extra.count(UNKNOWN_WORD), " ".join(word.word for word in words)
         own = given, given - len(words) + len(extra), len(extra) - rejects, rejects
@@ -95,6 +95,9 @@ def repair_transcripts(
         else:
             left_out.append(f"{each.id} {'too many rejects' if words else 'no word was found'}")
     write_json(context.out / "counts.json", counts)
-    summary = "of {words:,} words {skipped:,} went; {inserted:,} words and {rejects:,} rejects came"
+    summary = (
+        "deleted {skipped:,} of {words:,} words, and inserted {inserted:,} words"
+        " and {rejects:,} rejects"
+    )
     context.list_in("changes.tsv", changes, summary.format(**counts))
     write_part(context, whole, kept, left_out)

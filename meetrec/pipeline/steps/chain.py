@@ -35,7 +35,7 @@ _SCORE_SCALE = 12.0  # LF-MMI wants an acoustic scale of 1, and a search's is 1/
 
 
 def _gather_biphones(shard: Shard, aligner: Path, alignments: Path, subsampling: int) -> Any:
-    """On the aligner's adapted frames, in which phones differ most from speakers."""
+    """Tree statistics, on the aligner's CMLLR features, which have less speaker variation."""
     model, alignment = load_model(aligner), load_alignment(alignments, shard)
     adaptations, blocks = load_adaptations(shard, alignments), []
     for cluster, members in shard.clusters():

@@ -1,4 +1,4 @@
-"""Combining passes, and tuning on dev how their votes count.
+"""Combining passes, and tuning their weights on dev.
 
 A member is a pass: its `words` for ROVER, or else its `lattices` and their `weights`.
 """
@@ -33,7 +33,7 @@ from meetrec.pipeline.wer_scorer import WerScorer
 Member = dict[str, Path]
 
 _SETTINGS, _ALONE = "combination.json", "alone"
-_LEAST_POSTERIOR = 1e-9  # with none at all, a word would lose its slot to no word
+_LEAST_POSTERIOR = 1e-9  # at 0, a word would lose its slot to epsilon
 _WEIGHTS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.125, 8.0)  # a tie goes to the earlier
 
 
@@ -94,7 +94,7 @@ def _pooled(aligned: dict[str, list[Column]], voting: Voting) -> Networks:
     return {name: [pooled(each, shares) for each in columns] for name, columns in aligned.items()}
 
 
-def _quick_voter(columns: list[Column]) -> Callable[[list[float]], list[Word]]:
+def _cached_voter(columns: list[Column]) -> Callable[[list[float]], list[Word]]:
     """One utterance's words for any shares, with the times that equal shares give them.
 
     Only the columns in which the members have different winners need a vote.
@@ -116,8 +116,10 @@ def _network_of(words: list[Word]) -> Network:
     return [{w.text: Candidate(w.confidence or _LEAST_POSTERIOR, w.start, w.end)} for w in words]
 
 
-def _descend(best: Voting, axes: dict[str, list[float]], errors: Callable[[Voting], int]) -> Voting:
-    """One setting at a time, until none gains."""
+def _coordinate_descent(
+    best: Voting, axes: dict[str, list[float]], errors: Callable[[Voting], int]
+) -> Voting:
+    """Tune one setting at a time, until the errors stop falling."""
     count, before = len(best.weights), None
     while best != before:
         before = best
@@ -139,14 +141,14 @@ def _best_voting(
     start: Voting,
     axes: dict[str, list[float]],
 ) -> tuple[Voting, int]:
-    """With its number of errors."""
+    """The best settings on dev, and their number of errors."""
     if "words" in members[0]:
         combined = _by_rover(shards, members)
         errors = cache(lambda voting: scorer.errors(consensus_words(combined(voting))))
-        return (best := _descend(start, axes, errors)), errors(best)
+        return (best := _coordinate_descent(start, axes, errors)), errors(best)
     aligned = _aligned(shards, members, sorted({start.scale, *axes.get("scale", ())}), nbest)
     voters = {
-        scale: {name: _quick_voter(columns) for name, columns in own.items()}
+        scale: {name: _cached_voter(columns) for name, columns in own.items()}
         for scale, own in aligned.items()
     }
 
@@ -158,7 +160,7 @@ def _best_voting(
     # The weights also move the words' times a little, which can change their segments.
     exact = {
         voting: scorer.errors(consensus_words(_pooled(aligned[voting.scale], voting)))
-        for voting in dict.fromkeys([start, _descend(start, axes, estimate)])
+        for voting in dict.fromkeys([start, _coordinate_descent(start, axes, estimate)])
     }
     return min(exact.items(), key=itemgetter(1))
 

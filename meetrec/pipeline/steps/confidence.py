@@ -35,19 +35,19 @@ def _unigram_costs(folder: Path) -> Callable[[Sequence[str]], np.ndarray]:
     return lambda words: lm.trie.cost[lm.level(1)][lm.numbers(words)]
 
 
-def _verdicts(scorer: WerScorer, hypotheses: Hypotheses) -> dict[int, bool]:
+def _correct_words(scorer: WerScorer, hypotheses: Hypotheses) -> dict[int, bool]:
     """Whether each word that is scored is right, by its place among all the words."""
-    places = count()  # the scorer hands a word's confidence back, so that can carry its place
+    places = count()  # scoring keeps each word's confidence, so the index travels in that field
     marked = {
         name: [word._replace(confidence=next(places)) for word in words]
         for name, words in hypotheses.items()
     }
-    verdicts: dict[int, bool] = {}
+    correct: dict[int, bool] = {}
     for pair in (pair for segment in scorer.score(marked).segments for pair in segment.pairs):
         if pair.timed and pair.timed.confidence is not None:
             place = round(pair.timed.confidence)
-            verdicts[place] = verdicts.get(place, True) and pair.kind == CORRECT
-    return verdicts
+            correct[place] = correct.get(place, True) and pair.kind == CORRECT
+    return correct
 
 
 @step(version=1)
@@ -55,9 +55,9 @@ def tune_calibration(
     context: Context, words: Path, prior: Calibration, reference: dict[str, Any]
 ) -> None:
     hypotheses = load_hypotheses(words)
-    verdicts = _verdicts(WerScorer(**reference), hypotheses)
+    correct = _correct_words(WerScorer(**reference), hypotheses)
     features = np.concatenate([calibration_features(each) for each in ([], *hypotheses.values())])
-    fitted = fit_calibration(features[list(verdicts)], np.array([*verdicts.values()], bool), prior)
+    fitted = fit_calibration(features[list(correct)], np.array([*correct.values()], bool), prior)
     write_json(context.out / CALIBRATION, vars(fitted))
 
 
@@ -72,13 +72,13 @@ def calibrate_words(
 @step(version=1)
 def train_confidence(context: Context, networks: Path, lm: Path, reference: dict[str, Any]) -> None:
     found, unigram = load_networks(networks), _unigram_costs(lm)
-    verdicts = _verdicts(WerScorer(**reference), consensus_words(found))
-    right, estimator = np.array(list(verdicts.values()), bool), None
+    correct = _correct_words(WerScorer(**reference), consensus_words(found))
+    right, estimator = np.array(list(correct.values()), bool), None
     if min(right.sum(), (~right).sum()) < _LEAST_WORDS:
         context.say(f"under {_LEAST_WORDS} right or wrong words to learn from; keeping posteriors")
     else:
         rows = [np.empty((0, FEATURES)), *(word_features(each, unigram) for each in found.values())]
-        estimator = train_estimator(np.concatenate(rows)[list(verdicts)], right)
+        estimator = train_estimator(np.concatenate(rows)[list(correct)], right)
     save_record(context.out / _ESTIMATOR, _KIND, estimator)
 
 

@@ -28,7 +28,7 @@ def download_corpus(context: Context, url: str, verify: bool) -> None:
 def prepare_corpus(
     context: Context, name: str, root: Path, options: dict[str, Any], reader: Plugin | None = None
 ) -> None:
-    """A `reader` from outside meetrec is an argument so that its code counts."""
+    """A `reader` from outside meetrec is an argument so that its code is hashed."""
     corpora.prepare(name, root, context.out, **options)
     # A corpus may convert some audio into the folder that is about to be renamed.
     for path in context.out.glob("*/*/recordings.jsonl.gz"):
@@ -50,7 +50,7 @@ def _audio_files(recordings: list[dict[str, Any]]) -> set[Path]:
 def select_part(context: Context, corpus: Path, subset: str, condition: str) -> None:
     """One set in one condition, as a corpus of its own that does not say where its audio lies.
 
-    The audio is reached through links, and counts by its checksums. So what is made from a part
+    The audio is reached through links, and is hashed by content. So what is made from a part
     stays valid if the corpus is moved, or if another part of it changes.
     """
     whole, own = manifest_folder(corpus, subset, condition), context.out / subset / condition

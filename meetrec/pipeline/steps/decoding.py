@@ -79,7 +79,7 @@ def _decode_shard(
     incremental: AdaptOptions | None,
     from_audio: FeatureOptions | None,
 ) -> None:
-    (shard,), on_cpu = tasks, placement.gpu is None  # where a GMM does without torch
+    (shard,), on_cpu = tasks, placement.gpu is None  # on the CPU, a GMM needs no torch
     model = load_model(model_folder) if on_cpu else _placed_model(model_folder, placement)
     adaptations = load_adaptations(shard, adaptation)
     graphs, search = open_graphs(graph, shard, model.hmm), searcher(options)

@@ -45,9 +45,9 @@ _NARROWEST_BEAM = 0.5
 @dataclass(frozen=True)
 class DenominatorOptions:
     beam: float = 12.0
-    lattice_beam: float = 10.0  # a model has few doubts about its own training set
+    lattice_beam: float = 10.0  # wide, as few hypotheses compete on the training set
     max_active: int = 1000
-    max_depth: int = 80  # arcs across the average frame; a denser lattice is pruned further
+    max_depth: int = 80  # lattice depth, in arcs per frame; a denser lattice is pruned further
 
     def __post_init__(self) -> None:
         if not all(value > 0 for value in vars(self).values()):
@@ -70,9 +70,9 @@ def unigram_costs(lm: NgramModel, vocabulary: Vocabulary) -> np.ndarray:
     return costs
 
 
-def _thinned(lattice: Lattice, weights: Weights, options: DenominatorOptions) -> Lattice:
-    beam, room = options.lattice_beam, options.max_depth * int(lattice.frame[-1])
-    while len(lattice.alignment) > room and beam > _NARROWEST_BEAM:
+def _pruned_to_depth(lattice: Lattice, weights: Weights, options: DenominatorOptions) -> Lattice:
+    beam, max_frames = options.lattice_beam, options.max_depth * int(lattice.frame[-1])
+    while len(lattice.alignment) > max_frames and beam > _NARROWEST_BEAM:
         lattice = prune(lattice, weights, beam := 0.9 * beam)
     return lattice
 
@@ -97,10 +97,10 @@ def _search_shard(
             if not ids.any() or (hmm.boundary[ids] == STARTS_WORD).sum() != len(words):
                 continue
             scores = adapted.scorer.scores(adapted.frames(shard.frames[rows]))
-            found = _thinned(search.decode(graph, scores), weights, options)
+            found = _pruned_to_depth(search.decode(graph, scores), weights, options)
             found = with_unigram_costs(found, word_costs, hmm)
-            said = with_unigram_costs(single_path(ids, words, scores, hmm), word_costs, hmm)
-            joined = join_reference(found, said, weights)
+            numerator = with_unigram_costs(single_path(ids, words, scores, hmm), word_costs, hmm)
+            joined = join_reference(found, numerator, weights)
             lattices[utterance.id] = joined.lattice
             paths.append(joined.path)
     archive = LatticeArchive(lattices, vocabulary.words, model.features.frame_seconds)

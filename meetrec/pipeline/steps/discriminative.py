@@ -28,7 +28,7 @@ from meetrec.train.priors import update_map
 @dataclass(frozen=True)
 class LatticeTraining(Criterion):
     iterations: int = 4
-    lattices: DenominatorOptions | None = None  # given, it never reuses its parent's
+    lattices: DenominatorOptions | None = None  # if given, the parent's lattices are not reused
     lattices_of: str | None = None  # a model with the same tree makes them, not the parent
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""ML-MAP: moving a model to a new domain, as far as the data from that domain warrant."""
+"""ML-MAP adaptation of a GMM to a new domain."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,10 +28,10 @@ from meetrec.train.priors import update_map
 
 @dataclass(frozen=True)
 class MapOptions:
-    tau: float = 10.0  # the frames that the parent counts as, for each Gaussian
+    tau: float = 10.0  # the weight of the prior, in frames for each Gaussian
     iterations: int = 4
     realign: tuple[int, ...] = ()  # the iterations, from 1, that begin with an alignment
-    mllr_depth: int | None = None  # given, the prior first moves by MLLR in 2 ** depth classes
+    mllr_depth: int | None = None  # if given, MLLR with 2 ** depth classes adapts the prior
 
     def __post_init__(self) -> None:
         if not self.tau > 0 or self.iterations < 1:
@@ -40,7 +40,7 @@ class MapOptions:
 
 
 def _prior(parent: Mixtures, hmm: Hmm, stats: GaussianStats, depth: int | None) -> Mixtures:
-    """MAP leaves a Gaussian with few frames where it was; MLLR takes it along with its class."""
+    """MAP hardly updates a Gaussian with few frames, but MLLR moves it with its class."""
     if depth is None:
         return parent
     usual, classes = AdaptOptions(), regression_tree(hmm, parent, depth)
@@ -49,7 +49,7 @@ def _prior(parent: Mixtures, hmm: Hmm, stats: GaussianStats, depth: int | None) 
 
 
 def _gather(shard: Shard, work: WorkingSet, unadapted: bool = False) -> GaussianStats:
-    """The working frames are those that CMLLR sees, so late transforms are still to come."""
+    """The working frames end at CMLLR, so the late transforms, such as fMPE, are applied here."""
     model = work.model
     frames = apply_transforms(model.late_transforms, work.frames(shard), shard.offsets)
     if unadapted:

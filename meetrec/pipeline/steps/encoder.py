@@ -46,7 +46,7 @@ def train_encoder_klt(
 def encoder_features(
     utterances: Sequence[Utterance], encoder: Encoder, options: FeatureOptions, klt: Affine
 ) -> np.ndarray:
-    """One speaker's further columns. The utterances know their number of `frames`."""
+    """One speaker's encoder features. Each utterance's `frames` must be set."""
     first_middle, blocks = options.cepstra.window_samples / options.sample_rate / 2, []
     for first in range(0, len(utterances), _BATCH):
         own = utterances[first : first + _BATCH]

@@ -1,4 +1,4 @@
-"""fMPE: a region-dependent transform trained on lattices, with the Gaussians following by ML."""
+"""fMPE: a region-dependent transform trained on lattices, with ML updates of the Gaussians."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,7 +30,7 @@ _MOST_REGIONS = 1000
 @dataclass(frozen=True)
 class FmpeOptions(LatticeTraining):
     regions: int | None = None  # by default it follows the amount of data
-    first_gain: float = 0.2  # the share of the objective's shortfall that the first step aims at
+    first_gain: float = 0.2  # the share of the gap to a perfect objective to gain in update 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -103,7 +103,7 @@ class _Trainer:
         context.map(retraining.write_references, self.shards, work, self.denominators)
         self.work = work.next_frames().next_alignment()
         context.map(_keep_inputs, self.shards, self.work)
-        stats = self.retrain()  # the indirect gradient takes the Gaussians for ML estimates
+        stats = self.retrain()  # the indirect differential assumes ML Gaussians
         by_data = min(_MOST_REGIONS, 1 + int(stats.counts.sum()) // _FRAMES_PER_REGION)
         regions = cluster_regions(stats, self.options.regions or by_data)
         self.set_model(late_transforms=(*model.late_transforms, RegionTransform.identity(regions)))

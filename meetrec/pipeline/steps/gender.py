@@ -19,12 +19,13 @@ from meetrec.pipeline.steps.alignment import load_alignment
 from meetrec.train.priors import update_map
 
 _PITCH_UTTERANCES, _PITCH_SECONDS = 10, 5.0  # of each speaker, and of each of those
-_USUAL_PITCH_RATIO = 1.35  # women's over men's is near 1.7; the halves of either are near 1.25
+# Women's pitch is about 1.7 times men's. Splitting one gender in two gives a ratio near 1.25.
+_USUAL_PITCH_RATIO = 1.35
 
 
 @dataclass(frozen=True)
 class GenderOptions:
-    tau: float = 20.0  # the frames that each Gaussian of the parent counts for
+    tau: float = 20.0  # MAP's prior weight, in frames for each Gaussian
 
     def __post_init__(self) -> None:
         if not 0 < self.tau < float("inf"):
@@ -52,7 +53,7 @@ def find_genders(context: Context, segments: Path) -> None:
     listed = context.home / "genders.json"
     if len(groups) < len(pitches):
         count = f"{len(pitches) - len(groups):,} of {len(pitches):,}"
-        context.say(f"{count} speakers could not be placed by their pitch; see {listed}")
+        context.say(f"{count} speakers got no gender from their pitch; see {listed}")
     if groups:
         low, high = (
             np.median([pitches[name] for name in groups if groups[name] == group])
@@ -74,9 +75,13 @@ def _gather_shard(
             ids = alignment[shard.offsets[members.start] : shard.offsets[members.stop]]
             weights = frame_weights(model.hmm, ids, silence_weight=1)
             occupancy = Occupancy.of_path(model.hmm.transitions.pdf[ids], weights)
-            rest, heard = transformed_once(model, (shard.frames[shard.rows(i)] for i in members))
+            rest, transformed = transformed_once(
+                model, (shard.frames[shard.rows(i)] for i in members)
+            )
             frames, unadapted = (
-                np.concatenate([AdaptedModel(rest, adaptation).frames(each) for each in heard])
+                np.concatenate(
+                    [AdaptedModel(rest, adaptation).frames(each) for each in transformed]
+                )
                 for adaptation in (adapted_by[cluster], SpeakerAdaptation())
             )
             sums[0] += accumulate(model.mixtures, frames, occupancy).sums

@@ -1,4 +1,4 @@
-"""Decoding graphs. The half that does not depend on the model is built once for all."""
+"""Decoding graphs, as by Kaldi's mkgraph.sh. LG is built once, and HCLG for each tree."""
 
 from pathlib import Path
 
@@ -22,10 +22,10 @@ def build_phone_graph(context: Context, lexicon: Path, lm: Path, phones: Path) -
     if len(vocabulary.words) > MAX_WORDS:
         raise MeetrecError(f"a lexicon may have at most {MAX_WORDS:,} words")
     graph = phone_graph(vocabulary, model)
-    mute = [w for w in model.words if canonical(w) not in vocabulary.ids and w not in SPECIAL_WORDS]
-    mute = [word for word in mute if not vocabulary.parts_of(canonical(word))]
-    summary = f"{len(mute):,} words of the LM are not in the lexicon"
-    context.list_in("unpronounced_words.txt", mute, summary)
+    oov = [w for w in model.words if canonical(w) not in vocabulary.ids and w not in SPECIAL_WORDS]
+    oov = [word for word in oov if not vocabulary.parts_of(canonical(word))]
+    summary = f"{len(oov):,} words of the LM are not in the lexicon"
+    context.list_in("unpronounced_words.txt", oov, summary)
     write_fst(context.out / "LG.fst", graph)
     write_json(context.out / "words.json", vocabulary.words)
 

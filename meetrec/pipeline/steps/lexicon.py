@@ -43,7 +43,7 @@ def load_vocabulary(folder: Path, phones: PhoneSet) -> Vocabulary:
 
 
 def model_vocabulary(lexicon: Lexicon, phones: PhoneSet) -> Vocabulary:
-    """A finished lexicon in a model's phones. A noise that the model lacks is its last noise."""
+    """A finished lexicon in a model's phones. Noises that it lacks get its last noise phone."""
     lexicon = dict(in_case_of(lexicon, phones.bases))
     fallback = phones.bases[phones.non_speech[-1]]
     for word in SPECIAL_WORDS.keys() & lexicon.keys():

@@ -90,7 +90,7 @@ def choose_words(
     units: UnitOptions | None,
     letter_sequences: int | None = None,
 ) -> None:
-    """Units are learnt from all the words, and the `size` likeliest give them their sounds."""
+    """Units are learnt from all the words, and the `size` likeliest give their pronunciations."""
     texts = [load_text(source) for source in sources]
     chosen = select_vocabulary(texts, size, load_text(heldout))
     phrases = []

@@ -1,4 +1,4 @@
-"""Model folders on their way in and out of an experiment."""
+"""Reading a model folder into an experiment, and packaging a trained model as one."""
 
 import shutil
 from pathlib import Path
@@ -13,7 +13,7 @@ from meetrec.pipeline.steps.lexicon import save_phones
 from meetrec.pipeline.word_calibration import load_calibration
 from meetrec.pretrained.hub import used_files
 
-_OF_THE_TRAINING = ("step.json", "history.json", "left_out.txt")
+_TRAINING_RECORDS = ("step.json", "history.json", "left_out.txt")
 
 
 @step(version=1)
@@ -61,7 +61,7 @@ def package_model(
     if lexicon:
         files = [model / "model.npz", lexicon / "lexicon.txt"]
     else:
-        files = [file for file in used_files(model) if file.name not in _OF_THE_TRAINING]
+        files = [file for file in used_files(model) if file.name not in _TRAINING_RECORDS]
     for source in (*files, lm / "lm.npz"):
         link_or_copy(source, context.out / source.name)
     if graph:

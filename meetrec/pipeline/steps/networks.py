@@ -34,7 +34,7 @@ def fit(
     schedule: Schedule,
     hardware: Hardware,
 ) -> TrainedNetwork:
-    """Train on workers, going on from the checkpoint beside the examples if there is one."""
+    """Train on workers, resuming from the checkpoint beside the examples if there is one."""
     options = {"schedule": schedule, "hardware": hardware, "label": context.label}
     train = partial(_train, network, examples, **options)
     return train_on(context, hardware, examples.folder / "checkpoint.npz", train)

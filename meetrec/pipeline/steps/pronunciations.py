@@ -38,12 +38,12 @@ _LEAST_SHARE_OF_CMUDICT = 0.25  # other phone sets share a few symbols with it b
 _LONGEST_MULTIWORD = 3
 
 Phones = tuple[str, ...]
-Said = tuple[list[str], list[Phones]]  # the words of an utterance, and the phones of each
+AlignedWords = tuple[list[str], list[Phones]]  # the words of an utterance, and the phones of each
 
 
 @step(version=1)
 def known_words(context: Context, base: Path, phone_set_name: str) -> None:
-    """The base lexicon, with what its phones can say of CMUdict, and a G2P model of both."""
+    """The base lexicon, plus the CMUdict words in its phone set, and a G2P model of both."""
     lexicon, cmu = load_lexicon(base), map_phone_set(cmu_lexicon(), phone_set_name)
     usable = restrict_to_phones(cmu, set(phone_set(lexicon)))
     if len(usable) >= _LEAST_SHARE_OF_CMUDICT * len(cmu):
@@ -55,7 +55,7 @@ def known_words(context: Context, base: Path, phone_set_name: str) -> None:
 
 
 def _pronounce(context: Context, words: Iterable[str], known: Path, g2p: G2P) -> Lexicon:
-    options = BuildOptions(multiword_variants=COMPOSED_VARIANTS)  # parts have all: see below
+    options = BuildOptions(multiword_variants=COMPOSED_VARIANTS)  # `with_parts` keeps all variants
     lexicon, report = build_lexicon(words, load_lexicon(known), g2p, options)
     rows = [f"{word}\t{origin}" for origin, own in report.origins() for word in own]
     context.list_in("origins.tsv", rows, str(report))
@@ -146,30 +146,34 @@ def aligned_utterances(
                 yield utterance.cluster, utterance.text.split(), own
 
 
-def _count_variants(entries: Lexicon, said: Iterable[Said]) -> Counter[tuple[str, Phones]]:
+def _count_variants(
+    entries: Lexicon, aligned: Iterable[AlignedWords]
+) -> Counter[tuple[str, Phones]]:
     """A multiword, and each part of it, is counted wherever its words follow one another."""
     longest = max([_LONGEST_MULTIWORD, *(p[1] + 1 for p in map(as_part, entries) if p)])
     counts = Counter[tuple[str, Phones]]()
-    for words, spoken in said:
+    for words, spoken in aligned:
         for start in range(len(words)):
             for end in range(start + 1, min(start + longest, len(words)) + 1):
                 whole, own = JOINER.join(words[start:end]), spoken[start:end]
-                heard = [(whole, sum(own, ())), *zip(part_names(whole), own, strict=False)]
-                for word, phones in heard:
+                observed = [(whole, sum(own, ())), *zip(part_names(whole), own, strict=False)]
+                for word, phones in observed:
                     if any(variant.phones == phones for variant in entries.get(word, ())):
                         counts[word, phones] += 1
     return counts
 
 
-def weigh_variants(entries: Lexicon, said: Iterable[Said], options: ProbabilityOptions) -> Lexicon:
+def weigh_variants(
+    entries: Lexicon, aligned: Iterable[AlignedWords], options: ProbabilityOptions
+) -> Lexicon:
     """The variants of a multiword's part are smoothed towards those of its plain word."""
-    counts = _count_variants(entries, said)
+    counts = _count_variants(entries, aligned)
     plain = estimate_probabilities(entries, counts, replace(options, prune_below=0))
     priors = dict(entries)
     for part in filter(as_part, entries):
         known = dict(plain.get(spoken_word(part), ()))
         priors[part] = tuple(Pronunciation(p, known.get(p, own)) for p, own in entries[part])
-        counts[part, entries[part][0].phones] += 0  # so that one that was never said is pruned too
+        counts[part, entries[part][0].phones] += 0  # so that one that was never seen is pruned too
     return estimate_probabilities(priors, counts, options)
 
 
@@ -183,10 +187,10 @@ def weigh_lexicon(
     options: ProbabilityOptions,
 ) -> None:
     hmm = load_model(model).hmm
-    said = (
+    aligned = (
         (words, _spoken_phones(alignment, hmm))
         for _, words, alignment in aligned_utterances(features, alignments)
     )
-    weighed = weigh_variants(in_case_of(load_lexicon(lexicon), hmm.phones.bases), said, options)
+    weighed = weigh_variants(in_case_of(load_lexicon(lexicon), hmm.phones.bases), aligned, options)
     write_lexicon(context.out / "lexicon.txt", weighed)
     save_phones(context.out, load_phones(lexicon))

@@ -1,4 +1,4 @@
-"""A trained model, made to listen at another frame shift."""
+"""A trained model, converted to decode at another frame shift."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What the trainers share that keep their parent's HMMs and move only its Gaussians."""
+"""Shared by the trainers that keep their parent's HMMs: MAP, MMI, MPE and fMPE."""
 
 import logging
 from dataclasses import replace
@@ -24,9 +24,9 @@ PRIOR = "prior"  # in the folder of a MAP model: the model that was its prior
 def load_parent(folder: Path) -> AcousticModel:
     model = load_model(folder)
     if model.scorer is not None:
-        raise MeetrecError("only a model that decodes with its own Gaussians can be trained so")
+        raise MeetrecError("only a model that decodes with its own Gaussians can be retrained")
     if model.genders:
-        logging.getLogger(__name__).warning("the parent's mixtures for each gender are left behind")
+        logging.getLogger(__name__).warning("the parent's mixtures for each gender are dropped")
     return replace(model, genders=())
 
 
@@ -51,7 +51,7 @@ def write_references(shard: Shard, work: WorkingSet, denominators: Path) -> None
 def gather_unadapted(
     shard: Shard, work: WorkingSet, frames: np.ndarray | None = None
 ) -> GaussianStats:
-    """Sums of what the model scores before it knows the speaker, with posteriors from `frames`."""
+    """Statistics of features before CMLLR with posteriors from `frames`, as for final.alimdl."""
     model, occupancy = work.model, occupancy_of(work, work.alignment(shard), silence_weight=1)
     chain = (*model.transforms, *model.late_transforms)
     summed = apply_transforms(chain, shard.frames, shard.offsets)

@@ -26,7 +26,7 @@ def is_slow_to_decode(audio: str) -> bool:
     return audio.lower().endswith(_SLOW_TO_DECODE)
 
 
-def _unpack(shard: Shard) -> None:
+def _decompress(shard: Shard) -> None:
     """Decode compressed audio once, since every kind of feature will read it again."""
     utterances = list(shard.utterances)
     for index, utterance in enumerate(utterances):
@@ -38,7 +38,7 @@ def _unpack(shard: Shard) -> None:
     shard.write(shard.folder, utterances)
 
 
-def _heard(utterance: Utterance, audio: Path | None) -> Utterance:
+def _in_frontend_output(utterance: Utterance, audio: Path | None) -> Utterance:
     """The utterance in the front end's output: a file for each speaker, or one for all."""
     if audio is None:
         return utterance
@@ -76,8 +76,8 @@ def reference_segments(
             text=entry["text"],
             headset=channel if condition == "ihm" else None,
         )
-        utterances.append(_heard(utterance, audio))
-    context.map(_unpack, write_set(context.out, utterances))
+        utterances.append(_in_frontend_output(utterance, audio))
+    context.map(_decompress, write_set(context.out, utterances))
 
 
 @step(version=1, parallel=True)
@@ -109,12 +109,12 @@ def automatic_segments(
                 name = f"{turn.speaker}-{len(utterances):06}"
                 who = turn.recording, turn.speaker, turn.speaker
                 utterance = Utterance(name, *who, start, end, str(path), index, start, "", headset)
-                utterances.append(_heard(utterance, audio))
-    context.map(_unpack, write_set(context.out, utterances))
+                utterances.append(_in_frontend_output(utterance, audio))
+    context.map(_decompress, write_set(context.out, utterances))
 
 
 @step(version=1, parallel=True)
 def listed_segments(context: Context, listing: Path) -> None:
     """Each line is a list in JSON, which starts with the fields of an Utterance."""
     utterances = [Utterance(**json.loads(line)[0]) for _, line in read_lines(listing)]
-    context.map(_unpack, write_set(context.out, utterances))
+    context.map(_decompress, write_set(context.out, utterances))

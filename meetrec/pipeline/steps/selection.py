@@ -146,10 +146,10 @@ def select_confident(
 ) -> None:
     """A segment with no lattice has the confidence 0."""
     parts = context.map(_confidences, shards_of(features), denominators)
-    sure = defaultdict(float, {name: value for own in parts for name, value in own.items()})
-    ranked = sorted(utterances_of(segments), key=lambda each: (-sure[each.id], each.id))
+    confidence = defaultdict(float, {name: value for own in parts for name, value in own.items()})
+    ranked = sorted(utterances_of(segments), key=lambda each: (-confidence[each.id], each.id))
     ends = np.cumsum([each.duration for each in ranked])
     count = int(ends.searchsorted(options.keep * ends[-1])) + 1
-    lines = [f"{each.id} {sure[each.id]:.4f}" for each in ranked]
+    lines = [f"{each.id} {confidence[each.id]:.4f}" for each in ranked]
     write_lines(context.out / "confidences.txt", lines)
     write_part(context, ranked, ranked[:count], lines[count:])

@@ -89,7 +89,7 @@ class SampleOptions:
 
 @step(version=1)
 def sample_set(context: Context, segments: Path, hours: float, seed: int) -> None:
-    """Whole speakers at random, until there are `hours`: their normalisation stays as it was."""
+    """Take whole speakers at random, up to `hours`, so that their CMVN does not change."""
     clusters, kept, seconds = defaultdict(list), [], 0.0
     for each in utterances_of(segments):
         clusters[each.cluster].append(each)
@@ -102,11 +102,11 @@ def sample_set(context: Context, segments: Path, hours: float, seed: int) -> Non
 
 @step(version=1)
 def join_sets(context: Context, parts: list[Path], corpora: list[str]) -> None:
-    """Names get their corpus's before them, so two mixes of parallel sets are parallel too."""
+    """Ids get the corpus as a prefix, so that two mixes of parallel sets stay parallel."""
     joined: dict[str, Utterance] = {}
     for part, corpus in zip(parts, corpora, strict=True):
         own, prefix = utterances_of(part), f"{corpus}/"
-        while any(prefix + each.id in joined for each in own):  # the same speech, heard again
+        while any(prefix + each.id in joined for each in own):  # a parallel copy of the same speech
             prefix += "again/"
         for each in own:
             names = {key: prefix + getattr(each, key) for key in ("id", "recording", "cluster")}

@@ -45,7 +45,7 @@ def _render(plan: tuple[meetings.MeetingPlan, Path], options: meetings.RenderOpt
 def render_meetings(
     context: Context, corpus: Path, subsets: list[str], rirs: Path, options: meetings.RenderOptions
 ) -> None:
-    """The speakers of a corpus in LibriSpeech's layout meet: those of train in the train rooms."""
+    """Render meetings from a corpus in LibriSpeech's layout. Only train uses the train rooms."""
     plans = []
     for subset in subsets:
         found = _plans(corpus, subset, rirs / ("train" if subset == "train" else "test"))
@@ -68,7 +68,7 @@ def render_conversations(
     turns: Path,
     options: meetings.RenderOptions,
 ) -> None:
-    """`turns` has a folder for each set. Only eval meets in the test rooms."""
+    """`turns` has a folder for each set. Only eval is rendered in the test rooms."""
     items = []
     for subset in subsets:
         plans = _plans(corpus, subset, rirs / ("test" if subset == "eval" else "train"))
@@ -100,9 +100,11 @@ def _play_shard(shard: Shard, out: Path, rirs: Path, options: RoomOptions) -> No
         snrs = rng.uniform(options.min_snr_db, options.max_snr_db, seats)
         for index, end in zip(members, ends, strict=True):
             utterance, seat = shard.utterances[index], min(int(seats * end / ends[-1]), seats - 1)
-            heard = rooms.play_in_room(utterance.read(RATE), microphones[seat], snrs[seat], rng)
+            reverberant = rooms.play_in_room(
+                utterance.read(RATE), microphones[seat], snrs[seat], rng
+            )
             path = shard.file("", out) / f"{index}.wav"
-            write_audio(path, heard / max(np.abs(heard).max(initial=0), 1), RATE)
+            write_audio(path, reverberant / max(np.abs(reverberant).max(initial=0), 1), RATE)
             moved = replace(utterance, cluster=f"{cluster}/seat{seat}")
             played.append(replace(moved, audio=str(path), channel=0, offset=0.0))
     shard.write(out, played)
@@ -110,7 +112,7 @@ def _play_shard(shard: Shard, out: Path, rirs: Path, options: RoomOptions) -> No
 
 @step(version=1, parallel=True)
 def play_in_rooms(context: Context, segments: Path, rirs: Path, options: RoomOptions) -> None:
-    """A copy with the same ids and timing, as a distant microphone in a training room hears it."""
+    """A copy with the same ids and timing, with the reverberation and noise of a training room."""
     shards = same_shards(segments, context.out)
     context.map(_play_shard, shards, context.out, rirs / "train", options)
 

@@ -1,4 +1,4 @@
-"""Maximum-likelihood training: monophones, triphones, LDA+MLLT and SAT are one loop."""
+"""Maximum-likelihood training: monophones, triphones, LDA+MLLT and SAT (fMLLR) share one loop."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -34,7 +34,7 @@ from meetrec.train.hlda import estimate_hlda
 from meetrec.train.projections import estimate_lda, estimate_mllt, move_means
 from meetrec.train.tying import build_tree, monophone_tree, refine_tree
 
-_GROWING_SHARE = 0.7  # of the iterations
+_GROWING_SHARE = 0.7  # the share of iterations that add Gaussians, as Kaldi's max_iter_inc
 
 
 class _Trainer:
@@ -116,8 +116,8 @@ class _Trainer:
     def single_gaussians(self) -> Mixtures:
         return ml.single_gaussians(GaussianStats(self.sum(tasks.gather_pdfs)))
 
-    def project(self) -> None:
-        """One step of HLDA, which starts from LDA."""
+    def update_hlda(self) -> None:
+        """One iteration of HLDA, which starts from LDA."""
         expansion, projection = self.work.model.transforms
         assert isinstance(projection, Affine)
         stats = self.sum(tasks.gather_projection, expansion, projection)
@@ -125,7 +125,7 @@ class _Trainer:
         self.set_frames(tasks.transform_frames, (expansion, projection))
         self.set_model(transforms=(expansion, projection), mixtures=mixtures)
 
-    def rotate(self) -> None:
+    def update_mllt(self) -> None:
         rotation = estimate_mllt(self.sum(tasks.gather_rotation))
         self.set_frames(tasks.rotate_frames, rotation)
         *earlier, last = self.work.model.transforms
@@ -138,7 +138,7 @@ class _Trainer:
         if number in options.realign:
             self.set_alignment(tasks.realign, self.lexicon, self.longest)
         if number in options.mllt:
-            (self.project if options.transform == "hlda" else self.rotate)()
+            (self.update_hlda if options.transform == "hlda" else self.update_mllt)()
         if number in options.cmllr:
             self.set_frames(tasks.adapt_frames)
         if number in options.restart:

@@ -12,7 +12,7 @@ _FRAMES_PER_MONOPHONE_GAUSSIAN = 100
 
 @dataclass(frozen=True)
 class TrainOptions:
-    """The tuples list iterations, from 1: those that begin with each, or that end with `split`."""
+    """Tuples list iterations, from 1. `split` acts at the end of one, the others at its start."""
 
     context: Literal["none", "cross_word", "within_word"] = "cross_word"
     transform: Literal["deltas", "lda", "hlda", "parent"] = "parent"

@@ -1,4 +1,4 @@
-"""The GMM that judges VTLN warps, and each speaker's warp."""
+"""The GMM that selects VTLN warp factors, and each speaker's factor."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -31,7 +31,7 @@ def _sample_speech(utterances: Sequence[Utterance], rate: int) -> Iterator[np.nd
         yield pieces[index].read(rate)
 
 
-def _listen(speaker: tuple[Shard, range], cepstra: MfccOptions) -> np.ndarray:
+def _warped_cepstra(speaker: tuple[Shard, range], cepstra: MfccOptions) -> np.ndarray:
     (shard, members), rate = speaker, cepstra.sample_frequency
     speech = _sample_speech(shard.utterances[members.start : members.stop], rate)
     return cepstra_by_warp(first_seconds(speech, rate), cepstra)
@@ -43,8 +43,8 @@ def train_warp_model(context: Context, segments: Path, cepstra: MfccOptions) -> 
         (shard, members) for shard in shards_of(segments) for _, members in shard.clusters()
     ]
     order = np.random.default_rng(0).permutation(len(speakers))[:_TRAINING_SPEAKERS]
-    heard = context.map(_listen, [speakers[index] for index in order], cepstra)
-    save_record(context.out / WARP_MODEL, _KIND, estimate_warp_model(heard, cepstra))
+    warped = context.map(_warped_cepstra, [speakers[index] for index in order], cepstra)
+    save_record(context.out / WARP_MODEL, _KIND, estimate_warp_model(warped, cepstra))
 
 
 def speaker_warp(utterances: Sequence[Utterance], model: WarpModel) -> float:

@@ -1,7 +1,7 @@
 """A training run's state on disk: its model, and each shard's frames and alignment.
 
 Files are named by the version that wrote them and never changed, so a task may run twice, and a
-killed run goes on from its last checkpoint to the same result.
+killed run resumes from its last checkpoint to the same result.
 """
 
 import shutil
@@ -35,7 +35,7 @@ class WorkingSet:
         return load_model(self._folders()["model"])
 
     def frames(self, shard: Shard) -> np.ndarray:
-        """What the model scores: transformed, and adapted if it is trained so."""
+        """The features that the model scores: after its transforms, and under SAT after CMLLR."""
         return np.asarray(np.load(shard.file(".npy", self._folders()["frames"]), mmap_mode="r"))
 
     def alignment(self, shard: Shard) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Two ways through a space of settings. Both are repeatable, so a rerun resumes from the store."""
+"""Optuna's TPE and a local search. Both are deterministic, so a rerun resumes from the store."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,11 +17,11 @@ class Trial:
     overrides: tuple[str, ...] = ()
 
 
-Evaluate = Callable[[dict[str, str]], Trial | None]  # None where the settings make no system
+Evaluate = Callable[[dict[str, str]], Trial | None]  # None for invalid settings
 
 
 def frontier(trials: Sequence[Trial]) -> list[Trial]:
-    """Those that beat every faster one, the fastest first."""
+    """The Pareto front of WER against RTF, the fastest first."""
     best: list[Trial] = []
     for trial in sorted(trials, key=lambda each: (each.rtf, each.wer)):
         if not best or trial.wer < best[-1].wer:

@@ -85,7 +85,7 @@ def _summary(trials: _Trials) -> Iterator[str]:
     yield f"{choice} of {len(done)} trials has WER {best.wer:.2f} at RTF {best.rtf:.4f}:"
     yield from ("", f"    {shlex.join(best.overrides) or '(as given)'}")
     if trials.refused:
-        yield from ("", f"{len(trials.refused)} settings made no system; tuning.json says why.")
+        yield from ("", f"{len(trials.refused)} settings were invalid; tuning.json says why.")
 
 
 def _write(folder: Path, trials: _Trials, command: str) -> None:
