@@ -45,6 +45,7 @@ class RenderOptions:
 
 
 BENCHMARK = RenderOptions()
+OVERLAP_SECONDS = (0.3, 2.5)  # the range of an overlap between two turns
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ def _take_turns(plan: MeetingPlan, options: RenderOptions) -> list[Turn]:
         seat = rng.choice(others or waiting)
         samples, text = queues[seat].pop(0)
         overlaps = rng.random() < options.overlap_chance
-        gap = -rng.uniform(0.3, 2.5) if overlaps else rng.uniform(0.1, 1.5)
+        gap = -rng.uniform(*OVERLAP_SECONDS) if overlaps else rng.uniform(0.1, 1.5)
         start = max(max(ends) + int(gap * RATE), ends[seat] + RATE)
         turns.append(Turn(seat, start, samples, text))
         ends[seat] = start + len(samples)

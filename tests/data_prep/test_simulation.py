@@ -60,6 +60,22 @@ def test_the_voices_are_seeded_and_the_sets_share_nothing(speech, tmp_path, prep
     assert len(set(variants)) == len(variants) == 36
 
 
+def test_crosstalk_is_added_to_the_training_voices_alone_at_the_level_asked_for(speech, tmp_path):
+    for level_db in (-200, -18):
+        voices.synthesize_corpus(tmp_path / str(level_db), **TINY, train_crosstalk_db=level_db)
+    for name in ("dev", "eval"):
+        assert contents(tmp_path / "-18" / name) == contents(speech / name)
+    levels = []
+    for file in (tmp_path / "-18/train-synthetic").rglob("*.flac"):
+        clean = read_audio(tmp_path / "-200" / file.relative_to(tmp_path / "-18"), 16000)
+        crosstalk = read_audio(file, 16000) - clean
+        if len(overlap := crosstalk[crosstalk != 0]):
+            levels.append(20 * np.log10(rooms.rms(overlap) / rooms.rms(clean)))
+    assert levels and np.mean(levels) == pytest.approx(-18, abs=2)
+    with pytest.raises(MeetrecError, match="train_crosstalk_db must be below 0"):
+        voices.synthesize_corpus(tmp_path / "loud", train_crosstalk_db=18)
+
+
 def test_rooms_differ_and_decay_as_asked(rirs):
     from pyroomacoustics.experimental import measure_rt60
 

@@ -20,6 +20,7 @@ NETWORK = "{architecture:{hidden:32,inner:6,bottleneck:12},schedule:{epochs:2,ba
 MIXTURES = "{iterations:4,realign:[],mllt:[2],cmllr:[3]}"
 TINY = [
     "corpus.synthetic={train_voices:8,train_seconds:20,test_voices:4,test_seconds:8}",
+    "corpus.synthetic.train_crosstalk_db=null",
     "corpus.meetings={seconds_per_speaker:10}",
     "sets=[dev]",
     "condition=ihm",

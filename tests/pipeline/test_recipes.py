@@ -129,6 +129,19 @@ def test_the_demo_gives_its_table_for_every_condition(demo):
     assert {"model.npz", "lexicon.txt", "lm.npz"} < {p.name for p in folder.glob("models/sat/*")}
 
 
+def test_adaptation_does_no_harm_in_the_demo_at_its_full_size(cli, shared_store, tmp_path):
+    places = f"exp_dir={tmp_path}", f"store={shared_store}"
+    assert cli("run", "recipe=demo", "condition=ihm", *places)[0] == 0
+    rows = results(tmp_path)
+    first, final = (
+        sum(rows[subset, "ihm", "ref", name]["errors"] for subset in ("dev", "eval"))
+        for name in ("first", "final")
+    )
+    # Of a thousand words, 4 and then 3 are wrong; with no crosstalk in training, 11 and then 22.
+    # Rounding on another CPU may move a word or two.
+    assert first <= 8 and final <= first + 1
+
+
 def test_a_rerun_does_no_work(demo):
     folder, command, _ = demo
     before = results(folder)

@@ -24,6 +24,7 @@ from meetrec.pipeline.store import Store
 
 RELEASE = "5c5e219"
 RELEASED_SIZE = ["size={leaves:5000,gaussians:80000,max_leaves:null,max_gaussians:null}"]
+RELEASED_DEMO = ["~corpus.synthetic.train_crosstalk_db"]
 RELEASED_PAPERS = [
     "models.hlda_plp.features=plp_vtln",
     "frontend.enhance.wiener=false",
@@ -159,6 +160,7 @@ def test_the_models_of_its_recipes_would_be_found(released, tmp_path, monkeypatc
     names = Store(tmp_path / "store").version_1
     for overrides, line in zip(commands, stored, strict=True):
         overrides += RELEASED_SIZE * ("recipe=ami" in overrides)
+        overrides += RELEASED_DEMO * ("recipe=demo" in overrides)
         overrides += RELEASED_PAPERS * (overrides[0] != "recipe=mini_librispeech")
         jobs = ancestry(plan_experiment(load_config(hydra_overrides(overrides))).targets)
         found, models = set(map(names.name, jobs)), json.loads(line)
