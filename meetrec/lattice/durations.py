@@ -20,9 +20,9 @@ from meetrec.lattice.pauses import PauseModel
 from meetrec.lattice.posteriors import forward_backward
 from meetrec.lm.multiwords import spoken_word
 
-_PRIOR_COUNT = 10.0  # what the more general model counts for, in examples
-_LEAST_VARIANCE = 0.01
-_MOST_GAIN = 2.0  # per phone, either way: a hesitation or a bad boundary must not veto a word
+_PRIOR_COUNT = 10.0  # the weight of the back-off model, in examples
+_MIN_VARIANCE = 0.01
+_MAX_LOG_RATIO = 2.0  # per phone, either way: a hesitation or a bad boundary must not veto a word
 _HASH_FACTOR = 0x2545F4914F6CDD1D
 
 
@@ -51,9 +51,9 @@ def aligned_tokens(
     starts, phones, lengths = split_alignment(alignment, hmm, seconds)
     firsts = np.flatnonzero(hmm.phones.begins_word[phones]).tolist()
     ends = (np.flatnonzero(hmm.phones.ends_word[phones]) + 1).tolist()
-    quiet = [*hmm.is_non_speech[alignment[starts]].tolist(), True]
+    non_speech = [*hmm.is_non_speech[alignment[starts]].tolist(), True]
     return [
-        Token(word, tuple(phones[first:end]), tuple(lengths[first:end]), quiet[end])
+        Token(word, tuple(phones[first:end]), tuple(lengths[first:end]), non_speech[end])
         for word, first, end in zip(words, firsts, ends, strict=False)
     ]
 
@@ -116,7 +116,7 @@ class DurationModel:
         means, variances = zip(*map(self._phone_gaussian, _phone_keys(token)), strict=True)
         own = self._tables.get(_word_key(token))
         mean, covariance = _smoothed(own, np.array(means), np.diag(variances))
-        return mean, covariance + _LEAST_VARIANCE * np.eye(len(mean))
+        return mean, covariance + _MIN_VARIANCE * np.eye(len(mean))
 
     @cached_property
     def inverted_gaussian(self) -> Callable[[Token], tuple[np.ndarray, np.ndarray, float]]:
@@ -159,12 +159,21 @@ class _Arcs(NamedTuple):
 
 
 def _same_pronunciations(arcs: _Arcs, first: np.ndarray) -> list[np.ndarray]:
-    """The places of the arcs that agree in word, phones and pause. Phones begin at `first`."""
+    """Groups of arcs that agree in word, phones and pause. Each arc's phones begin at `first`.
+
+    A hash only brings equal arcs together. Neighbours are then compared in full, so a collision
+    can split a group, but never join different arcs.
+    """
     position = np.arange(len(arcs.phones)) - np.repeat(first, arcs.size)
     powers = np.cumprod(np.full(arcs.size.max(), _HASH_FACTOR))
-    hashed = np.add.reduceat(arcs.phones * powers[position], first) + 2 * arcs.word + arcs.pause
-    order = np.argsort(hashed, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(hashed[order])) + 1)
+    key = 2 * arcs.word + arcs.pause
+    order = np.argsort(np.add.reduceat(arcs.phones * powers[position], first) + key, kind="stable")
+    before = np.empty_like(order)
+    before[order] = np.roll(order, 1)
+    phones_before = arcs.phones.take(np.repeat(first[before], arcs.size) + position, mode="clip")
+    differs = np.logical_or.reduceat(arcs.phones != phones_before, first)
+    differs |= (key != key[before]) | (arcs.size != arcs.size[before])
+    return np.split(order, np.flatnonzero(differs[order[1:]]) + 1)
 
 
 class DurationRescorer:
@@ -213,14 +222,14 @@ class DurationRescorer:
     def costs(self, token: Token, values: np.ndarray) -> np.ndarray:
         """For the token's word. `values` are [examples, phones] log durations less the mean."""
         mean, precision, log_determinant = self._model.inverted_gaussian(token._replace(seconds=()))
-        centre, variance = self._model.overall[0][0], self._model.overall[1][0, 0] + _LEAST_VARIANCE
+        centre, variance = self._model.overall[0][0], self._model.overall[1][0, 0] + _MIN_VARIANCE
         offsets, size = values - mean, len(mean)
         terms = offsets @ precision * offsets - (values - centre) ** 2 / variance
         ratio = (terms.sum(axis=1) + log_determinant - size * np.log(variance)) / 2
-        return ratio.clip(-_MOST_GAIN * size, _MOST_GAIN * size)
+        return ratio.clip(-_MAX_LOG_RATIO * size, _MAX_LOG_RATIO * size)
 
     def _spoken_arcs(self, lattice: Lattice, weights: Weights) -> _Arcs:
-        """A word is before a pause if the best way on from its end is one."""
+        """A word is before a pause if the best path from its end starts with one."""
         alignment, none = lattice.alignment, np.empty(0, int)
         if not len(alignment):
             return _Arcs(none, none, none > 0, none > 0, none, none, none)
@@ -228,14 +237,14 @@ class DurationRescorer:
         offsets = np.append(0, np.cumsum(lattice.durations))
         sizes = np.diff(np.searchsorted(starts, offsets))
         first_ids = alignment[offsets[:-1].clip(max=len(alignment) - 1)]
-        quiet = (lattice.word == NO_WORD) | self._hmm.is_non_speech[first_ids]
+        non_speech = (lattice.word == NO_WORD) | self._hmm.is_non_speech[first_ids]
         cost = lattice.costs(weights)
         onward = cost + forward_backward(lattice, cost, summed=False)[1][lattice.target]
         ranked = np.lexsort((onward, lattice.source))
         best = ranked[np.diff(lattice.source[ranked], prepend=-1) > 0]
         pause_at = np.ones(len(lattice.frame), bool)
-        pause_at[lattice.source[best]] = quiet[best]
-        number, of_words = np.flatnonzero(~quiet & (sizes > 0)), np.repeat(~quiet, sizes)
+        pause_at[lattice.source[best]] = non_speech[best]
+        number, of_words = np.flatnonzero(~non_speech & (sizes > 0)), np.repeat(~non_speech, sizes)
         return _Arcs(
             number,
             lattice.word[number],

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from toy_lattices import PHONES, SPELLINGS, lattice_of, spoken, toy_hmm
 
+from meetrec.lattice import durations
 from meetrec.lattice.durations import DurationRescorer, Token, aligned_tokens, train_durations
 from meetrec.lattice.lattice import Weights
 
@@ -61,6 +62,20 @@ def test_an_alignment_gives_durations_and_pauses():
         token("BA", (3, 3), True),
         token("C", (3,), True),
     ]
+
+
+@pytest.mark.parametrize("factor", [durations._HASH_FACTOR, 0])
+def test_arcs_are_grouped_exactly_even_if_their_hashes_collide(factor, monkeypatch):
+    monkeypatch.setattr(durations, "_HASH_FACTOR", factor)
+    rng = np.random.default_rng(0)
+    size, word, pause = rng.integers(1, 4, 300), rng.integers(1, 3, 300), rng.random(300) < 0.5
+    phones, first = rng.integers(1, 3, size.sum()), np.cumsum(size) - size
+    keys = list(zip(word, pause, map(tuple, np.split(phones, first[1:])), strict=True))
+    arcs = durations._Arcs(np.arange(300), word, pause, pause, size, phones, phones)
+    groups = durations._same_pronunciations(arcs, first)
+    assert sorted(np.concatenate(groups)) == list(range(300))
+    assert all(len({keys[arc] for arc in group}) == 1 for group in groups)
+    assert factor == 0 or len(groups) == len(set(keys))
 
 
 def test_durations_decide_between_words_that_tie(model):
