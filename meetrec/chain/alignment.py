@@ -23,7 +23,7 @@ class ChainAligner:
     def __call__(self, graph: Fst, words: int, frames: np.ndarray) -> np.ndarray:
         """A transition id for each frame of features; zeros if the graph's `words` do not fit.
 
-        Frames between those that are scored get a self-loop of their phone. So the result gives
+        Frames that subsampling skips get a self-loop of their phone. So the result gives
         phones, words and their times as any alignment does, but not pdfs.
         """
         model, hmm, alignment = self._model, self._model.hmm, np.zeros(len(frames), np.int32)

@@ -1,4 +1,4 @@
-"""Rooms and noise for a chunk's audio, and SpecAugment for its band energies."""
+"""Reverberation and noise for a chunk's audio, and SpecAugment for its band energies."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 import scipy.fft
 
-RESPONSE_SECONDS = 0.6  # of a room's response, beyond which it is cut off
+RESPONSE_SECONDS = 0.6  # room impulse responses are truncated to this
 _CACHED_SPECTRA = 256
 _NOISE_SAMPLES = 1 << 18
 _NOISE_SLOPES = (0.0, 0.5, 1.0, 1.5, 2.0)  # of the power spectrum: from white noise to brown
@@ -15,7 +15,7 @@ _MAX_MASK_FRAMES, _BAND_MASKS = 12, 2
 
 
 class Rooms:
-    """Responses of unit energy, whose direct path is at sample `delay`."""
+    """Room impulse responses (RIRs) of unit energy, whose direct path is at sample `delay`."""
 
     def __init__(self, responses: Sequence[np.ndarray], delay: int, rate: int) -> None:
         self._responses, self._delay = responses, delay
@@ -25,8 +25,10 @@ class Rooms:
     def _transform(self, number: int, size: int) -> np.ndarray:
         return scipy.fft.rfft(self._responses[number][: self.taps].astype(np.float32), size)
 
-    def play(self, samples: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
-        """`samples` begin `taps` early, and the result does not. `size` is that of the FFT."""
+    def reverberate(
+        self, samples: np.ndarray, size: int, random: np.random.Generator
+    ) -> np.ndarray:
+        """`samples` have `taps` of left context, which the result drops. `size` is the FFT's."""
         spectrum = scipy.fft.rfft(samples, size)
         spectrum *= self._spectrum(int(random.integers(len(self._responses))), size)
         return scipy.fft.irfft(spectrum, size)[self.taps + self._delay :][

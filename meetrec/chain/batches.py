@@ -1,7 +1,7 @@
 """Batches of chunks, whose features are computed from perturbed audio as training goes on.
 
 A chunk depends only on the seed, the update and its place in the batch. So training can resume,
-and any number of processes hear the same chunks.
+and any number of processes see the same chunks.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,13 +18,14 @@ from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.features.transforms import apply_transforms
 from meetrec.hmm.phones import PhoneSet
+from meetrec.neural.batches import tile_chunks
 from meetrec.neural.network import ChainScorer
 
 FULL_SCALE = 32768  # of the stored audio
 _HELD_OUT_SHARE = 0.01  # at the end of each shard
 _MAX_HELD_OUT_BATCHES = 20
 _NEPERS_PER_DB = np.log(10) / 10  # of power
-# Shares of the greatest change. They are few, so that each filter bank is computed once.
+# Fractions of the maximum perturbation. They are few, so that each filter bank is computed once.
 _SPEEDS, _WARPS = np.linspace(-1, 1, 13), np.linspace(-1, 1, 7)
 _UNCHANGED = ChainAugmentation()
 
@@ -33,7 +34,7 @@ class Stream(NamedTuple):
     """Utterances laid end to end. Frame t starts at sample t times the frame shift."""
 
     audio: np.ndarray  # int16
-    headsets: np.ndarray  # the same speech close to the mouth, or `audio` again
+    headsets: np.ndarray  # the close-talking recording of the same speech, or `audio` again
     frames: np.ndarray  # the features of `audio`, less each speaker's mean
     phones: np.ndarray
     bounds: np.ndarray  # [phones + 1] frames
@@ -56,7 +57,7 @@ class ChainBatch(NamedTuple):
 
 
 def min_frames(schedule: ChainSchedule, subsampling: int, margin: int) -> int:
-    """That a stream must have, so that a chunk fits in it at any speed."""
+    """The frames that a stream needs for a chunk to fit in it at any speed."""
     return 2 * (schedule.chunk * subsampling + 2 * margin)
 
 
@@ -83,7 +84,7 @@ class ChainBatches:
         self._lengths = np.array(examples.lengths)
         held_out = (self._lengths * _HELD_OUT_SHARE).astype(int)
         self._ends = self._lengths - held_out * (held_out >= self._size)
-        self._chunks = self._tile(0 * self._ends, self._ends)
+        self._chunks = tile_chunks(0 * self._ends, self._ends - self._size + 1, self._span)
         if not len(self._chunks):
             raise MeetrecError("there are no frames to train on")
         self.per_epoch = -(-len(self._chunks) // schedule.batch)
@@ -93,23 +94,18 @@ class ChainBatches:
     def _find_path(self, number: int) -> tuple[np.ndarray, np.ndarray]:
         return self._graph.path(self._examples.stream(number).phones, self._examples.phones)
 
-    def _tile(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Rows of (stream, first frame)."""
-        pairs = zip(starts, ends - self._size + 1, strict=True)
-        firsts = [np.arange(start, end, self._span) for start, end in pairs]
-        streams = np.repeat(np.arange(len(firsts)), [len(own) for own in firsts])
-        return np.column_stack([streams, np.concatenate(firsts)])
-
-    def training(self, step: int, dropout_size: int = 0, share: slice = slice(None)) -> ChainBatch:
+    def training(
+        self, update: int, dropout_size: int = 0, share: slice = slice(None)
+    ) -> ChainBatch:
         """Only the chunks in `share` are made, each as in the whole batch."""
-        schedule, (epoch, number) = self._schedule, divmod(step, self.per_epoch)
+        schedule, (epoch, number) = self._schedule, divmod(update, self.per_epoch)
         if epoch != self._epoch:
             random = np.random.default_rng([schedule.seed, 0, epoch])
             shift = np.array([0, random.integers(self._span)])
             self._epoch, self._order = epoch, random.permutation(self._chunks) + shift
         chunks, noise = [], []
         for row in range(schedule.batch)[share]:
-            random = np.random.default_rng([schedule.seed, 1, step, row])
+            random = np.random.default_rng([schedule.seed, 1, update, row])
             stream, first = self._order[(number * schedule.batch + row) % len(self._order)].tolist()
             chunks.append(self._chunk(stream, first, self._ends[stream], schedule.augment, random))
             noise.append(random.random(dropout_size, np.float32))
@@ -120,7 +116,8 @@ class ChainBatches:
     def held_out(self) -> Iterator[ChainBatch]:
         """A bounded, fixed sample, with no augmentation."""
         random, size = np.random.default_rng(0), self._schedule.batch
-        chunks = random.permutation(self._tile(self._ends, self._lengths)).tolist()
+        tiles = tile_chunks(self._ends, self._lengths - self._size + 1, self._span)
+        chunks = random.permutation(tiles).tolist()
         for first in range(0, min(len(chunks), _MAX_HELD_OUT_BATCHES * size), size):
             own = chunks[first : first + size]
             yield self._stacked(
@@ -141,7 +138,7 @@ class ChainBatches:
         options: ChainAugmentation,
         random: np.random.Generator,
     ) -> tuple[np.ndarray, Numerators]:
-        """Playing audio faster is reading it at a longer frame shift, with the filters lower."""
+        """Speed perturbation is done by scaling the frame shift and warping the mel filters."""
         stream, features = self._examples.stream(number), self._examples.features
         cepstra, scorer = features.cepstra, self._scorer
         usual = cepstra.shift_samples
@@ -189,7 +186,7 @@ class ChainBatches:
             cepstra = self._examples.features.cepstra
             longest = self._size * (cepstra.shift_samples * (1 + options.speed) + 1)
             size = rooms.fft_size(int(longest) + cepstra.window_samples)
-            samples = rooms.play(samples, size, random)
+            samples = rooms.reverberate(samples, size, random)
         if noisy:
             samples = augment.mix(samples, augment.stationary_noise(count, random), snrs[1])
         return samples

@@ -1,8 +1,9 @@
 """The denominator and numerator graphs of lattice-free MMI.
 
 Both have one state for each phone in its left context. The frame that enters a state is scored by
-its `first` pdf, and each further frame by its `rest` pdf, on a self-loop of probability 1. So a
-phone can last a single frame, and a frame of the forward pass is
+its `first` pdf, and each further frame by its `rest` pdf, on a self-loop of probability 1. These
+are Kaldi's forward and self-loop pdfs. So a phone can last a single frame, and a frame of the
+forward pass is
 
     alpha[i] = x[first[i]] * sum_j(weight[j, i] * alpha[j]) + x[rest[i]] * alpha[i]
 
@@ -20,7 +21,7 @@ from meetrec.hmm.phones import PhoneSet
 
 
 def biphones(phones: np.ndarray, phone_set: PhoneSet) -> np.ndarray:
-    """A code for each phone of a sequence with the one before it, which loses its word position."""
+    """A left-biphone code for each phone of a sequence. The left phone loses its word position."""
     before = np.append(phone_set.silence, phones[:-1])
     return phone_set.first_variants[before].astype(np.int64) * len(phone_set) + phones
 
@@ -41,7 +42,7 @@ def add_trigrams(*tables: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Denominator:
-    """A phone trigram with no smoothing, so that it has only the arcs that were seen."""
+    """Kaldi's den.fst: an unsmoothed phone trigram, so it has only the arcs that were seen."""
 
     biphones: np.ndarray  # [states] sorted codes
     first: np.ndarray  # [states] pdfs

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from meetrec.errors import MeetrecError
 
-_OUTPUT_BEAM = 25.0  # k2 keeps the arcs that are this near the best path
+_OUTPUT_BEAM = 25.0  # k2 prunes arcs outside this beam of the best path
 
 
 def import_k2() -> Any:

@@ -28,12 +28,12 @@ def denominator_text(graph: Denominator, leak: float = 0.0) -> str:
     states, hub = np.arange(size), size + 1
     entering = np.bincount(graph.target, graph.initial[graph.source] * graph.weight, size)
     opening = np.tile(states + 1, 2), np.append(graph.first, graph.rest)
-    chances = np.append(entering, graph.initial)
+    probabilities = np.append(entering, graph.initial)
     parts = [
         (graph.source + 1, graph.target + 1, graph.first[graph.target], graph.weight),
         (states + 1, states + 1, graph.rest, np.ones(size)),
-        (np.zeros(2 * size, int), *opening, (1 + leak) * chances),
-        (np.full(2 * size, hub), *opening, leak * chances),
+        (np.zeros(2 * size, int), *opening, (1 + leak) * probabilities),
+        (np.full(2 * size, hub), *opening, leak * probabilities),
     ]
     source, target, pdf, weight = map(np.concatenate, zip(*parts, strict=True))
     if leak:

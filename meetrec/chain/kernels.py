@@ -1,4 +1,4 @@
-"""Forward-backward on the CPU. The denominator takes sixteen chunks at once, one in each lane."""
+"""Forward-backward on the CPU. The denominator takes sixteen chunks at once, one per SIMD lane."""
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def _forward(
     totals: np.ndarray,
     leaked: np.ndarray,
 ) -> None:
-    """`alpha[t]` sums to `totals[t]`. It is scaled to 1, and leaks, before the next frame."""
+    """`alpha[t]` sums to `totals[t]`. Each frame first normalises it and adds the leaky HMM."""
     (first, rest, initial), (bounds, sources, weights) = states, arcs
     for state in range(len(initial)):
         store(alpha[0], state, spread(initial[state]))

@@ -1,4 +1,4 @@
-"""Sixteen floats that Numba's kernels treat as one number, with + - * and /.
+"""A SIMD vector of sixteen floats for Numba's kernels, with + - * and /.
 
 Numba vectorises a loop, but cannot keep its running sums in registers across an outer loop over a
 graph's arcs. With LLVM's own vector type it can, and LLVM fits that type to any CPU.
@@ -70,7 +70,7 @@ def store(typing: Any, table: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
-    """The same number in each lane."""
+    """Broadcast a number to all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = context.cast(builder, arguments[0], signature.args[0], types.float32)

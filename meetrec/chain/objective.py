@@ -1,4 +1,4 @@
-"""The LF-MMI objective: the log probability of the numerator's paths among the denominator's."""
+"""The LF-MMI objective: the numerator's log likelihood less the denominator's."""
 
 from typing import Any, NamedTuple
 
@@ -61,10 +61,10 @@ class LfMmi:
         with torch.no_grad():
             relative = scores.to(torch.float32, memory_format=torch.contiguous_format, copy=True)
             relative.sub_(relative.amax(2, keepdim=True)).clamp_(min=_FLOOR)
-            right, pdfs, posteriors = self._numerator(relative, numerators)
-            total, occupied = self._denominator(relative)
-            gradient, has_path = occupied.scatter_add_(2, pdfs, -posteriors), ~right.isneginf()
-            loss = torch.where(has_path, total - right, 0).float()
+            numerator, pdfs, posteriors = self._numerator(relative, numerators)
+            denominator, occupancy = self._denominator(relative)
+            gradient, has_path = occupancy.scatter_add_(2, pdfs, -posteriors), ~numerator.isneginf()
+            loss = torch.where(has_path, denominator - numerator, 0).float()
         log_prob = -_WithGradient.apply(scores, loss, gradient) * has_path
         return Evaluation(log_prob, has_path, pdfs, posteriors)
 
@@ -87,7 +87,7 @@ class LfMmi:
         return totals, pdfs, posteriors.flatten(2)
 
     def _denominator(self, scores: Tensor) -> tuple[Tensor, Tensor]:
-        """It overwrites `scores`."""
+        """Log totals and posteriors. It overwrites `scores`."""
         if self._engine == "k2":
             return k2_engine.k2_posteriors(self._graph, scores)
         scores.exp_()

@@ -11,10 +11,10 @@ from meetrec.neural.options import require
 class ChainAugmentation:
     """Drawn afresh for each chunk of audio. Zero switches each off."""
 
-    speed: float = 0.0  # the greatest relative change of tempo and frequencies together
-    warp: float = 0.0  # the greatest further change of the frequencies alone
-    volume_db: float = 0.0  # the greatest change of level
-    rooms: float = 0.0  # the share of chunks that is played in a room
+    speed: float = 0.0  # speed perturbation: the maximum relative change
+    warp: float = 0.0  # VTLP: the maximum further relative change of the frequencies alone
+    volume_db: float = 0.0  # volume perturbation: the maximum change
+    rooms: float = 0.0  # the share of chunks that is reverberated
     noise: float = 0.0  # the share that gets stationary noise
     babble: float = 0.0  # the share that gets other speech in the background
     min_snr_db: float = 10.0  # of the noise, and of that speech
@@ -36,7 +36,7 @@ class ChainAugmentation:
 
 @dataclass(frozen=True)
 class ChainSchedule:
-    """An epoch hears all the audio once."""
+    """An epoch is one pass over the audio."""
 
     epochs: int = 10
     learning_rate: float = 0.008  # at its peak
@@ -45,8 +45,8 @@ class ChainSchedule:
     chunk: int = 96  # output frames
     averaged: float = 0.1  # the last share of the updates, whose weights are averaged
     tolerance: int = 5  # input frames by which a phone may begin early or end late
-    leaky_hmm: float = 0.1
-    xent_weight: float = 0.1
+    leaky_hmm: float = 0.1  # Kaldi's leaky-hmm-coefficient
+    xent_weight: float = 0.1  # Kaldi's xent-regularize
     engine: Literal["auto", "kernel", "torch", "k2"] = "auto"  # of the forward-backward
     augment: ChainAugmentation = ChainAugmentation()
     seed: int = 0

@@ -1,6 +1,6 @@
-"""Forward-backward in torch, for any device. It reads no value back, so a GPU never waits.
+"""Forward-backward in torch, for any device. It never synchronises with the host.
 
-The functions give what those of `kernels` give.
+The functions return the same as those of `kernels`.
 """
 
 from typing import NamedTuple

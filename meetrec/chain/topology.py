@@ -15,9 +15,9 @@ _PHONE = (HmmState(0, (1, 2), (0.5, 0.5)), HmmState(1, (1, 2), (0.5, 0.5)))
 
 
 def chain_hmm(phones: PhoneSet, tree: Tree) -> Hmm:
-    """Every transition costs the same in a decoding graph, since training knows of none.
+    """All transitions cost the same in a decoding graph, since LF-MMI trains none.
 
-    A graph scales down only the costs of states that can loop, so the first state's are stored so.
+    A graph applies the self-loop scale only to states that loop, so state 0 is stored scaled.
     """
     hmm = Hmm.create(phones, Topology((_PHONE,), (-1, *[0] * (len(phones) - 1))), tree)
     scales = np.where(hmm.transitions.state == 0, SELF_LOOP_SCALE, 1)
@@ -43,7 +43,7 @@ def biphone_contexts(alignment: np.ndarray, hmm: Hmm, subsampling: int) -> np.nd
 
 
 def pdf_classes(hmm: Hmm) -> dict[str, np.ndarray]:
-    """Each pdf's class in each kind of target, for a network's further heads."""
+    """Each pdf's class in each kind of target, for a network's auxiliary heads."""
     by_transition = target_classes(hmm)
     transition = 1 + np.unique(by_transition["pdfs"][1:], return_index=True)[1]
     return {name: classes[transition] for name, classes in by_transition.items()}

@@ -10,20 +10,13 @@ from torch import Tensor
 
 from meetrec.chain.batches import ChainBatch, ChainBatches, ChainExamples
 from meetrec.chain.graphs import Denominator
-from meetrec.chain.objective import Evaluation, LfMmi
+from meetrec.chain.objective import LfMmi
 from meetrec.chain.options import ChainSchedule
 from meetrec.errors import MeetrecError
 from meetrec.neural.loop import as_arrays, run_updates
 from meetrec.neural.network import ChainScorer, Checkpoint
 from meetrec.neural.options import Hardware
-from meetrec.neural.trainer import ModuleTrainer
-
-
-def _soft_cross_entropy(logits: Tensor, classes: Tensor, found: Evaluation) -> Tensor:
-    """The summed log posterior of the numerator's classes; parallel classifiers are averaged."""
-    logits = logits if logits.ndim == 4 else logits[:, :, None]
-    index = classes[:, :, None].expand(-1, -1, logits.shape[2], -1)
-    return (logits.float().log_softmax(-1).gather(-1, index).mean(2) * found.posteriors).sum()
+from meetrec.neural.trainer import ModuleTrainer, take_totals, weighted_log_posterior
 
 
 class _Trainer(ModuleTrainer):
@@ -43,30 +36,32 @@ class _Trainer(ModuleTrainer):
         self.objective = LfMmi(graph, schedule.leaky_hmm, schedule.engine, self.device)
 
     def evaluate(self, model: Any, batch: ChainBatch) -> tuple[Tensor, Tensor]:
-        """What to raise; and the sums of LF-MMI, cross-entropy, frames and chunks with no path."""
+        """The objective, and the sums of LF-MMI, cross-entropy, frames and chunks with no path."""
         main, *others = self.heads(model, batch)
         scores, logits = main.logits[:, :: self.hop].chunk(2, dim=-1)
         found = self.objective(scores, batch.numerators)
-        log_prob, xent = found.log_prob.sum(), _soft_cross_entropy(logits, found.pdfs, found)
+        log_prob = found.log_prob.sum()
+        xent = weighted_log_posterior(logits, found.pdfs, found.posteriors)
         regulariser = xent
         for head in others:
             own, classes = head.logits[:, :: self.hop], self.classes[head.target][found.pdfs]
-            regulariser = regulariser + head.weight * _soft_cross_entropy(own, classes, found)
+            own_xent = weighted_log_posterior(own, classes, found.posteriors)
+            regulariser = regulariser + head.weight * own_xent
         counts = found.has_path.sum() * scores.shape[1], (~found.has_path).sum()
         sums = torch.stack([log_prob.detach(), xent.detach(), *counts])
         return log_prob + self.options.xent_weight * regulariser, sums
 
-    def update(self, step: int) -> dict[str, Any]:
-        self.seed(step)
-        gain, sums = self.evaluate(self.model, self.batch_of(step))
+    def update(self, index: int) -> dict[str, Any]:
+        self.seed(index)
+        gain, sums = self.evaluate(self.model, self.batch_of(index))
         (gain * (-self.processes / (self.options.batch * self.options.chunk))).backward()
         self.totals += (sums := self.summed(sums))
         objective, xent = sums[:2] / sums[2].clamp(min=1)
-        return {"objective": objective, "xent": xent, "learning_rate": self.descend(step)}
+        return {"objective": objective, "xent": xent, "learning_rate": self.apply_gradients(index)}
 
     @torch.no_grad()
     def end_epoch(self, number: int) -> dict[str, Any]:
-        log_prob, xent, frames, skipped = self.take_totals(number)
+        log_prob, xent, frames, skipped = take_totals(self.totals, number)
         if not frames:
             raise MeetrecError("no chunk's phones fit its frames; lower subsampling")
         row = {"iteration": number, "objective": log_prob / frames, "xent": xent / frames}

@@ -4,23 +4,21 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any, Generic, TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from meetrec.errors import MeetrecError
 from meetrec.neural.devices import choose_device, product_type
 from meetrec.neural.options import Hardware
 from meetrec.neural.prefetch import Prefetcher
-from meetrec.neural.training import rate_at
+from meetrec.neural.trainer import rate_at, take_totals
 
-Part = TypeVar("Part")  # the examples that pass the network together
+Part = TypeVar("Part")  # the examples of one forward pass: a micro-batch
 
 
 class AdamTrainer(Generic[Part]):
     """A Trainer, once it has `build` and `loss`. The loss is averaged over the batch's labels."""
 
-    largest_gradient: float
+    max_gradient_norm: float
 
     def __init__(
         self,
@@ -51,7 +49,7 @@ class AdamTrainer(Generic[Part]):
             self.optimizer.state[parameter] = {"step": parameter.new_zeros(()), **moments}
         self.totals = torch.zeros(2, dtype=torch.float64, device=self.device)  # loss, labels
 
-    def build(self, step: int) -> tuple[Sequence[Part], int]:
+    def build(self, index: int) -> tuple[Sequence[Part], int]:
         """This process's share of a batch, and the number of labels in the whole of it."""
         raise NotImplementedError
 
@@ -69,8 +67,8 @@ class AdamTrainer(Generic[Part]):
             tensors |= {f"{kind} {name}": tensor for kind, tensor in own.items()}
         return tensors
 
-    def update(self, step: int) -> dict[str, Any]:
-        (parts, labels), total = self.batch_of(step), self.totals.new_zeros(())
+    def update(self, index: int) -> dict[str, Any]:
+        (parts, labels), total = self.batch_of(index), self.totals.new_zeros(())
         for part in parts:
             waits = self.processes > 1 and part is not parts[-1]
             with self.model.no_sync() if waits else nullcontext():
@@ -81,17 +79,14 @@ class AdamTrainer(Generic[Part]):
             torch.distributed.all_reduce(total)
         self.totals[0] += total
         self.totals[1] += labels
-        norm = torch.nn.utils.clip_grad_norm_(self.parameters.values(), self.largest_gradient)
+        norm = torch.nn.utils.clip_grad_norm_(self.parameters.values(), self.max_gradient_norm)
         for group in self.optimizer.param_groups:
-            group["lr"] = group["peak"] * rate_at(step, self.steps)
+            group["lr"] = group["peak"] * rate_at(index, self.steps)
         self.optimizer.step()
         self.optimizer.zero_grad()
         rate = self.optimizer.param_groups[0]["lr"]
         return {"objective": -total / labels, "gradient_norm": norm, "learning_rate": rate}
 
     def end_epoch(self, number: int) -> dict[str, Any]:
-        loss, labels = self.totals.tolist()
-        self.totals.zero_()
-        if not np.isfinite(loss):
-            raise MeetrecError(f"training diverged in epoch {number}; lower learning_rate")
+        loss, labels = take_totals(self.totals, number)
         return {"iteration": number, "objective": -loss / labels}

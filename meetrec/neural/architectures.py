@@ -24,24 +24,24 @@ ARCHITECTURES = Kind(
         for name in ("tdnnf", "cnn_tdnnf", "tandem", "hats", "bottleneck", "lcrcbn", "sbn")
     },
     arguments=2,
-    offered=("classes",),  # how many there are of each kind of target, for further outputs
+    offered=("classes",),  # how many there are of each kind of target, for auxiliary outputs
     properties={
         "gives": "scores",
         "reads": "frames",
         "bands": 15,  # if it reads bands
-        "reach": 0,  # frames on each side that are stacked into one step's input
-        "stride": 1,  # frames from one step to the next
-        "context": 100,  # steps that a plain module sees on each side
+        "reach": 0,  # frames on each side that are stacked into one time step's input
+        "stride": 1,  # frames from one time step to the next
+        "context": 100,  # time steps that a plain module sees on each side
     },
 )
 
 
-def _fits_its_factors(options: Mapping[str, Any]) -> None:
+def _check_sizes(options: Mapping[str, Any]) -> None:
     if options["inner"] > options["hidden"]:
         raise MeetrecError("inner cannot exceed hidden")
 
 
-@declares(stride=3, check=_fits_its_factors)
+@declares(stride=3, check=_check_sizes)
 def tdnnf(
     inputs: int,
     outputs: int,
@@ -58,7 +58,7 @@ def tdnnf(
     return Tdnnf(inputs, outputs, classes["phones"], hidden, inner, bottleneck, layers)
 
 
-@declares(stride=3, check=_fits_its_factors)
+@declares(stride=3, check=_check_sizes)
 def cnn_tdnnf(
     inputs: int,
     outputs: int,

@@ -44,6 +44,13 @@ class _Draws:
         return getattr(self.random, distribution)(size=(self.chunks, *shape), **options)[self.share]
 
 
+def tile_chunks(starts: np.ndarray, ends: np.ndarray, span: int) -> np.ndarray:
+    """Rows of (shard, first frame): one every `span` frames from a shard's start up to its end."""
+    firsts = [np.arange(start, end, span) for start, end in zip(starts, ends, strict=True)]
+    shards = np.repeat(np.arange(len(firsts)), [len(own) for own in firsts])
+    return np.column_stack([shards, np.concatenate(firsts)])
+
+
 class Batches:
     def __init__(self, examples: Examples, network: Network, schedule: Schedule) -> None:
         self._examples, self._network, self._schedule = examples, network, schedule
@@ -51,24 +58,16 @@ class Batches:
         self._span = schedule.chunk * self._stride
         self._lengths = np.array(examples.lengths)
         self._ends = self._lengths - (self._lengths * _HELD_OUT_SHARE).astype(int)
-        self._chunks = self._tile(np.zeros_like(self._ends), self._ends)
+        self._chunks = tile_chunks(np.zeros_like(self._ends), self._ends, self._span)
         if not len(self._chunks):
             raise MeetrecError("there are no frames to train on")
         self.per_epoch = -(-len(self._chunks) // schedule.batch)
         self._epoch, self._order = -1, self._chunks
 
-    def _tile(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """Rows of (shard, first frame)."""
-        firsts = [
-            np.arange(start, end, self._span) for start, end in zip(starts, ends, strict=True)
-        ]
-        shards = np.repeat(np.arange(len(firsts)), [len(own) for own in firsts])
-        return np.column_stack([shards, np.concatenate(firsts)])
-
-    def training(self, step: int, dropout_size: int = 0, share: slice = slice(None)) -> Batch:
+    def training(self, update: int, dropout_size: int = 0, share: slice = slice(None)) -> Batch:
         """Only the chunks in `share` are read and augmented, each as in the whole batch."""
         schedule, augment = self._schedule, self._schedule.augment
-        epoch, number = divmod(step, self.per_epoch)
+        epoch, number = divmod(update, self.per_epoch)
         if epoch != self._epoch:
             random = np.random.default_rng([schedule.seed, 0, epoch])
             shift = random.integers(schedule.chunk) * self._stride + epoch % self._stride
@@ -76,11 +75,11 @@ class Batches:
                 epoch,
                 random.permutation(self._chunks) + np.array([0, shift]),
             )
-        draw = _Draws(np.random.default_rng([schedule.seed, 1, step]), schedule.batch, share)
+        draw = _Draws(np.random.default_rng([schedule.seed, 1, update]), schedule.batch, share)
         rows = np.arange(schedule.batch)[share] + number * schedule.batch
         speeds = 1 + augment.tempo * draw("uniform", low=-1, high=1)
         frames, labels = self._read(self._order[rows % len(self._order)], self._ends, speeds)
-        frames = self._distort(self._network.normalizer(self._as_others(frames, draw)), draw)
+        frames = self._distort(self._network.normalizer(self._perturb_speaker(frames, draw)), draw)
         if not (augment.dropout and dropout_size):
             return Batch(frames, labels)
         noise = draw("random", dropout_size, dtype=np.float32)
@@ -88,7 +87,7 @@ class Batches:
 
     def plain(self, held_out: bool) -> Iterator[Batch]:
         """A bounded, fixed sample of the training or held-out frames, with no augmentation."""
-        chunks = self._tile(self._ends, self._lengths) if held_out else self._chunks
+        chunks = tile_chunks(self._ends, self._lengths, self._span) if held_out else self._chunks
         size, ends = self._schedule.batch, self._lengths if held_out else self._ends
         chunks = np.random.default_rng(0).permutation(chunks)[: _MAX_SAMPLED_BATCHES * size]
         for first in range(0, len(chunks), size):
@@ -111,8 +110,8 @@ class Batches:
             labels.append((stored_labels[rows] * (wrap | (rows == wanted)))[scored])
         return np.array(frames, np.float32), np.array(labels)
 
-    def _as_others(self, frames: np.ndarray, draw: _Draws) -> np.ndarray:
-        """Move each chunk towards a random speaker's unadapted voice, or away from it."""
+    def _perturb_speaker(self, frames: np.ndarray, draw: _Draws) -> np.ndarray:
+        """Apply a random fraction, of either sign, of a random speaker's inverse CMLLR."""
         speakers, most = self._examples.speakers, self._schedule.augment.speaker
         if speakers is None or not most:
             return frames

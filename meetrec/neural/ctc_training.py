@@ -31,7 +31,7 @@ class Example(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """Utterances that pass the network together."""
+    """The utterances of one forward pass."""
 
     samples: list[np.ndarray]
     units: list[list[int]]
@@ -39,7 +39,7 @@ class _Part(NamedTuple):
 
 
 def bucketed(seconds: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
-    """[batches, size] indices of one epoch: batches of like lengths, in a random order.
+    """[batches, size] indices of one epoch: batches of similar lengths, in a random order.
 
     The last batch is filled up with utterances that have come before.
     """
@@ -52,7 +52,7 @@ def bucketed(seconds: np.ndarray, size: int, random: np.random.Generator) -> np.
 def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: FinetuneOptions) -> Any:
     """The model with an output layer for the `new` units, and its lower layers frozen."""
     torch.manual_seed(options.seed)
-    # Dropping layers would leave some processes without a gradient for them.
+    # LayerDrop would leave some processes without a gradient for them.
     changes = {"layerdrop": 0.0, "mask_time_prob": options.time_masks, "mask_time_min_masks": 0}
     sized = {} if old else {"vocab_size": len(new.units)}
     model = load_network(folder, "AutoModelForCTC", mask_feature_prob=0.0, **changes, **sized)
@@ -68,15 +68,15 @@ def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: Finetu
     if options.frozen_layers:
         base.requires_grad_(False)
         base.encoder.layers[options.frozen_layers :].requires_grad_(True)
-    if hasattr(base, "masked_spec_embed"):  # many checkpoints lack it, and would get noise
+    if hasattr(base, "masked_spec_embed"):  # many checkpoints lack it, so it would be random
         base.masked_spec_embed.requires_grad_(False).zero_()
     return model
 
 
 class _Trainer(AdamTrainer[_Part]):
-    """On a CPU utterances pass one at a time, as a batch would only cost memory."""
+    """On a CPU each forward pass has one utterance, as a batch would only cost memory."""
 
-    largest_gradient = 5.0
+    max_gradient_norm = 5.0
 
     def __init__(
         self,
@@ -93,14 +93,14 @@ class _Trainer(AdamTrainer[_Part]):
             if parameter.requires_grad
         }
         on_gpu = choose_device(hardware, rank).type == "cuda"
-        self.most = BATCH_SAMPLES if on_gpu and pads_exactly(module) else 0
+        self.max_samples = BATCH_SAMPLES if on_gpu and pads_exactly(module) else 0
         per_epoch = -(-len(examples) // options.batch)
         super().__init__(module, rates, per_epoch, options.epochs, hardware, rank)
         self.seconds, self.epoch = np.array([each.seconds for each in examples]), (-1, np.empty(0))
 
-    def build(self, step: int) -> tuple[list[_Part], int]:
+    def build(self, index: int) -> tuple[list[_Part], int]:
         seed, size = self.options.seed, self.options.batch
-        epoch, place = divmod(step, self.per_epoch)
+        epoch, place = divmod(index, self.per_epoch)
         if epoch != self.epoch[0]:
             self.epoch = epoch, bucketed(self.seconds, size, np.random.default_rng([seed, epoch]))
         batch = [self.examples[n] for n in self.epoch[1][place]]
@@ -110,7 +110,7 @@ class _Trainer(AdamTrainer[_Part]):
         samples = [standardized(each.read(RATE)) for each in own]
         parts = [
             _Part([samples[n] for n in group], [own[n].units for n in group], seeds[group[0]])
-            for group in length_groups([len(each) for each in samples], self.most)
+            for group in length_groups([len(each) for each in samples], self.max_samples)
         ]
         return parts, max(sum(len(each.units) for each in batch), 1)
 

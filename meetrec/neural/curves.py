@@ -21,7 +21,7 @@ def curves_in(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def curve_writer(done: int, rank: int) -> Iterator[Callable[[str, Mapping[str, Any], int], None]]:
-    """Give `write(group, values, updates)`. Points that an earlier run left after `done` go."""
+    """Give `write(group, values, updates)`. An earlier run's points after `done` are purged."""
     if rank or (folder := _folder.get()) is None:
         yield lambda group, values, updates: None
         return

@@ -43,7 +43,7 @@ def _keep_freed_memory() -> None:
 
 @contextmanager
 def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[None]:
-    """Set this process's threads, and join the others, which name the same new file."""
+    """Set this process's threads, and join the DDP group through the file `rendezvous`."""
     threads, device = torch.get_num_threads(), choose_device(hardware, rank)
     torch.set_num_threads(hardware.threads)
     _keep_freed_memory()

@@ -1,4 +1,7 @@
-"""What the torch modules share. Shapes are [chunks, frames, dimensions]."""
+"""What the torch modules share. Shapes are [chunks, frames, dimensions].
+
+The axis `steps` counts time steps, which are `stride` frames apart.
+"""
 
 from typing import NamedTuple
 
@@ -26,7 +29,7 @@ class FrameModule(nn.Module):
     output_size: int
     reach: int  # `build_module` sets these two, from what the architecture declares
     stride: int
-    upper_reach = 0  # steps of `stride` frames that the upper layers see on each side
+    upper_reach = 0  # time steps of `stride` frames that the upper layers see on each side
     dropout_size = 0
 
     def forward(self, frames: Tensor, dropout: Tensor | None = None) -> list[Head]:
@@ -54,8 +57,8 @@ class FrameModule(nn.Module):
 class PlainModule(FrameModule):
     """Any module from [chunks, steps, inputs] to the logits [chunks, steps, classes] of `target`.
 
-    A step holds the frames within `stacked` of its own. With a stride, decoding runs the module
-    once for each offset, so that it always hears steps as far apart as in training.
+    A time step holds the frames within `stacked` of its own. With a stride, decoding runs the
+    module once for each offset, so that its time steps are always as far apart as in training.
     """
 
     def __init__(
@@ -66,8 +69,8 @@ class PlainModule(FrameModule):
         self.stacked, self.upper_reach = stacked, context
 
     def _logits(self, windows: Tensor) -> Tensor:
-        heard = windows[..., self.reach - self.stacked : self.reach + self.stacked + 1]
-        logits = self.net(heard.transpose(2, 3).flatten(2))
+        spliced = windows[..., self.reach - self.stacked : self.reach + self.stacked + 1]
+        logits = self.net(spliced.transpose(2, 3).flatten(2))
         wanted = (*windows.shape[:2], self.output_size)
         if (found := tuple(getattr(logits, "shape", ()))) != wanted:
             raise MeetrecError(
@@ -87,12 +90,12 @@ class PlainModule(FrameModule):
         return out.log_softmax(-1)
 
 
-def delay(values: Tensor, steps: int) -> Tensor:
-    """Row t of the result is row t - steps, or zero."""
+def delay(values: Tensor, lag: int) -> Tensor:
+    """Row t of the result is row t - lag, or zero."""
     length = values.shape[1]
-    if steps >= 0:
-        return functional.pad(values, (0, 0, steps, 0))[:, :length]
-    return functional.pad(values, (0, 0, 0, -steps))[:, -steps:]
+    if lag >= 0:
+        return functional.pad(values, (0, 0, lag, 0))[:, :length]
+    return functional.pad(values, (0, 0, 0, -lag))[:, -lag:]
 
 
 def activate(values: Tensor) -> Tensor:

@@ -13,19 +13,19 @@ from meetrec.neural.network import Checkpoint
 from meetrec.progress import progress
 
 _CHECKPOINT_SECONDS = 300  # besides the one after each epoch
-_CURVE_UPDATES = 20  # between two points, since reading a value waits for the GPU
+_CURVE_UPDATES = 20  # between two points, since reading a value synchronises with the GPU
 
 
 class Trainer(Protocol):
     """What `run_updates` drives. An update may depend only on its number and on `state`."""
 
-    steps: int
+    steps: int  # the number of updates in all
     per_epoch: int
 
     def state(self) -> dict[str, Tensor]:
         """The live tensors that a checkpoint saves and restores, the same in every process."""
 
-    def update(self, step: int) -> Mapping[str, float | Tensor] | None:
+    def update(self, index: int) -> Mapping[str, float | Tensor] | None:
         """It may return values for the training curves."""
 
     def end_epoch(self, number: int) -> dict[str, Any]:
@@ -45,18 +45,18 @@ def run_updates(
         first, history = resume.step, list(resume.history)
         for name, tensor in trainer.state().items():
             tensor.detach().copy_(torch.tensor(resume.arrays[name]))
-    steps, saved = range(first, trainer.steps), time.monotonic()
+    updates, saved = range(first, trainer.steps), time.monotonic()
     with curve_writer(first, rank) as write:
-        for step in steps if rank else progress(steps, label):
-            values = trainer.update(step)
-            epochs, rest = divmod(step + 1, trainer.per_epoch)
-            if values and not (rest and (step + 1) % _CURVE_UPDATES):
-                write("update", values, step + 1)
+        for index in updates if rank else progress(updates, label):
+            values = trainer.update(index)
+            epochs, rest = divmod(index + 1, trainer.per_epoch)
+            if values and not (rest and (index + 1) % _CURVE_UPDATES):
+                write("update", values, index + 1)
             if not rest:
                 history.append(trainer.end_epoch(epochs))
-                write("epoch", history[-1], step + 1)
+                write("epoch", history[-1], index + 1)
             if save and not rank and (not rest or time.monotonic() - saved > _CHECKPOINT_SECONDS):
-                save(Checkpoint(step + 1, as_arrays(trainer.state()), tuple(history)))
+                save(Checkpoint(index + 1, as_arrays(trainer.state()), tuple(history)))
                 saved = time.monotonic()
     return tuple(history)
 

@@ -12,7 +12,7 @@ from meetrec.neural.architectures import TARGETS
 from meetrec.neural.layers import FrameModule, PlainModule
 from meetrec.neural.options import Architecture
 
-_TRIAL_STEPS = 64
+_TRIAL_LENGTH = 64
 
 
 class Blueprint(Protocol):
@@ -41,7 +41,7 @@ def _new_module(network: Blueprint) -> FrameModule:
         module = PlainModule(module, target, classes[target], chosen["reach"], chosen["context"])
     module.reach, module.stride = architecture.margin, architecture.stride
     if any(map(torch.nn.parameter.is_lazy, (*module.parameters(), *module.buffers()))):
-        frames = 2 * module.reach + _TRIAL_STEPS * module.stride
+        frames = 2 * module.reach + _TRIAL_LENGTH * module.stride
         with torch.no_grad():  # layers such as LazyLinear take their shapes from a first input
             module.eval()(torch.zeros(1, frames, network.input_size))
     return module

@@ -74,7 +74,7 @@ class HybridScorer:
 class ChainScorer:
     """A network trained by lattice-free MMI. It scores one frame in `subsampling`.
 
-    The network has two outputs for each pdf. The second half served only to regularise it.
+    The network has two outputs for each pdf. The second half is the xent regulariser's.
     """
 
     bands: Affine  # from cepstra to log band energies
@@ -86,7 +86,7 @@ class ChainScorer:
 
     @property
     def hop(self) -> int:
-        """Steps of the network from one output frame to the next."""
+        """Time steps of the network from one output frame to the next."""
         return self.subsampling // self.network.architecture.stride
 
     def scores(self, frames: np.ndarray) -> np.ndarray:
@@ -107,14 +107,14 @@ class ChainScorer:
             block = torch.from_numpy(prepared.take(rows, axis=0, mode="clip")[None])
             logits = module(block.to(network.device))[0].logits[0, :: self.hop, : out.shape[1]]
             out[start : start + size] = logits[start - first :][:size].cpu().numpy()
-        out -= out.max(axis=1, keepdims=True)  # training leaves each frame's level free
+        out -= out.max(axis=1, keepdims=True)  # LF-MMI is invariant to a constant per frame
         out *= np.float32(self.scale)
         return out
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    step: int  # the next one
+    step: int  # the index of the next update
     arrays: dict[str, np.ndarray]
     history: tuple[dict[str, Any], ...]
 

@@ -29,11 +29,11 @@ def orthogonalize(matrices: Tensor, dtype: torch.dtype = torch.float32) -> Tenso
 
 
 class Optimizer:
-    """All that it remembers is in `state`, a dictionary of tensors."""
+    """All of its state is in `state`, a dictionary of tensors."""
 
     def __init__(self, parameters: dict[str, Tensor], decay: float, dtype: torch.dtype) -> None:
         self._parameters, self._decay, self._dtype = parameters, decay, dtype
-        # A GPU takes all matrices of one shape at once: small products only cost their launch.
+        # On a GPU, batch the matrices of one shape: kernel launches dominate small products.
         self.stacks = any(parameter.is_cuda for parameter in parameters.values())
         self.state = {f"mean {name}": torch.zeros_like(p) for name, p in parameters.items()}
         for name, parameter in parameters.items():
@@ -41,8 +41,8 @@ class Optimizer:
                 self.state[f"square {name}"] = torch.zeros_like(parameter)
 
     @torch.no_grad()
-    def update(self, step: int, rate: float) -> None:
-        """`step` counts from 0. The gradients are used up."""
+    def update(self, index: int, rate: float) -> None:
+        """`index` counts from 0. It clears the gradients."""
         alike = defaultdict(list)
         for name, parameter in self._parameters.items():
             gradient, parameter.grad = parameter.grad, None
@@ -53,15 +53,17 @@ class Optimizer:
                 parameter.mul_(1 - rate * self._decay)
             if (square := self.state.get(f"square {name}")) is not None:
                 square.lerp_(gradient.square(), 1 - _ADAM_DECAY)
-                spread = (square / (1 - _ADAM_DECAY ** (step + 1))).sqrt_().add_(1e-8)
-                parameter.addcdiv_(mean, spread, value=-rate / (1 - _MOMENTUM ** (step + 1)))
+                spread = (square / (1 - _ADAM_DECAY ** (index + 1))).sqrt_().add_(1e-8)
+                parameter.addcdiv_(mean, spread, value=-rate / (1 - _MOMENTUM ** (index + 1)))
             else:
                 shape = parameter.shape[-2:]
-                ahead = gradient.lerp(mean, _MOMENTUM).reshape(-1, *shape)
-                alike[shape if self.stacks else name].append((parameter, ahead))
+                nesterov = gradient.lerp(mean, _MOMENTUM).reshape(-1, *shape)
+                alike[shape if self.stacks else name].append((parameter, nesterov))
         for members in alike.values():
-            parameters, aheads = zip(*members, strict=True)
-            directions = orthogonalize(torch.cat(aheads), self._dtype).split([*map(len, aheads)])
-            size = rate * _ADAM_SIZE * max(aheads[0].shape[1:]) ** 0.5
+            parameters, nesterovs = zip(*members, strict=True)
+            directions = orthogonalize(torch.cat(nesterovs), self._dtype).split(
+                [*map(len, nesterovs)]
+            )
+            size = rate * _ADAM_SIZE * max(nesterovs[0].shape[1:]) ** 0.5
             for parameter, direction in zip(parameters, directions, strict=True):
                 parameter.add_(direction.reshape(parameter.shape), alpha=-size)

@@ -49,7 +49,7 @@ class Architecture:
 
     @property
     def stride(self) -> int:
-        """Frames between the steps of the upper layers. Training scores only one frame of each."""
+        """Frames between the upper layers' time steps. Training scores one frame of each."""
         return self.chosen["stride"]
 
     @property
@@ -66,8 +66,8 @@ class Architecture:
 class Augmentation:
     """Drawn afresh for each chunk. Zero switches each off."""
 
-    tempo: float = 0.0  # the greatest relative change of speed
-    speaker: float = 0.0  # the greatest share of another speaker's CMLLR that is done or undone
+    tempo: float = 0.0  # the maximum relative change of speed
+    speaker: float = 0.0  # the maximum fraction of another speaker's CMLLR to apply or undo
     mixing: float = 0.0  # the size of a random affine map, relative to the features
     time_masks: float = 0.0  # the share of frames that is masked
     feature_masks: float = 0.0  # the share of dimensions
@@ -88,7 +88,7 @@ class Schedule:
     batch: int = 32  # chunks, over all processes
     chunk: int = 64  # scored frames
     neighbours: float = 0.0  # the share of a frame's target that goes to the labels beside it
-    averaged: float = 0.1  # the last share of the steps, whose weights are averaged
+    averaged: float = 0.1  # the last share of the updates, whose weights are averaged
     augment: Augmentation = Augmentation()
     seed: int = 0
 
@@ -105,7 +105,7 @@ class Hardware:
     threads: int = 1  # of each process
     processes: int = 1  # on all nodes together; more than one train with DistributedDataParallel
     nodes: int = 1
-    loaders: int | None = None  # for each process, more that build its batches: see `loaders_on`
+    loaders: int | None = None  # DataLoader workers for each process: see `loaders_on`
 
     def __post_init__(self) -> None:
         require(self, "threads processes nodes", 1, 1025)

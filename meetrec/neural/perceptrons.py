@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from meetrec.neural.layers import FrameModule, Head, activate, delay
 
-_SBN_STEPS = 2  # on each side: the second stage reads frames -10, -5, 0, 5 and 10
+_SBN_REACH = 2  # time steps on each side: the second stage reads frames -10, -5, 0, 5 and 10
 
 
 def _cosine_basis(window: Tensor) -> Tensor:
@@ -150,7 +150,7 @@ class SplitContext(FrameModule):
 class Stacked(FrameModule):
     """SBN: one short-context network serves five positions, and a merger reads them all."""
 
-    upper_reach = _SBN_STEPS
+    upper_reach = _SBN_REACH
 
     def __init__(
         self, bands: int, states: int, hidden: int, inner: int, bottleneck: int, reach: int
@@ -158,11 +158,11 @@ class Stacked(FrameModule):
         super().__init__()
         self.output_size = bottleneck
         self.context = _Trajectories(_hamming(reach), bands, inner, hidden, states)
-        self.merger = _BottleneckNet((2 * _SBN_STEPS + 1) * inner, bottleneck, hidden, states)
+        self.merger = _BottleneckNet((2 * _SBN_REACH + 1) * inner, bottleneck, hidden, states)
 
     def _merge(self, first: Tensor, spacing: int) -> Tensor:
-        steps = range(-_SBN_STEPS, _SBN_STEPS + 1)
-        return self.merger(torch.cat([delay(first.detach(), n * spacing) for n in steps], dim=-1))
+        offsets = range(-_SBN_REACH, _SBN_REACH + 1)
+        return self.merger(torch.cat([delay(first.detach(), n * spacing) for n in offsets], dim=-1))
 
     def heads(self, windows: Tensor, dropout: Tensor | None) -> list[Head]:
         first = self.context(windows)

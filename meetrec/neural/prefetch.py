@@ -16,26 +16,26 @@ class _Batches(Dataset):
     def __init__(self, build: Callable[[int], Any]) -> None:
         self._build = build
 
-    def __getitem__(self, step: int) -> Any:
+    def __getitem__(self, index: int) -> Any:
         try:
-            return self._build(step)
+            return self._build(index)
         except MeetrecError as error:
             return error  # torch would raise it with a traceback as its message
 
 
 class Prefetcher(Generic[Batch]):
-    """Gives `build(step)`, which must depend on nothing else, and must not touch the GPU."""
+    """Gives `build(index)`, which must depend on nothing else, and must not touch the GPU."""
 
-    def __init__(self, build: Callable[[int], Batch], steps: int, loaders: int) -> None:
-        self._build, self._steps, self._loaders = build, steps, loaders
+    def __init__(self, build: Callable[[int], Batch], count: int, loaders: int) -> None:
+        self._build, self._steps, self._loaders = build, count, loaders
         self._next, self._ahead = -1, iter(list[Any]())
 
-    def __call__(self, step: int) -> Batch:
+    def __call__(self, index: int) -> Batch:
         if not self._loaders:
-            return self._build(step)
-        if step != self._next:
-            self._ahead = self._from(step)
-        self._next = step + 1
+            return self._build(index)
+        if index != self._next:
+            self._ahead = self._from(index)
+        self._next = index + 1
         if isinstance(batch := next(self._ahead), MeetrecError):
             raise batch
         return batch
@@ -48,7 +48,7 @@ class Prefetcher(Generic[Batch]):
             num_workers=self._loaders,
             collate_fn=lambda batch: batch,
             multiprocessing_context="fork",  # so that they share the memory-mapped shards
-            generator=torch.Generator(),  # or it would draw from the one that dropout uses
+            generator=torch.Generator(),  # keeps the global generator, dropout's, untouched
         )
         return iter(loader)
 

@@ -10,16 +10,18 @@ _PHONE_WEIGHT = 0.3
 
 
 def towards_semi_orthogonal(matrix: Tensor) -> Tensor:
-    """One step that brings M Mᵀ nearer to a multiple of the identity. The multiple floats."""
+    """Kaldi's floating semi-orthogonal constraint: move M Mᵀ towards a multiple of the identity."""
     gram = matrix @ matrix.T
     scale = gram.square().sum() / gram.trace()
-    spread = scale * len(gram) / gram.trace()  # 1 when done; far from it, full steps overshoot
+    spread = (
+        scale * len(gram) / gram.trace()
+    )  # 1 at convergence; far from it, full speed overshoots
     speed = torch.where(spread > 1.1, 0.125, 0.5)
     return matrix - speed * (gram @ matrix / scale - matrix)
 
 
 class _FactorisedLayer(nn.Module):
-    """Looks one step back on the way into its bottleneck, and one ahead on the way out."""
+    """Splices time offsets (-1, 0) into its bottleneck, and (0, 1) out of it."""
 
     def __init__(self, hidden: int, inner: int) -> None:
         super().__init__()
@@ -35,7 +37,7 @@ class _FactorisedLayer(nn.Module):
 
 
 class Convolutions(nn.Module):
-    """Three layers that slide along the bands. The last two halve them, and see a step each way.
+    """Three convolutions over the bands. The last two halve them, and span three time steps.
 
     Filters are kept as matrices, which is what Muon trains.
     """
@@ -52,8 +54,8 @@ class Convolutions(nn.Module):
         """The frames of a window are the first layer's channels, which lie last in memory."""
         values = windows.contiguous().permute(0, 3, 1, 2)
         for number, layer in enumerate(self.layers):
-            steps, stride, padding = (3, 2, spacing) if number else (1, 1, 0)
-            filters = layer.weight.view(len(layer.weight), steps, 3, -1).permute(0, 3, 1, 2)
+            length, stride, padding = (3, 2, spacing) if number else (1, 1, 0)
+            filters = layer.weight.view(len(layer.weight), length, 3, -1).permute(0, 3, 1, 2)
             values = nn.functional.conv2d(
                 values, filters, layer.bias, (1, stride), (padding, 1), (spacing, 1)
             ).relu_()

@@ -16,20 +16,36 @@ from meetrec.neural.optimizer import Optimizer
 from meetrec.neural.options import Hardware
 from meetrec.neural.prefetch import Prefetcher, to_device
 
-_WARM_UP, _PEAK_END, _FINAL_RATE = 0.03, 0.25, 0.03  # shares of the steps, and of the peak rate
+_WARM_UP, _PEAK_END, _FINAL_RATE = 0.03, 0.25, 0.03  # shares of the updates, and of the peak rate
 _CONSTRAIN_EVERY = 4
 
 
-def rate_at(step: int, steps: int) -> float:
-    """One cycle, as a share of the peak learning rate."""
+def rate_at(index: int, updates: int) -> float:
+    """The one-cycle schedule, as a share of the peak learning rate."""
     corners = [0, _WARM_UP, _PEAK_END, 1]
-    return float(np.interp((step + 1) / steps, corners, [0, 1, 1, _FINAL_RATE]))
+    return float(np.interp((index + 1) / updates, corners, [0, 1, 1, _FINAL_RATE]))
+
+
+def take_totals(totals: Tensor, epoch: int) -> list[float]:
+    """Read and reset an epoch's sums, of which the first is the loss."""
+    values = totals.tolist()
+    totals.zero_()
+    if not np.isfinite(values[0]):
+        raise MeetrecError(f"training diverged in epoch {epoch}; lower learning_rate")
+    return values
+
+
+def weighted_log_posterior(logits: Tensor, classes: Tensor, weights: Tensor) -> Tensor:
+    """The sum over [chunks, steps, labels]. Parallel classifiers are averaged."""
+    logits = logits if logits.ndim == 4 else logits[:, :, None]
+    columns = classes[:, :, None].expand(-1, -1, logits.shape[2], -1)
+    return (logits.float().log_softmax(-1).gather(-1, columns).mean(2) * weights).sum()
 
 
 class BatchSource(Protocol):
     per_epoch: int
 
-    def training(self, step: int, dropout_size: int, share: slice) -> Any:
+    def training(self, index: int, dropout_size: int, share: slice) -> Any:
         """A batch with `frames` and `dropout`."""
 
 
@@ -76,9 +92,9 @@ class ModuleTrainer:
         averages = {f"average {name}": value for name, value in self.average.items()}
         return weights | averages | self.optimizer.state | {"totals": self.totals}
 
-    def seed(self, step: int) -> None:
+    def seed(self, index: int) -> None:
         """A module's own dropout draws from torch's generator, so an update seeds it."""
-        seed = np.random.SeedSequence([self.schedule.seed, step, self.rank]).generate_state(1)
+        seed = np.random.SeedSequence([self.schedule.seed, index, self.rank]).generate_state(1)
         torch.manual_seed(int(seed[0]))
 
     def heads(self, model: Any, batch: Any) -> list[Head]:
@@ -92,14 +108,14 @@ class ModuleTrainer:
             torch.distributed.all_reduce(value)
         return value
 
-    def descend(self, step: int) -> float:
-        """Use the gradients up, and give the learning rate."""
-        rate = self.schedule.learning_rate * rate_at(step, self.steps)
-        self.optimizer.update(step, rate)
+    def apply_gradients(self, index: int) -> float:
+        """Update the weights, and return the learning rate."""
+        rate = self.schedule.learning_rate * rate_at(index, self.steps)
+        self.optimizer.update(index, rate)
         with torch.no_grad():
-            if step % _CONSTRAIN_EVERY == 0:
+            if index % _CONSTRAIN_EVERY == 0:
                 self.module.constrain()
-            self.keep_average(self.steps - 1 - step)
+            self.keep_average(self.steps - 1 - index)
         return rate
 
     def keep_average(self, remaining: int) -> None:
@@ -109,10 +125,3 @@ class ModuleTrainer:
                 self.average[name].lerp_(parameter, 1 / count)
                 if not remaining:
                     parameter.copy_(self.average[name])
-
-    def take_totals(self, epoch: int) -> list[float]:
-        totals = self.totals.tolist()
-        self.totals.zero_()
-        if not np.isfinite(totals[0]):
-            raise MeetrecError(f"training diverged in epoch {epoch}; lower learning_rate")
-        return totals

@@ -14,7 +14,7 @@ from meetrec.neural.layers import Head
 from meetrec.neural.loop import as_arrays, run_updates
 from meetrec.neural.network import Checkpoint, Network, TrainedNetwork
 from meetrec.neural.options import Hardware, Schedule
-from meetrec.neural.trainer import ModuleTrainer, rate_at
+from meetrec.neural.trainer import ModuleTrainer, rate_at, take_totals, weighted_log_posterior
 
 __all__ = ["cross_entropy", "rate_at", "train"]
 
@@ -23,9 +23,7 @@ _PRIOR_FLOOR = 0.01  # of a uniform prior: a state that is never seen must not s
 
 def cross_entropy(head: Head, classes: Tensor, weights: Tensor) -> Tensor:
     """The weighted sum over [chunks, steps, labels]; parallel classifiers are averaged."""
-    logits = head.logits if head.logits.ndim == 4 else head.logits[:, :, None]
-    index = classes[:, :, None].expand(-1, -1, logits.shape[2], -1)
-    return -(logits.float().log_softmax(-1).gather(-1, index).mean(2) * weights).sum()
+    return -weighted_log_posterior(head.logits, classes, weights)
 
 
 class _Trainer(ModuleTrainer):
@@ -41,13 +39,13 @@ class _Trainer(ModuleTrainer):
         super().__init__(network, self.batches, schedule, hardware, rank, totals=2)  # loss, frames
         self.classes = {k: self.tensor(v).long() for k, v in examples.classes.items()}
 
-    def update(self, step: int) -> dict[str, Any]:
+    def update(self, index: int) -> dict[str, Any]:
         """Nothing here reads a value from the GPU, so the next update can be queued meanwhile."""
-        batch, beside = self.batch_of(step), self.schedule.neighbours / 2
+        batch, beside = self.batch_of(index), self.schedule.neighbours / 2
         weights = (batch.labels > 0) * np.array([1 - 2 * beside, beside, beside], np.float32)
         labels, own = self.tensor(batch.labels).long(), self.tensor(weights)
         frames = self.summed(self.tensor(np.array(weights.sum()))).clamp(min=1)
-        self.seed(step)
+        self.seed(index)
         heads = self.heads(self.model, batch)
         losses = [cross_entropy(head, self.classes[head.target][labels], own) for head in heads]
         loss: torch.Tensor = sum(
@@ -56,12 +54,12 @@ class _Trainer(ModuleTrainer):
         (loss * self.processes / frames).backward()
         totals = self.summed(torch.stack([losses[0].detach(), own.sum()]))
         self.totals += totals
-        return {"objective": -totals[0] / frames, "learning_rate": self.descend(step)}
+        return {"objective": -totals[0] / frames, "learning_rate": self.apply_gradients(index)}
 
     @torch.no_grad()
     def measure(self, held_out: bool) -> tuple[float | None, float | None, np.ndarray]:
         """The main head's mean log posterior of the label, accuracy, and mean posteriors."""
-        frames, objective, right, posteriors = 0, 0.0, 0, np.zeros(1)
+        frames, objective, correct, posteriors = 0, 0.0, 0, np.zeros(1)
         self.module.eval()
         for batch in self.batches.plain(held_out):
             head = self.heads(self.module, batch)[0]
@@ -70,15 +68,15 @@ class _Trainer(ModuleTrainer):
             classes = self.classes[head.target][labels[labels > 0]]
             frames += len(classes)
             objective += float(scores.gather(1, classes[:, None]).sum())
-            right += int((scores.argmax(1) == classes).sum())
+            correct += int((scores.argmax(1) == classes).sum())
             posteriors = posteriors + scores.exp().sum(0).cpu().numpy()
         self.module.train()
         if not frames:
             return None, None, posteriors
-        return objective / frames, right / frames, posteriors / frames
+        return objective / frames, correct / frames, posteriors / frames
 
     def end_epoch(self, number: int) -> dict[str, Any]:
-        loss, frames = self.take_totals(number)
+        loss, frames = take_totals(self.totals, number)
         objective, accuracy, _ = self.measure(held_out=True)
         row = {"iteration": number, "objective": -loss / max(frames, 1)}
         return row | {"held_out_objective": objective, "held_out_accuracy": accuracy}

@@ -21,7 +21,7 @@ from meetrec.pretrained.whisper import log_mel
 from meetrec.pretrained.whisper_targets import NO_LOSS, Target, Targets, WhisperFinetuneOptions
 from meetrec.pretrained.windows import Reader, window_samples
 
-_GPU_WINDOWS = 8  # that pass the network together; a CPU takes one at a time
+_GPU_WINDOWS = 8  # in one forward pass; a CPU takes one at a time
 _LARGE_MODEL = 500e6  # parameters, from which activations are recomputed to save memory
 _LORA_LAYERS = r"\.layers\..*\.(q_proj|k_proj|v_proj|out_proj|fc1|fc2)"
 _PROCESSOR_FILES = """added_tokens.json merges.txt normalizer.json preprocessor_config.json
@@ -36,11 +36,11 @@ class _Part(NamedTuple):
 
 
 def _prepared(folder: Path, options: WhisperFinetuneOptions) -> Any:
-    """The model with only those parameters free that are to be trained."""
+    """The model, with the parameters that are not to be trained frozen."""
     from transformers import WhisperForConditionalGeneration
 
     quiet_transformers()
-    # Dropping layers would leave some processes without a gradient for them.
+    # LayerDrop would leave some processes without a gradient for them.
     changes = {"encoder_layerdrop": 0.0, "decoder_layerdrop": 0.0, "apply_spec_augment": True}
     changes |= {"mask_time_prob": options.time_masks, "mask_feature_prob": options.feature_masks}
     with loading(folder):
@@ -58,14 +58,14 @@ def _prepared(folder: Path, options: WhisperFinetuneOptions) -> Any:
         size = options.lora_rank
         return get_peft_model(model, LoraConfig(r=size, lora_alpha=size, target_modules=layers))
     decoder.requires_grad_(options.decoder_rate > 0)
-    # The token embeddings are also the output layer: trained, every unseen word would sink.
+    # The token embeddings are tied to the output layer: training them would suppress unseen words.
     for embeddings in (encoder.embed_positions, decoder.embed_positions, decoder.embed_tokens):
         embeddings.requires_grad_(False)
     return model
 
 
 class _Trainer(AdamTrainer[_Part]):
-    largest_gradient = 1.0
+    max_gradient_norm = 1.0
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class _Trainer(AdamTrainer[_Part]):
         }
         per_epoch = -(-len(windows) // options.batch)
         super().__init__(module, rates, per_epoch, options.epochs, hardware, rank)
-        self.together = _GPU_WINDOWS if self.device.type == "cuda" else 1
+        self.micro_batch = _GPU_WINDOWS if self.device.type == "cuda" else 1
         if self.device.type == "cpu" and self.dtype == torch.bfloat16:
             module.set_attn_implementation("eager")  # torch's fused kernel is slower there
 
@@ -106,18 +106,18 @@ class _Trainer(AdamTrainer[_Part]):
             labels[row, : len(each.labels)] = each.labels
         return _Part(np.stack(spectra), tokens, labels, seed)
 
-    def build(self, step: int) -> tuple[list[_Part], int]:
+    def build(self, index: int) -> tuple[list[_Part], int]:
         """An epoch's last batch is filled up with windows that have come before."""
         seed, size = self.options.seed, self.options.batch
-        epoch, place = divmod(step, self.per_epoch)
+        epoch, place = divmod(index, self.per_epoch)
         order = np.random.default_rng([seed, epoch]).permutation(len(self.windows))
         numbers = order.take(range(place * size, (place + 1) * size), mode="wrap").tolist()
         random = np.random.default_rng([seed, epoch, place + 1])
         batch = [self.targets.draw(self.windows, n, self.options, random) for n in numbers]
         mine = slice(self.rank, None, self.processes)
         own, seeds = batch[mine], random.integers(1 << 32, size=size).tolist()[mine]
-        firsts = range(0, len(own), self.together)
-        parts = [self.part(own[first : first + self.together], seeds[first]) for first in firsts]
+        firsts = range(0, len(own), self.micro_batch)
+        parts = [self.part(own[first : first + self.micro_batch], seeds[first]) for first in firsts]
         return parts, sum(label != NO_LOSS for each in batch for label in each.labels)
 
     def loss(self, part: _Part) -> Tensor:

@@ -119,7 +119,7 @@ def test_a_room_is_a_convolution_that_keeps_the_timing():
     random = np.random.default_rng(0)
     response, speech = random.normal(size=900), random.normal(size=7000).astype(np.float32)
     rooms = augment.Rooms([response], 5, FEATURES.sample_rate)
-    heard = rooms.play(speech, rooms.fft_size(len(speech) - rooms.taps), random)
+    heard = rooms.reverberate(speech, rooms.fft_size(len(speech) - rooms.taps), random)
     wanted = np.convolve(speech, response)[rooms.taps + 5 : len(speech) + 5]
     np.testing.assert_allclose(heard, wanted, atol=1e-3)
 

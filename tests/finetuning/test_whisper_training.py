@@ -162,7 +162,7 @@ def test_a_gpus_padded_batch_has_the_gradient_of_its_windows(
         trainer = whisper_training._Trainer(
             untrained, windows, read_piece, targets, options, ONE, 0
         )
-        trainer.together = together
+        trainer.micro_batch = together
         parts, _ = trainer.build(0)
         assert len(parts) == (3 if together == 1 else 1)
         sum(map(trainer.loss, parts)).backward()

@@ -209,7 +209,7 @@ def test_a_padded_batch_has_the_gradient_of_its_utterances(untrained_ctc, an4_sp
     for most, count in ((0, 3), (BATCH_SAMPLES, 1)):
         module = ctc_training._prepared(untrained_ctc, alphabet, alphabet, options)
         trainer = ctc_training._Trainer(module, examples, options, ONE, 0)
-        trainer.most, _ = most, module.eval()  # with no dropout
+        trainer.max_samples, _ = most, module.eval()  # with no dropout
         parts, _ = trainer.build(0)
         assert len(parts) == count
         sum(map(trainer.loss, parts)).backward()
