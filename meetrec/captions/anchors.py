@@ -28,11 +28,11 @@ from meetrec.segment.spans import cut_at_pauses
 
 MAX_FRAMES, MAX_WORDS = 6000, 300  # of a piece
 _RUN = 4  # words that must agree
-_MAX_REPEATS = 500  # a commoner run says too little of where it is
+_MAX_REPEATS = 500  # a more frequent run is too ambiguous to be an anchor
 _SENTENCE_WORDS = 15
 _SEARCH_FRAMES = 2000
 _SEARCH = SearchOptions(beam=12, lattice_beam=0.5, max_active=1500)
-_PIECE_FRAMES = 500  # after so many a piece ends at a pause, and after four times that anywhere
+_PIECE_FRAMES = 500  # a longer piece is cut at a pause; one four times as long, anywhere
 _MARGIN_FRAMES = 10
 
 
@@ -44,7 +44,7 @@ class Cut(NamedTuple):
 def recognise(
     stored: np.ndarray, words: Sequence[str], model: AcousticModel, vocabulary: Vocabulary
 ) -> Iterator[AlignedWord]:
-    """A quick search among the transcript's own words."""
+    """Decode with a biased LM: a bigram of the transcript."""
     known, hmm = [word for word in words if word in vocabulary.ids], model.hmm
     lines = (known[n : n + _SENTENCE_WORDS] for n in range(0, len(known), _SENTENCE_WORDS))
     lm = train_ngram(Corpus.from_sentences(lines), 2)
@@ -64,27 +64,27 @@ def _runs(words: Sequence[str]) -> Iterator[tuple[str, ...]]:
     return (tuple(words[n : n + _RUN]) for n in range(len(words) - _RUN + 1))
 
 
-def find_anchors(heard: Sequence[AlignedWord], words: Sequence[str]) -> list[AlignedWord]:
-    """The heard words, with their positions, of the longest common subsequence of runs.
+def find_anchors(recognised: Sequence[AlignedWord], words: Sequence[str]) -> list[AlignedWord]:
+    """The recognised words in the longest common subsequence of runs, with their positions.
 
-    It is found as by Hunt and Szymanski, whose work grows with the matches and not the lengths.
+    It uses the Hunt-Szymanski algorithm, whose cost grows with the matches and not the lengths.
     """
     places = defaultdict(list)
     for position, run in enumerate(_runs(words)):
         places[run].append(position)
     ends: list[int] = []  # the least position at which a chain of each length ends
     chains: list[Any] = []  # those chains, as (index, position, the chain before)
-    for index, run in enumerate(_runs([each.word for each in heard])):
+    for index, run in enumerate(_runs([each.word for each in recognised])):
         for position in reversed(own if len(own := places[run]) <= _MAX_REPEATS else []):
             length = bisect_left(ends, position)
             if length == len(ends) or position < ends[length]:
                 ends[length : length + 1] = [position]
                 chains[length : length + 1] = [(index, position, length and chains[length - 1])]
-    anchors, chain, limit = [], chains and chains[-1], (len(heard), len(words))
+    anchors, chain, limit = [], chains and chains[-1], (len(recognised), len(words))
     while chain:
         index, position, chain = chain
-        for step in reversed(range(min(_RUN, limit[0] - index, limit[1] - position))):
-            anchors.append(heard[index + step]._replace(position=position + step))
+        for offset in reversed(range(min(_RUN, limit[0] - index, limit[1] - position))):
+            anchors.append(recognised[index + offset]._replace(position=position + offset))
         limit = index, position
     return anchors[::-1]
 

@@ -1,4 +1,4 @@
-"""SRI's flexible alignment: which of a caption's words were said, when, and what else was."""
+"""SRI's flexible alignment: forced alignment that may skip caption words and insert others."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,10 +28,10 @@ _ADAPTATION_FRAMES = 6000
 class FlexibleOptions:
     """Costs are negative log probabilities, beside a tenth of the acoustic log likelihood."""
 
-    skip_cost: float = 3.0  # of a word of the caption that was not said
-    reject_cost: float = 10.0  # of speech that is no word in particular
+    skip_cost: float = 3.0  # of skipping a word of the caption
+    reject_cost: float = 10.0  # of the garbage model
     insert_cost: float = 7.0  # of an extra word, on top of its unigram cost
-    common_words: int = 50  # so many of the captions' commonest may be extra, as disfluencies may
+    common_words: int = 50  # the captions' most frequent words may be inserted, like disfluencies
     beam: float = 20.0
 
     def __post_init__(self) -> None:
@@ -74,9 +74,9 @@ def extra_word_costs(words: Iterable[str], vocabulary: Vocabulary, count: int) -
 
 
 def with_garbage(mixtures: Mixtures, hmm: Hmm) -> Mixtures:
-    """One more pdf, for any speech: a Gaussian for each state of each phone, whatever its context.
+    """Append a garbage pdf, with a Gaussian for each context-independent state of speech.
 
-    The model's own reject phone would not do: it has often had little or nothing to learn from.
+    The model's own reject phone is not used, since it often has little or no training data.
     """
     phone, state, pdf = hmm.tied_states[~hmm.phones.is_non_speech[hmm.tied_states[:, 0]]].T
     family = np.unique(hmm.phones.bases, return_inverse=True)[1]
@@ -95,7 +95,7 @@ def with_garbage(mixtures: Mixtures, hmm: Hmm) -> Mixtures:
 
 
 class FlexibleAligner:
-    """A word that `vocabulary` lacks is aligned as a reject is, and so still gets its time."""
+    """A word that `vocabulary` lacks is aligned with the garbage model, so it still gets times."""
 
     def __init__(
         self,
@@ -146,10 +146,10 @@ class FlexibleAligner:
         path = align(graph, adapted.frames(stored), hmm, mixtures, beams, self._pdfs)
         if path is None:
             return Alignment([], np.zeros(len(stored), np.int32))
-        heard: list[AlignedWord] = []
+        aligned: list[AlignedWord] = []
         for start, end in word_spans(path["input"], hmm).tolist():
             if (label := int(path["output"][start])) > 0:
-                heard.append(AlignedWord(words[label - 1], start, end, label - 1))
+                aligned.append(AlignedWord(words[label - 1], start, end, label - 1))
             else:
-                heard.append(AlignedWord(vocabulary.words[-label], start, end, None))
-        return Alignment(heard, path["input"].copy())
+                aligned.append(AlignedWord(vocabulary.words[-label], start, end, None))
+        return Alignment(aligned, path["input"].copy())

@@ -10,13 +10,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from meetrec.formats.fst import Fst
-from meetrec.graph.spelling import in_context, spell_out
+from meetrec.graph.spelling import spell_out
+from meetrec.graph.triphones import in_context
 from meetrec.graph.utterance import expand_triphones
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 
-MAX_SKIP = 12  # words at once; more can go after a pause
-_FURTHER_SKIP_COST = 2.0  # a caption that has one word too many often has several
+MAX_SKIP = 12  # consecutive words; more can be skipped after a pause
+_FURTHER_SKIP_COST = 2.0  # skipped words tend to come in runs
 
 Columns = tuple[np.ndarray, ...]  # source, target, input, output, cost
 

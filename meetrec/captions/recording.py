@@ -24,10 +24,10 @@ from meetrec.segment.spans import pad
 from meetrec.train.vtln import best_warp
 
 _BLOCK_FRAMES = 6000  # the unit of normalisation and adaptation, as speakers are not known
-_LEAST_SPEECH_FRAMES = 300
-_PAUSE_FRAMES = 30  # so much around speech is in the mean, as it is in a training segment
+_MIN_SPEECH_FRAMES = 300
+_PAUSE_FRAMES = 30  # CMVN includes this margin around speech, as a training segment does
 _ANCHORED_FRAMES = 3000  # a shorter recording is one piece
-_LEAST_WORDS_FOR_A_UNIGRAM = 200
+_MIN_WORDS_FOR_A_UNIGRAM = 200
 
 
 class RecordingAlignment(NamedTuple):
@@ -39,13 +39,13 @@ class RecordingAlignment(NamedTuple):
 
 
 def _normalize_blocks(stored: np.ndarray, bounds: Sequence[int], variance: bool) -> None:
-    """In place, by the speech of each block: long silences would pull the mean away."""
+    """CMVN in place, from each block's speech only: long silences would bias the mean."""
     level = stored[:, 0]
     speech = pad(level >= np.percentile(level, [2, 99.5]).mean(), _PAUSE_FRAMES)
     overall = stored.mean(axis=0, dtype=float, where=speech[:, None]), stored[speech][::10].std(0)
     for first, last in pairwise(bounds):
         own = stored[first:last][speech[first:last]]
-        mean, scale = (own.mean(0), own.std(0)) if len(own) >= _LEAST_SPEECH_FRAMES else overall
+        mean, scale = (own.mean(0), own.std(0)) if len(own) >= _MIN_SPEECH_FRAMES else overall
         stored[first:last] -= mean
         if variance:
             stored[first:last] /= np.maximum(scale, 1e-5)
@@ -91,7 +91,7 @@ def align_recording(
     if len(stored) > _ANCHORED_FRAMES or len(words) > anchors.MAX_WORDS:
         found = anchors.find_anchors([*anchors.recognise(stored, words, model, vocabulary)], words)
         cuts = anchors.choose_cuts(found, len(stored), len(words))
-    common = options.common_words if len(words) >= _LEAST_WORDS_FOR_A_UNIGRAM else 0
+    common = options.common_words if len(words) >= _MIN_WORDS_FOR_A_UNIGRAM else 0
     extras = extra_word_costs(words, vocabulary, common)
     aligner = FlexibleAligner(model, vocabulary, extras, options)
     result = RecordingAlignment([], [], len(stored))
@@ -113,15 +113,17 @@ class TimedWord(NamedTuple):
     found: bool
 
 
-def every_word(words: Sequence[str], heard: Sequence[AlignedWord], frames: int) -> list[TimedWord]:
+def every_word(
+    words: Sequence[str], aligned: Sequence[AlignedWord], frames: int
+) -> list[TimedWord]:
     """The transcript with times that never overlap, also for words that were not found.
 
-    These share what else was heard between their neighbours, or else the pause there. Where there
-    is none, they take a frame from a neighbour.
+    Those share the time of the insertions between their neighbours, or else of the pause there.
+    Where there is neither, they take a frame from a neighbour.
     """
     timed: list[TimedWord] = []
     others: list[AlignedWord] = []
-    for each in [*heard, AlignedWord(UNKNOWN_WORD, frames, frames, len(words))]:
+    for each in [*aligned, AlignedWord(UNKNOWN_WORD, frames, frames, len(words))]:
         if each.position is None:
             others.append(each)
             continue

@@ -12,7 +12,7 @@ def corrupt(
     for word in words:
         fault = rng.choice(("drop", "change", "add")) if rng.random() < rate else None
         if fault in ("change", "add"):
-            # The limit only matters for a text that has next to no other word.
+            # The limit only matters for a text that has almost no other word.
             draws = (rng.choice(pool) for _ in range(100))
             caption.append(next((other for other in draws if other != word), word))
         if fault in (None, "add"):

@@ -42,10 +42,6 @@ def load_transcript(path: Path, seconds: float | None = None) -> Transcript:
     return transcript
 
 
-def read_transcript(path: Path) -> list[str]:
-    return load_transcript(path).words
-
-
 def pronounce(words: Iterable[str], lexicon: Lexicon, phones: PhoneSet) -> Lexicon:
     """From `lexicon`, else from CMUdict, else from their parts. Noises are always there."""
     wanted, names = {*words, *SPECIAL_WORDS}, set(phones.bases)

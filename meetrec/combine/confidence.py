@@ -1,4 +1,4 @@
-"""SRI's estimator of word confidence: a small perceptron on a word's place in its network."""
+"""SRI's estimator of word confidence: a small MLP on confusion network features."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ FEATURES = 9
 _HIDDEN = 4
 _VALIDATION_EVERY = 5  # words
 _PRIOR_PRECISION = 1.0  # of a Gaussian on each weight, which matters only with few words
-_LEAST_POSTERIOR = 1e-4
+_MIN_POSTERIOR = 1e-4
 
 
 def word_features(
@@ -23,7 +23,7 @@ def word_features(
     if not (found := consensus(network)):
         return np.empty((0, FEATURES))
     slots, count = np.array([number for number, _, _ in found]), len(found)
-    posteriors = [max(candidate.posterior, _LEAST_POSTERIOR) for _, _, candidate in found]
+    posteriors = [max(candidate.posterior, _MIN_POSTERIOR) for _, _, candidate in found]
     logs = np.log([1, *posteriors, 1])
     deleted = np.array([False, *(winner(slot) == NOTHING for slot in network), False])
     return np.column_stack(
@@ -48,14 +48,14 @@ def _layers(weights: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def cross_entropy(
-    weights: np.ndarray, inputs: np.ndarray, right: np.ndarray, precision: float = 0.0
+    weights: np.ndarray, inputs: np.ndarray, correct: np.ndarray, precision: float = 0.0
 ) -> tuple[float, np.ndarray]:
     """The sum over the words, with the prior's cost, and its gradient."""
     hidden, odds = _layers(weights, inputs)
-    error = expit(odds) - right
+    error = expit(odds) - correct
     inner = inputs.T @ (np.outer(error, weights[:_HIDDEN]) * (1 - hidden**2))
     gradient = np.concatenate([error @ hidden, [error.sum()], inner.ravel()])
-    loss = np.logaddexp(0, np.where(right, -odds, odds)).sum()
+    loss = np.logaddexp(0, np.where(correct, -odds, odds)).sum()
     return loss + precision / 2 * weights @ weights, gradient + precision * weights
 
 
@@ -70,24 +70,24 @@ class ConfidenceEstimator:
     weights: np.ndarray  # the output's, its bias, then the hidden layer's [inputs, hidden]
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        """The probability that each word is right."""
+        """The probability that each word is correct."""
         return expit(_layers(self.weights, _inputs(features, self.mean, self.deviation))[1])
 
 
-def train_estimator(features: np.ndarray, right: np.ndarray) -> ConfidenceEstimator:
-    """By L-BFGS on four fifths of the words, keeping the step that suits the others best."""
+def train_estimator(features: np.ndarray, correct: np.ndarray) -> ConfidenceEstimator:
+    """L-BFGS on four fifths of the words, with early stopping on the held-out fifth."""
     mean, deviation = features.mean(axis=0), np.maximum(features.std(axis=0), 1e-2)
     inputs = _inputs(features, mean, deviation)
-    held = np.arange(len(right)) % _VALIDATION_EVERY == 0
-    steps = [np.random.default_rng(0).normal(0, 0.1, (inputs.shape[1] + 1) * _HIDDEN + 1)]
+    held = np.arange(len(correct)) % _VALIDATION_EVERY == 0
+    iterates = [np.random.default_rng(0).normal(0, 0.1, (inputs.shape[1] + 1) * _HIDDEN + 1)]
     minimize(
         cross_entropy,
-        steps[0],
-        (inputs[~held], right[~held], _PRIOR_PRECISION),
+        iterates[0],
+        (inputs[~held], correct[~held], _PRIOR_PRECISION),
         "L-BFGS-B",
         jac=True,
-        callback=lambda weights: steps.append(weights.copy()),
+        callback=lambda weights: iterates.append(weights.copy()),
         options={"maxiter": 300},
     )
-    best = min(steps, key=lambda weights: cross_entropy(weights, inputs[held], right[held])[0])
+    best = min(iterates, key=lambda weights: cross_entropy(weights, inputs[held], correct[held])[0])
     return ConfidenceEstimator(mean, deviation, best)

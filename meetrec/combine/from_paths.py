@@ -1,7 +1,8 @@
 """From the paths of a lattice or an N-best list to a confusion network.
 
-All paths are aligned with one sentence at once, by an edit distance that is averaged wherever
-they meet. The winners of the slots are the next such sentence, until that stays the same.
+This is minimum Bayes risk (MBR) decoding, as in Kaldi's lattice-mbr-decode. All paths are aligned
+with one pivot sentence at once, by an edit distance that is averaged wherever they meet. The best
+words of the slots are the next pivot sentence, until it no longer changes.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from meetrec.jit import kernel
 from meetrec.lattice.lattice import NO_WORD, Lattice
 from meetrec.lattice.posteriors import forward_backward
 
-LEAST_POSTERIOR = 1e-3  # a rarer word counts as no word
+MIN_POSTERIOR = 1e-3  # a rarer word counts as no word
 MAX_CELLS = 200_000_000  # nodes times slots, at 8 bytes each
 _ROUNDS = 10
 _TAKES_SLOT, _NO_SLOT, _SLOT_PASSED = 0, 1, 2
@@ -87,7 +88,7 @@ def sentence_graph(
 @kernel
 def _extend(before: np.ndarray, word: int, pivots: np.ndarray, after: np.ndarray,
             moves: np.ndarray) -> None:  # fmt: skip
-    """One row of an edit distance: `after[n]` is that to the first n pivots, with `word` said."""
+    """One row of an edit distance: `after[n]` is that to the first n pivots, after `word`."""
     after[0], moves[0] = before[0] + _NO_SLOT_COST, _NO_SLOT
     for slot, pivot in enumerate(pivots):
         mismatch = 1.0 if pivot == NO_WORD else _SUBSTITUTION_COST * (word != pivot)
@@ -142,7 +143,7 @@ def _slot_sums(graph: WordGraph, sentence: list[int]) -> np.ndarray:
     sums = np.zeros((len(pivots), len(graph.texts), 3))
     arcs = graph.source, graph.target, graph.word, graph.share, graph.times
     _gather(*arcs, graph.last, pivots, nodes, sums)
-    sums[sums[:, :, 0] < LEAST_POSTERIOR] = 0
+    sums[sums[:, :, 0] < MIN_POSTERIOR] = 0
     sums[:, NO_WORD, 0] = 1 - sums[:, :, 0].sum(axis=1)
     return sums
 
@@ -160,7 +161,7 @@ def confusion_network(graph: WordGraph, best: Sequence[str]) -> Network:
             break
     sums = sums[sums[:, 1:, 0].any(axis=1)]
     network: Network = [{} for _ in sums]
-    slots, words = np.nonzero(sums[:, :, 0] >= LEAST_POSTERIOR / 10)
+    slots, words = np.nonzero(sums[:, :, 0] >= MIN_POSTERIOR / 10)
     for slot, word, (p, start, end) in zip(slots, words, sums[slots, words].tolist(), strict=True):
         network[slot][graph.texts[word]] = Candidate(p, start / p, end / p)
     return network

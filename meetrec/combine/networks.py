@@ -1,4 +1,4 @@
-"""Confusion networks: their combination, and the words that they agree on."""
+"""Confusion networks (sausages): their combination (CNC), and the consensus hypothesis."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from meetrec.jit import kernel
 from meetrec.lattice.lattice import Lattice
 from meetrec.lexicon.normalize import UNKNOWN_WORD
 
-NOTHING = ""  # the candidate of a slot in which no word was said
+NOTHING = ""  # epsilon: the candidate for no word in a slot
 _COST_PER_SECOND = 0.1  # between two slots, up to one second: enough to settle ties
 
 
@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
 
 Slot = dict[str, Candidate]
 Network = list[Slot]
-Column = list[Slot]  # the slots of several networks that stand in one place
+Column = list[Slot]  # the aligned slots of several networks
 
 _EMPTY: Slot = {NOTHING: Candidate(1.0)}
 
@@ -81,7 +81,7 @@ def _cheapest_pairs(pairing: np.ndarray, skip_row: np.ndarray, skip_col: np.ndar
 
 
 def _paired(ours: Network, theirs: Network) -> list[list[int]]:
-    """A pair of slots costs the chance that a draw from each gives different words."""
+    """A pair of slots costs the probability that a draw from each gives different words."""
     (our_mass, our_time), (their_mass, their_time) = _presence(ours), _presence(theirs)
     cost = 1 - np.outer(1 - our_mass, 1 - their_mass)
     apart = np.minimum(abs(our_time[:, None] - their_time), 1)
@@ -110,7 +110,7 @@ def align_networks(networks: Sequence[Network]) -> list[Column]:
 
 
 def consensus(network: Network) -> list[tuple[int, str, Candidate]]:
-    """The slots that a word wins, with that word. Mean times can cross, so they are held back."""
+    """The slots that a word wins, with that word. Mean times can cross, so they are clamped."""
     found, latest = [], 0.0
     for number, slot in enumerate(network):
         if (word := winner(slot)) != NOTHING:

@@ -1,4 +1,4 @@
-"""The alignment behind ROVER: each system in turn is aligned with the slots of those before it."""
+"""ROVER's word transition network: each system in turn is aligned with the slots so far."""
 
 from collections.abc import Sequence
 
@@ -36,15 +36,15 @@ def _moves(slots: np.ndarray, words: np.ndarray, low: np.ndarray, high: np.ndarr
     for n in range(1, len(low)):
         cost, above = above, cost
         cost[low[n] : high[n] + 1] = np.inf
-        for vote, said in enumerate(slots[n - 1]):
-            skip, miss = (_SKIP, _SUBSTITUTE) if said else (_SKIP_EMPTY, _FILL_EMPTY)
+        for vote, slot_word in enumerate(slots[n - 1]):
+            skip, miss = (_SKIP, _SUBSTITUTE) if slot_word else (_SKIP_EMPTY, _FILL_EMPTY)
             here = np.float32(np.inf)
             for w in range(low[n], high[n] + 1):
                 here, move = here + _SKIP, _NEW_SLOT
                 if w <= high[n - 1] and above[w] + skip < here:
                     here, move = above[w] + skip, _SKIP_SLOT
                 if low[n - 1] < w <= high[n - 1] + 1:
-                    paired = above[w - 1] if words[w - 1] == said else above[w - 1] + miss
+                    paired = above[w - 1] if words[w - 1] == slot_word else above[w - 1] + miss
                     if paired <= here:
                         here, move = paired, _PAIR
                 back[row[n] + w, vote] = move
@@ -81,8 +81,8 @@ def align_systems(systems: Sequence[Sequence[CtmWord]]) -> list[WordSlot]:
         moves = [_SKIP_SLOT] * len(slots) + [_NEW_SLOT] * len(words)
         if slots and words:
             votes = np.array([[number(slot[n]) for n in ballot_order(slot)] for slot in slots])
-            heard = np.array([number(word) for word in words])
-            moves = _moves(votes, heard, *_band(slots, words)).tolist()
+            word_ids = np.array([number(word) for word in words])
+            moves = _moves(votes, word_ids, *_band(slots, words)).tolist()
         old, new = iter(slots), iter(words)
         slots = [
             [

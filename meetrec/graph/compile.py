@@ -1,4 +1,4 @@
-"""HCLG, by the steps of Kaldi's mkgraph.sh and with Kaldi's code.
+"""HCLG, built as by Kaldi's mkgraph.sh and with Kaldi's code.
 
 It is what `export graph` writes, and the reference for the faster graph/expansion.py.
 """

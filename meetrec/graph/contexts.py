@@ -71,7 +71,7 @@ class HmmsInContext:
 
 
 def _reached_by_centre(tree: Tree, count: int) -> np.ndarray:
-    """[nodes, phones]: whether the phone can come to the node. Phone 0 stands for any."""
+    """[nodes, phones]: whether the centre phone can reach the node. Phone 0 stands for any."""
     reached = np.zeros((len(tree.kind), count), bool)
     reached[0] = True
     for node in np.flatnonzero(tree.column >= 0).tolist():  # parents come before their children

@@ -15,7 +15,7 @@ from meetrec.lm.ngram import NgramModel
 
 _DELIMITED = 0.9  # the probability of the delimiter after a word, which stands in for silence
 _BLANK, _OPENING = 1, 2  # transition ids; phone p is entered by 2p + 1, and held by 2p + 2
-_ABRUPT_COST = 1.0  # of a start with no blank, so that opening blanks are a pause and not a word
+_ABRUPT_COST = 1.0  # of starting with no blank, so that leading blanks count as a pause
 
 
 def compile_ctc_graph(

@@ -66,7 +66,7 @@ def _depth_first(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """The states that can be reached, each state's place among them, and how many arcs they have.
 
-    Siblings come together, and so do the states of a chain: the search then misses the cache less.
+    Siblings come together, and so do the states of a chain: the search then has fewer cache misses.
     """
     number = np.full(len(first_arc) - 1, -1, np.int32)
     order, stack = np.empty_like(number), np.empty_like(number)

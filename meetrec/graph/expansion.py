@@ -21,9 +21,9 @@ from meetrec.lm.ngram import NgramModel
 
 _END, _START = range(2)  # the first two roots; the end is the only final one, and has no arcs
 _KEEP, _SKIP, _SKIP_UNLESS_WORD = range(3)  # an epsilon into a root; no arc can hold two words
-_ROOM_PER_ARC = 10  # of LG: enough for cross-word triphones
-_MOST_ARCS = 1 << 30
-_MOST_COPIED = 4  # a root with more arcs is reached by an epsilon, unless only one arc leads to it
+_CAPACITY_PER_ARC = 10  # of LG: enough for cross-word triphones
+_MAX_ARCS = 1 << 30
+_MAX_COPIED = 4  # a root with more arcs is reached by an epsilon, unless only one arc leads to it
 
 
 def decoding_graph(vocabulary: Vocabulary, lm: NgramModel, hmm: Hmm) -> DecodingGraph:
@@ -39,7 +39,7 @@ def _transitions(phones: Fst, hmm: Hmm) -> Fst:
     hmms = HmmsInContext.from_hmm(hmm)
     nodes, arcs = _forest(phones, hmms)
     first_state = np.append(0, np.cumsum(hmms.pieces.states[np.maximum(nodes["label"], 0)]))
-    skipped = _skipped_roots(nodes, arcs, _MOST_COPIED)
+    skipped = _skipped_roots(nodes, arcs, _MAX_COPIED)
     final = np.full(first_state[-1], np.inf, np.float32)
     first_arc = np.zeros(len(final) + 1, np.int64)
     shared = nodes, arcs, skipped, hmms.pieces, hmm.costs, first_state, final, first_arc
@@ -50,14 +50,14 @@ def _transitions(phones: Fst, hmm: Hmm) -> Fst:
 
 def _forest(phones: Fst, hmms: HmmsInContext) -> tuple[np.ndarray, np.ndarray]:
     """Its nodes and arcs."""
-    room = min(_ROOM_PER_ARC * len(phones.arcs), _MOST_ARCS)
-    most_arcs = np.diff(phones.first_arc).max() + 1
+    capacity = min(_CAPACITY_PER_ARC * len(phones.arcs), _MAX_ARCS)
+    max_arcs = np.diff(phones.first_arc).max() + 1
     graph = phones.start, phones.final, phones.first_arc, phones.arcs
-    while room <= _MOST_ARCS:
-        forest = Forest.empty(_START + 1, room, most_arcs, hmms.spellings)
+    while capacity <= _MAX_ARCS:
+        forest = Forest.empty(_START + 1, capacity, max_arcs, hmms.spellings)
         if _add_trees(forest, *graph, hmms.table, hmms.spellings):
             return forest.nodes[: forest.used[NODES]], forest.arcs[: forest.used[ARCS]]
-        room *= 2
+        capacity *= 2
     raise MeetrecError("the graph would have over a billion arcs: prune the LM")
 
 
@@ -71,7 +71,7 @@ def _add_trees(
     contexts: ContextTable,
     spellings: Spellings,
 ) -> bool:
-    """Whether there was room. A root's `origin` is its state of LG, and its label its context.
+    """False if the forest is full. A root's `origin` is its LG state, and its label its context.
 
     The context is the last phone whose HMM was spelled and, if the tree looks ahead, the phone
     that has been read since and waits for its right neighbour.
@@ -126,15 +126,15 @@ def _add_trees(
 
 
 @kernel
-def _skipped_roots(nodes: np.ndarray, arcs: np.ndarray, most_copied: int) -> np.ndarray:
-    """For each node, what becomes of the epsilons into it."""
+def _skipped_roots(nodes: np.ndarray, arcs: np.ndarray, max_copied: int) -> np.ndarray:
+    """Epsilon removal: _KEEP, _SKIP or _SKIP_UNLESS_WORD for the epsilon arcs into each node."""
     entries, skipped = np.zeros(len(nodes), np.uint8), np.full(len(nodes), _KEEP, np.uint8)
     for arc in arcs:
         if not arc.input:
             entries[arc.target] = min(entries[arc.target] + 1, 2)
     for root in range(_START, len(nodes)):
         low, high = nodes[root].first_arc, nodes[root].end_arc
-        if entries[root] == 1 or (entries[root] and high - low <= most_copied):
+        if entries[root] == 1 or (entries[root] and high - low <= max_copied):
             skipped[root] = _SKIP
             for arc in range(low, high):
                 if arcs[arc].output:

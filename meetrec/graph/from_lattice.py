@@ -16,7 +16,7 @@ from meetrec.lm.ngram import NgramModel
 
 
 class LatticeGrammar:
-    """Keeps a lattice's word sequences, and drops its times and scores for those of `lm`."""
+    """Keeps a lattice's word sequences, drops its times, and takes its scores from `lm`."""
 
     def __init__(self, lattice_words: Sequence[str], vocabulary: Vocabulary, lm: NgramModel):
         self._automaton = BackoffAutomaton.from_model(lm)
@@ -59,10 +59,10 @@ class LatticeGrammar:
 
 
 def _pushed(fst: Fst) -> Fst:
-    """The same path costs, with each arc costing only what it adds to the best way on.
+    """Push weights in the tropical semiring. Path costs stay the same.
 
-    Otherwise a path that lingers in the reject word looks best for the LM costs that it has yet to
-    pay, and the beam drops the others, which in a lattice it can never rejoin.
+    Without it, a path that stays in the reject word looks best because it has not yet paid its LM
+    costs. The beam then prunes the other paths, which in a lattice it can never rejoin.
     """
     source, target, cost = fst.sources, fst.arcs["target"], fst.arcs["cost"].astype(float)
     to_end, before = fst.final.astype(float), None
@@ -71,7 +71,7 @@ def _pushed(fst: Fst) -> Fst:
         np.minimum.at(to_end, source, cost + before[target])
     arcs = fst.arcs.copy()
     arcs["cost"] = cost + to_end[target] - to_end[source]
-    # What every path pays goes last: on the first word, it would keep the search in silence.
+    # The total goes into the final costs: on the first word it would keep the search in silence.
     return replace(
         fst, final=(fst.final - to_end + to_end[fst.start]).astype(np.float32), arcs=arcs
     )

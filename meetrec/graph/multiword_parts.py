@@ -21,7 +21,7 @@ class PartArcs(NamedTuple):
 def part_arcs(
     automaton: BackoffAutomaton, lm_words: Sequence[str], vocabulary: Vocabulary
 ) -> PartArcs:
-    """The first part has the n-gram's cost. Arcs with one word and target share the others."""
+    """The first part has the n-gram's cost. Arcs with one word and target share the rest."""
     parts = [vocabulary.parts_of(canonical(word)) for word in lm_words]
     sizes = np.array([len(own) for own in parts])
     labels, first_label = np.array([p for own in parts for p in own], int), np.cumsum(sizes) - sizes

@@ -16,7 +16,7 @@ from meetrec.lexicon.normalize import UNKNOWN_WORD
 from meetrec.lm.automaton import BackoffAutomaton
 from meetrec.lm.ngram import NgramModel
 
-BYTES_PER_NGRAM = 1300  # peak memory of going on to cross-word triphones
+BYTES_PER_NGRAM = 1300  # peak memory, including the expansion to cross-word triphones
 
 
 def check_memory(lm: NgramModel, bytes_each: int, memory_gb: float | None = None) -> None:
@@ -56,14 +56,14 @@ def grammar(lm: NgramModel, vocabulary: Vocabulary) -> Fst:
 def phone_graph(vocabulary: Vocabulary, lm: NgramModel) -> Fst:
     """LG: phones in, words out. Its only epsilons are the LM's back-off arcs.
 
-    It has no disambiguation symbols: homophones part on their last phone.
+    It has no disambiguation symbols: homophones branch at their last phone.
     """
     check_memory(lm, BYTES_PER_NGRAM)
     words = grammar(lm, vocabulary)
     spellings, first_arc, arcs = _pronounced(words, vocabulary)
     roots = len(words.final)
-    room = roots + int(np.diff(spellings.first)[arcs["input"]].sum())
-    forest = Forest.empty(roots, room, np.diff(first_arc).max(), spellings)
+    capacity = roots + int(np.diff(spellings.first)[arcs["input"]].sum())
+    forest = Forest.empty(roots, capacity, np.diff(first_arc).max(), spellings)
     _add_trees(forest, first_arc, arcs, spellings)
     return _with_pauses(forest, words, vocabulary)
 

@@ -2,7 +2,7 @@
 
 A word is a sequence of phones, and a phone in context one of HMM states. Both expansions replace
 the arcs of one state by a prefix tree, so no general algorithm is needed. Costs are pushed towards
-the root in the log semiring, which gives the search its look-ahead, and a word's label goes on the
+the root in the log semiring, which gives LM look-ahead, and a word's label goes on the
 first arc that only that word takes. A node that equals an earlier one is not stored again.
 """
 
@@ -43,21 +43,21 @@ class Forest(NamedTuple):
     opened: np.ndarray  # for each depth, where in `pending` its unfinished node begins
 
     @classmethod
-    def empty(cls, roots: int, room: int, most_arcs: int, spellings: Spellings) -> "Forest":
-        """With `room` for nodes and for arcs. No root may have more than `most_arcs` spelled."""
+    def empty(cls, roots: int, capacity: int, max_arcs: int, spellings: Spellings) -> "Forest":
+        """It holds `capacity` nodes and as many arcs. A root may have at most `max_arcs` arcs."""
         return cls(
-            np.zeros(room, NODE),
-            np.empty(room, ARC),
+            np.zeros(capacity, NODE),
+            np.empty(capacity, ARC),
             np.array([roots, 0]),
-            np.zeros(1 << int(room).bit_length(), np.int32),
-            np.empty(most_arcs, ARC),
+            np.zeros(1 << int(capacity).bit_length(), np.int32),
+            np.empty(max_arcs, ARC),
             np.empty(np.diff(spellings.first).max(), np.int64),
         )
 
 
 @kernel
 def mix(code: int, value: int | np.int64) -> int:
-    """One step of a hash."""
+    """Mix `value` into the hash `code`."""
     code = (code ^ int(value)) * _MULTIPLIER
     return code ^ code >> 32
 

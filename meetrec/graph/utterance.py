@@ -1,4 +1,4 @@
-"""The HMM graph of one transcript or word lattice.
+"""The HMM graph of one transcript or word lattice, as by Kaldi's compile-train-graphs.
 
 Such a graph is used once, so it is written out directly: that takes a small fraction of the time
 of composing and determinising transducers, and accepts the same paths at the same costs.
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meetrec.formats.fst import ARC, Fst
-from meetrec.graph.spelling import in_context, spell_out
+from meetrec.graph.spelling import spell_out
+from meetrec.graph.triphones import in_context
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.hmm import Hmm
 from meetrec.hmm.topology import HmmState, Topology
@@ -41,7 +42,11 @@ def template(shape: tuple[HmmState, ...]) -> tuple[int, np.ndarray]:
     ]
     rows = []
     for node, (state, index, target) in enumerate(forward):
-        sources = [n for n, step in enumerate(forward) if step[2] == state] if state else [ENTRY]
+        sources = (
+            [n for n, transition in enumerate(forward) if transition[2] == state]
+            if state
+            else [ENTRY]
+        )
         rows += [(source, node, state, index) for source in sources]
         if state in shape[state].targets:
             rows.append((node, node, state, shape[state].targets.index(state)))

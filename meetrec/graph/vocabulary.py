@@ -30,7 +30,7 @@ class Vocabulary:
         cls, lexicon: Lexicon, phone_set: PhoneSet, silence_probability: float = 0.5
     ) -> "Vocabulary":
         words = sorted(lexicon)
-        spelled, chances = [], []
+        spelled, probabilities = [], []
         for word in words:
             for variant in lexicon[word]:
                 try:
@@ -38,12 +38,12 @@ class Vocabulary:
                 except KeyError as error:
                     phone = error.args[0][:-2]
                     raise MeetrecError(f"the model has no phone {phone}, used in {word}") from None
-                chances.append(variant.probability)
+                probabilities.append(variant.probability)
         return cls(
             phone_set,
             ("<eps>", *words),
             np.cumsum([0, 0, *(len(lexicon[word]) for word in words)]),
-            -np.log(np.array(chances, np.float32)),
+            -np.log(np.array(probabilities, np.float32)),
             np.cumsum([0, *map(len, spelled)]),
             np.array([phone for variant in spelled for phone in variant], np.int32),
             silence_probability,

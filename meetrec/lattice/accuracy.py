@@ -1,4 +1,4 @@
-"""How right each arc of a lattice is, against a reference alignment, and in expectation."""
+"""The accuracy of each lattice arc against a reference alignment, and its expectation (MPE)."""
 
 import functools
 
@@ -21,7 +21,7 @@ def _base_phones(phones: PhoneSet) -> np.ndarray:
 
 
 def frame_errors(lattice: Lattice, reference: np.ndarray, hmm: Hmm) -> np.ndarray:
-    """For each arc, the frames in which it has a speech phone that the reference has not."""
+    """For each arc, the frames in which it has a speech phone that differs from the reference."""
     phone = _base_phones(hmm.phones)[hmm.transitions.phone]
     starts = lattice.frame[lattice.source]
     return _frame_errors(lattice.alignment, starts, lattice.durations, phone, phone[reference])
@@ -38,8 +38,8 @@ def phone_accuracies(lattice: Lattice, reference: np.ndarray, hmm: Hmm) -> np.nd
     opens[:1] = True
     bounds = np.append(np.flatnonzero(opens), len(reference))
     arcs = lattice.alignment, lattice.frame[lattice.source], lattice.durations
-    said = np.cumsum(opens) - 1, bounds, phone[reference[opens]]
-    return _phone_accuracies(*arcs, phone, hmm.starts_phone, *said)
+    ref_phones = np.cumsum(opens) - 1, bounds, phone[reference[opens]]
+    return _phone_accuracies(*arcs, phone, hmm.starts_phone, *ref_phones)
 
 
 def expected_gains(
@@ -50,8 +50,8 @@ def expected_gains(
     forward, backward = forward_backward(lattice, cost)
     arriving = np.exp(forward[target] - forward[source] - cost)
     leaving = np.exp(backward[source] - backward[target] - cost)
-    before = _carry(source, target, arriving, gain, nodes)
-    after = _carry(
+    before = _propagate(source, target, arriving, gain, nodes)
+    after = _propagate(
         target[::-1].copy(), source[::-1].copy(), leaving[::-1].copy(), gain[::-1].copy(), nodes
     )
     posterior = np.exp(backward[0] - forward[source] - cost - backward[target])
@@ -59,7 +59,7 @@ def expected_gains(
 
 
 @kernel
-def _carry(
+def _propagate(
     source: np.ndarray, target: np.ndarray, share: np.ndarray, gain: np.ndarray, nodes: int
 ) -> np.ndarray:
     mean = np.zeros(nodes)
@@ -74,14 +74,14 @@ def _frame_errors(
     starts: np.ndarray,
     durations: np.ndarray,
     phone_of: np.ndarray,
-    said: np.ndarray,
+    ref_phones: np.ndarray,
 ) -> np.ndarray:
     errors, item = np.empty(len(starts)), 0
     for arc in range(len(starts)):
         wrong = 0
         for t in range(starts[arc], starts[arc] + durations[arc]):
             phone = phone_of[alignment[item]]
-            wrong += (phone != said[t]) & (phone != _NON_SPEECH)
+            wrong += (phone != ref_phones[t]) & (phone != _NON_SPEECH)
             item += 1
         errors[arc] = wrong
     return errors
@@ -94,9 +94,9 @@ def _phone_accuracies(
     durations: np.ndarray,
     phone_of: np.ndarray,
     starts_phone: np.ndarray,
-    said_at: np.ndarray,
-    said_bounds: np.ndarray,
-    said: np.ndarray,
+    ref_at: np.ndarray,
+    ref_bounds: np.ndarray,
+    ref_phones: np.ndarray,
 ) -> np.ndarray:
     accuracies, item = np.zeros(len(starts)), 0
     for arc in range(len(starts)):
@@ -108,9 +108,9 @@ def _phone_accuracies(
                 t, item = t + 1, item + 1
             if phone != _NON_SPEECH:
                 best = 0.0
-                for other in range(said_at[first], said_at[t - 1] + 1):
-                    low, high = said_bounds[other], said_bounds[other + 1]
+                for other in range(ref_at[first], ref_at[t - 1] + 1):
+                    low, high = ref_bounds[other], ref_bounds[other + 1]
                     share = (min(t, high) - max(first, low)) / (high - low)
-                    best = max(best, share * (1 + (phone == said[other])))
+                    best = max(best, share * (1 + (phone == ref_phones[other])))
                 accuracies[arc] += best - 1
     return accuracies

@@ -1,7 +1,7 @@
-"""Lattices from a search within other lattices, which backs off only where an n-gram is missing.
+"""Preparing lattices with exact back-off costs, as a lattice-constrained search gives, to rescore.
 
-`LatticeRescorer` takes out what a compiled graph would have charged, which can be less. With a
-unigram the two agree, so such lattices are first given the costs of one.
+`LatticeRescorer` subtracts the costs of a compiled G, whose epsilon back-off arcs can make them
+lower than the exact ones. For a unigram the two agree, so such lattices first get unigram costs.
 """
 
 from collections.abc import Sequence

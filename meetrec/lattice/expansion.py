@@ -13,7 +13,7 @@ from meetrec.lm.trie import IMPOSSIBLE, ROOT, Trie, advance
 
 OVERFLOW = -1
 _SLACK = 1e-3  # keeps the best path safe from rounding
-_CHAIN_STEP = 1e-4  # histories merge if the old LM's costs differ by less
+_COST_QUANTUM = 1e-4  # histories merge if the old LM's costs differ by less
 
 
 class NewLm(NamedTuple):
@@ -35,18 +35,18 @@ class Arcs(NamedTuple):
     target: np.ndarray
     word: np.ndarray
     cost: np.ndarray  # with the old LM
-    to_end: np.ndarray  # [nodes] the cheapest way on, with the old LM
+    to_end: np.ndarray  # [nodes] the backward cost, with the old LM
 
 
 class Space(NamedTuple):
-    """Room for the search. Token 0 is the start, and token 1 the end."""
+    """The search's buffers. Token 0 is the start, and token 1 the end."""
 
     head: np.ndarray  # [nodes] the latest token of each node, or -1
     cut: np.ndarray  # [nodes + 1] a Fenwick tree: the best estimate at or after each node
     slots: np.ndarray  # a hash table of tokens
     key: np.ndarray  # [tokens] the hash of node and history
     earlier: np.ndarray  # [tokens] the node's previous token
-    forward: np.ndarray  # [tokens] the cheapest way here, with the new LM
+    forward: np.ndarray  # [tokens] the forward cost, with the new LM
     states: np.ndarray  # [tokens, 3] in the two new models, and in the old one
     chain: np.ndarray  # [tokens, old order] see `cheapest_step`
     links: np.ndarray  # [links, 3] source token, target token, arc
@@ -91,7 +91,7 @@ def _new_cost(lm: NewLm, word: int, states: np.ndarray) -> float:
 
 
 @kernel
-def _stir(key: int, value: int) -> int:
+def _mix_hash(key: int, value: int) -> int:
     key = (key ^ value) * 0x2545F4914F6CDD1D
     return key ^ (key >> 29 & 0x7FFFFFFFF)
 
@@ -124,8 +124,8 @@ def expand(
 ) -> int:
     """Fill `space` from its token 0 on, and return the number of links, or OVERFLOW.
 
-    A token's estimate is its forward cost with the new LM plus the way on with the old. That drifts
-    along the utterance, so it is compared only with the paths that are passing the same node.
+    A token's estimate is its forward cost with the new LM plus its backward cost with the old.
+    That drifts along the utterance, so it is compared only with paths that pass the same node.
     """
     head, cut, slots, key, earlier, forward, states, chain, links, change = space
     nodes, tokens, count = len(head), 2, 0
@@ -153,22 +153,22 @@ def expand(
                     for i in range(chain.shape[1]):
                         chain[tokens, i] = chain[token, i]
                 else:
-                    paid, after[2] = cheapest_step(
+                    old_cost, after[2] = cheapest_step(
                         old, after[2], chain[token], numba.int64(old_word[word]), chain[tokens]
                     )
-                    difference = _new_cost(new, word, after) - paid
+                    difference = _new_cost(new, word, after) - old_cost
                 if target == nodes - 1:
-                    paid, _ = cheapest_step(
+                    old_cost, _ = cheapest_step(
                         old, after[2], chain[tokens], numba.int64(SENTENCE_END), chain[tokens + 1]
                     )
-                    difference += _new_cost(new, numba.int64(NO_WORD), after) - paid
+                    difference += _new_cost(new, numba.int64(NO_WORD), after) - old_cost
                     reached = 1
                 else:
-                    code = _stir(numba.int64(1), target)
+                    code = _mix_hash(numba.int64(1), target)
                     for i in range(3):
-                        code = _stir(code, after[i])
+                        code = _mix_hash(code, after[i])
                     for i in range(chain.shape[1]):
-                        code = _stir(code, round(min(chain[tokens, i], 1e6) / _CHAIN_STEP))
+                        code = _mix_hash(code, round(min(chain[tokens, i], 1e6) / _COST_QUANTUM))
                     slot = code & (len(slots) - 1)
                     while slots[slot] >= 0 and key[slots[slot]] != code:
                         slot = (slot + 1) & (len(slots) - 1)

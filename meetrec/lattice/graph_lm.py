@@ -1,8 +1,8 @@
-"""What a decoding graph charged for a word sequence.
+"""The LM cost of a word sequence in a decoding graph, which rescoring must subtract.
 
 The graph's back-off arcs are epsilons, so the search may back off even where the n-gram exists,
-and pays for the cheapest way. All the states in which a word sequence can end lie on one back-off
-chain. So that way is followed exactly by keeping the deepest state and a cost for each link.
+and takes the cheapest path. All the states in which a word sequence can end lie on one back-off
+chain. So that path is followed exactly by keeping the deepest state and a cost for each link.
 """
 
 from collections.abc import Sequence
@@ -44,14 +44,14 @@ class GraphLm:
         """Refuse words that cannot have come from this model."""
         if len(words) and not 0 <= words.min() <= words.max() < len(self.words):
             raise MeetrecError("the lattice does not belong to this word list")
-        if len(strangers := words[~self._has_arc[words]]):
+        if len(unknown := words[~self._has_arc[words]]):
             raise MeetrecError(
-                f"the lattice has the word {self.words[strangers[0]]!r}, which the old language "
+                f"the lattice has the word {self.words[unknown[0]]!r}, which the old language "
                 "model lacks: give the model that the decoding graph was made from"
             )
 
     def costs(self, sentences: Sequence[Sequence[int]]) -> np.ndarray:
-        """The cheapest way through each sentence, to its end."""
+        """The cost of the cheapest path of each sentence, including its end."""
         return np.array([self._cost(np.array(words, int)) for words in sentences])
 
     def _cost(self, words: np.ndarray) -> float:
@@ -95,10 +95,10 @@ def cheapest_step(
 
 
 @kernel
-def _back_off(lm: BackoffAutomaton, state: int, chain: np.ndarray, paid: float) -> None:
-    """Take `paid` off each link, and let it be reached from the link above too."""
+def _back_off(lm: BackoffAutomaton, state: int, chain: np.ndarray, offset: float) -> None:
+    """Take `offset` off each link, and let it be reached from the link above too."""
     link, from_above = 0, np.inf
     while state != NO_STATE:
-        chain[link] = min(chain[link] - paid, from_above)
+        chain[link] = min(chain[link] - offset, from_above)
         from_above = chain[link] + lm.backoff_cost[state]
         state, link = lm.backoff_state[state], link + 1

@@ -49,33 +49,33 @@ def nbest(lattice: Lattice, n: int, weights: Weights) -> list[Hypothesis]:
 
     prefixes: dict[tuple[int, int], int] = {}
     visited: set[tuple[int, int]] = set()
-    trail: list[tuple[int, int]] = []  # (arc, the step before)
+    trail: list[tuple[int, int]] = []  # (arc, the entry before)
     found: list[Hypothesis] = []
-    queue = [(0.0, 0.0, 0, 0, -1)] if best[1] else []  # (slack, slack before, arc, prefix, step)
+    queue = [(0.0, 0.0, 0, 0, -1)] if best[1] else []  # (slack, slack before, arc, prefix, entry)
     while queue and len(found) < n:
-        total, before, arc, prefix, step = heapq.heappop(queue)
+        total, before, arc, prefix, entry = heapq.heappop(queue)
         while True:
             if has_sibling[arc]:
-                heapq.heappush(queue, (before + slack[arc + 1], before, arc + 1, prefix, step))
+                heapq.heappush(queue, (before + slack[arc + 1], before, arc + 1, prefix, entry))
             if word[arc] != NO_WORD:
                 prefix = prefixes.setdefault((prefix, word[arc]), len(prefixes) + 1)
             if (target[arc], prefix) in visited:
                 break
             visited.add((target[arc], prefix))
-            trail.append((arc, step))
+            trail.append((arc, entry))
             if target[arc] == len(to_end) - 1:
                 arcs = ranked[_trace_back(trail)]
                 words = tuple(w for w in lattice.word[arcs].tolist() if w != NO_WORD)
                 found.append(Hypothesis(words, arcs, float(to_end[0] + total)))
                 break
-            before, arc, step = total, best[target[arc]], len(trail) - 1
+            before, arc, entry = total, best[target[arc]], len(trail) - 1
     return found
 
 
 def _trace_back(trail: list[tuple[int, int]]) -> list[int]:
-    arcs, step = [], len(trail) - 1
-    while step >= 0:
-        arc, step = trail[step]
+    arcs, entry = [], len(trail) - 1
+    while entry >= 0:
+        arc, entry = trail[entry]
         arcs.append(arc)
     return arcs[::-1]
 
@@ -106,7 +106,7 @@ def parallel_paths(lattice: Lattice, paths: Sequence[np.ndarray], extra: np.ndar
 class NbestRescorer:
     """Gives each hypothesis the LM cost `(1 - weight) * old + weight * scorer`.
 
-    `old` is the model whose costs the lattices hold. Say `from_graph` if they come straight from
+    `old` is the model whose costs the lattices hold. Set `from_graph` if they come straight from
     the decoder, not from a `LatticeRescorer`. `scorer` is a language model, or a function from
     sentences to -ln p, such as a `NeuralScorer`.
     """

@@ -10,8 +10,8 @@ from meetrec.lattice.lattice import NO_WORD, Lattice
 from meetrec.lexicon.normalize import UNKNOWN_WORD
 
 _FRAME_SECONDS = 0.01
-_LEAST_CONFIDENCE = 0.05
-_DOUBT = 1  # the number of the reject word
+_MIN_CONFIDENCE = 0.05
+_UNKNOWN = 1  # the number of the reject word
 
 TimedWord = tuple[str, float, float, float]  # text, start and end in seconds, confidence
 
@@ -21,21 +21,21 @@ def one_best_archive(hypotheses: Mapping[str, Iterable[TimedWord]]) -> LatticeAr
 
     The rest of a word's probability goes to the reject word, in arcs that are each less likely.
     """
-    ids = {"<eps>": NO_WORD, UNKNOWN_WORD: _DOUBT}
-    lattices = {name: _chain(words, ids) for name, words in hypotheses.items()}
+    ids = {"<eps>": NO_WORD, UNKNOWN_WORD: _UNKNOWN}
+    lattices = {name: _lattice(words, ids) for name, words in hypotheses.items()}
     return LatticeArchive(lattices, tuple(ids), _FRAME_SECONDS)
 
 
-def _chain(words: Iterable[TimedWord], ids: dict[str, int]) -> Lattice:
+def _lattice(words: Iterable[TimedWord], ids: dict[str, int]) -> Lattice:
     frames, arcs = [0], list[tuple[int, int, float]]()  # source, word, probability
     for text, start, end, confidence in words:
         if (first := round(start / _FRAME_SECONDS)) > frames[-1]:
             arcs.append((len(frames) - 1, NO_WORD, 1))
             frames.append(first)
-        sure = min(max(confidence, _LEAST_CONFIDENCE), 1 - 1e-6)
-        rivals = math.ceil(1.01 * (1 - sure) / sure)
-        arcs.append((len(frames) - 1, ids.setdefault(text, len(ids)), sure))
-        arcs += [(len(frames) - 1, _DOUBT, (1 - sure) / rivals)] * rivals
+        posterior = min(max(confidence, _MIN_CONFIDENCE), 1 - 1e-6)
+        competitors = math.ceil(1.01 * (1 - posterior) / posterior)
+        arcs.append((len(frames) - 1, ids.setdefault(text, len(ids)), posterior))
+        arcs += [(len(frames) - 1, _UNKNOWN, (1 - posterior) / competitors)] * competitors
         frames.append(max(round(end / _FRAME_SECONDS), frames[-1] + 1))
     if not arcs:
         frames, arcs = [0, 1], [(0, NO_WORD, 1)]

@@ -2,7 +2,7 @@
 
 A pause is absent, short or long. The word before it and the word after it each give a likelihood
 ratio, p(length | word) / p(length), so a lattice is scored arc by arc and needs no expansion.
-The pauses at the two ends of an utterance are the segmenter's doing, and do not count.
+The pauses at the two ends of an utterance depend on the segmenter, and are ignored.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from meetrec.lattice.posteriors import forward_backward
 
 _BOUNDS = (0.055, 0.305)  # seconds, between the lengths; off the grid of frames
 _LENGTHS = len(_BOUNDS) + 1
-_PRIOR_COUNT = 10.0  # what the distribution of all pauses counts for, in examples
+_PRIOR_COUNT = 10.0  # the weight of the distribution of all pauses, in examples
 _BEFORE, _AFTER = 0, 1
 
 Pause = tuple[str, float, str]  # the word before, seconds, and the word after
@@ -75,9 +75,9 @@ class PauseModel:
 def _pause_frames(
     lattice: Lattice, near: np.ndarray, far: np.ndarray, cost: np.ndarray
 ) -> np.ndarray:
-    """For each node, the frames up to the next word on the cheapest way; infinite if none comes.
+    """For each node, the frames up to the next word on the best path; infinite if none comes.
 
-    The way takes each arc from its `near` node to its `far` one, and `cost` is of all of it.
+    The path takes each arc from its `near` node to its `far` one. `cost` includes the rest of it.
     """
     ranked = np.lexsort((cost, near))
     best = ranked[np.diff(near[ranked], prepend=-1) > 0]

@@ -1,4 +1,4 @@
-"""The one forward-backward over lattices, and what follows from it."""
+"""Forward-backward over lattices: arc posteriors, pruning and word confidences."""
 
 import numpy as np
 
@@ -55,8 +55,8 @@ def word_confidences(lattice: Lattice, weights: Weights, path: np.ndarray) -> np
     middle = (start[path] + end[path]) // 2
     low, high = np.searchsorted(middle, start), np.searchsorted(middle, end)
     confidences = np.zeros(len(path))
-    for step in range((high - low).max(initial=0)):
-        arcs = np.flatnonzero(low + step < high)
-        arcs = arcs[lattice.word[arcs] == lattice.word[path[low[arcs] + step]]]
-        confidences += np.bincount(low[arcs] + step, posteriors[arcs], len(path))
+    for offset in range((high - low).max(initial=0)):
+        arcs = np.flatnonzero(low + offset < high)
+        arcs = arcs[lattice.word[arcs] == lattice.word[path[low[arcs] + offset]]]
+        confidences += np.bincount(low[arcs] + offset, posteriors[arcs], len(path))
     return np.minimum(confidences, 1)

@@ -1,4 +1,4 @@
-"""Denominator lattices: what a model could take an utterance for, with what was really said."""
+"""Denominator lattices: an utterance's competing hypotheses, with the reference path added."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -60,9 +60,9 @@ def _meeting_nodes(lattice: Lattice, reference: Lattice, weights: Weights) -> np
 
 
 def join_reference(lattice: Lattice, reference: Lattice, weights: Weights) -> Denominator:
-    """Weave a `single_path` into `lattice`, word by word. Both need `with_unigram_costs`.
+    """Merge a `single_path` into `lattice`, word by word. Both need `with_unigram_costs`.
 
-    A path laid beside the lattice would count twice where the search had found it, and would
+    A parallel path would be counted twice where the search had found it too, and would
     have no posterior anywhere once a single word of a long utterance fitted badly.
     """
     nodes = _meeting_nodes(lattice, reference, weights)

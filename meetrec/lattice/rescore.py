@@ -1,4 +1,4 @@
-"""Lattice rescoring: the graph's language model is taken out, and a better one put in."""
+"""Lattice rescoring: subtract the costs of the graph's LM, and add those of a better one."""
 
 import logging
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The (frame, pdf) pairs that a lattice's arcs pass through: all that it needs of a model."""
+"""The (frame, pdf) pairs that a lattice's arcs pass through, which are all that must be scored."""
 
 from dataclasses import dataclass
 

@@ -57,17 +57,17 @@ def align(
 
 
 def align_equally(phones: np.ndarray, count: int, hmm: Hmm) -> np.ndarray | None:
-    """The flat start: share `count` frames evenly among the HMM states of monophones."""
-    steps = [
+    """Kaldi's align-equal: share `count` frames evenly among the HMM states of monophones."""
+    hmm_states = [
         (phone, index, state.pdf_class, state.targets.index(index + 1), state.targets.index(index))
         for phone in phones
         for index, state in enumerate(hmm.topology.states(phone))
     ]
-    if count < len(steps):
+    if count < len(hmm_states):
         return None
-    phone, index, pdf_class, forward, loop = np.array(steps).T
+    phone, index, pdf_class, forward, loop = np.array(hmm_states).T
     first = hmm.first_transition(np.column_stack([phone, phone, phone, pdf_class]), index)
-    bounds = np.arange(len(steps) + 1) * count // len(steps)
+    bounds = np.arange(len(hmm_states) + 1) * count // len(hmm_states)
     alignment = np.repeat(first + loop, np.diff(bounds))
     alignment[bounds[:-1]] = first + forward
     return alignment.astype(np.int32)

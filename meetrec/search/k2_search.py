@@ -29,7 +29,7 @@ class K2Search:
         self._loaded: tuple[DecodingGraph, Any] | None = None
 
     def _load(self, graph: DecodingGraph) -> Any:
-        """Each arc writes its own number, past those that k2py reserves, to give the path away."""
+        """Each arc outputs its own number, past those that k2py reserves, to identify the path."""
         if self._loaded is None or self._loaded[0] is not graph:
             states, arcs = np.arange(len(graph.final)), graph.to_fst()
             columns = np.where(arcs.arcs["input"] > 0, graph.arcs["pdf"].astype(int) + 1, _EMPTY)
@@ -53,13 +53,15 @@ class K2Search:
         dense[:, _EMPTY] = 0
         dense[period - 1 :: period, _EMPTY] = _IMPOSSIBLE
         dense[period - 1 :: period, 1:] = options.acoustic_scale * scores
-        (steps,), _ = k2py.AlignSegments(
+        (segments,), _ = k2py.AlignSegments(
             self._load(graph), dense, options.beam, 0.1, options.min_active, options.max_active
         )
-        arcs = np.array([step.token_id for step in steps], int) - _first_label(graph)
-        # k2py joins the steps that repeat an arc, as a self-loop does.
-        heard = np.diff([(step.timestamp // period) for step in steps], append=len(scores))
-        arcs = np.repeat(arcs, np.where(graph.labels[arcs, 0] > 0, heard, 1))
+        arcs = np.array([segment.token_id for segment in segments], int) - _first_label(graph)
+        # k2py merges repeats of an arc, as of a self-loop.
+        durations = np.diff(
+            [(segment.timestamp // period) for segment in segments], append=len(scores)
+        )
+        arcs = np.repeat(arcs, np.where(graph.labels[arcs, 0] > 0, durations, 1))
         tokens, path = np.zeros(len(arcs) + 1, TOKEN), np.zeros(len(arcs), LINK)
         path["source"], path["arc"] = np.arange(len(arcs)), arcs
         path["target"] = path["source"] + 1

@@ -1,4 +1,4 @@
-"""Between meetrec's lattices and Kaldi's compact ones, whose arcs need not keep to words."""
+"""Between meetrec's lattices and Kaldi's compact ones, whose arcs need not be word-aligned."""
 
 import graphlib
 import math
@@ -37,7 +37,7 @@ def to_compact(lattice: Lattice) -> CompactLattice:
 
 
 def _relabel(arc: CompactArc, pending: Pending, begins: list[bool]) -> tuple[list[int], Pending]:
-    """A label for an empty first step and for each frame of the arc, each word where it begins."""
+    """Labels for an initial epsilon link and each frame of the arc: each word where it begins."""
     waiting, owed = [*pending[0], *[arc.word] * (arc.word != 0)], pending[1]
     labels = [0]
     if owed and waiting:
@@ -78,7 +78,7 @@ def from_compact(compact: CompactLattice, boundary: np.ndarray, num_words: int) 
                 chain = [first, *range(count, count + len(labels))]
                 chain[-1] = onward.setdefault(left, chain[-1])
                 count += len(labels)
-                # The costs go on the last step, which is inside the word if any step is.
+                # The costs go on the last link, which is inside the word if any link is.
                 for index, transition in enumerate((0, *arc.transitions)):
                     costs = arc[2:4] if index == len(arc.transitions) else (0, 0)
                     rows.append(

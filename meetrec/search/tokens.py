@@ -1,4 +1,4 @@
-"""Frame-synchronous beam search over flat arrays, keeping every link that a lattice may need.
+"""Token-passing beam search over flat arrays, keeping every link that a lattice may need.
 
 A token is a graph state at a frame. Links are appended in topological order, so one backward
 sweep prunes them all. Costs are relative to the best token of the previous frame.
@@ -86,7 +86,7 @@ def _advance(
     """Expand tokens[frontier:old_tokens] by one frame, then follow epsilons, one depth at a time.
 
     `bounds` are the graph's states as a flat array. With no `scores`, only follow the epsilons of
-    the start token. Returns the new numbers of tokens and links, or (-1, -1) for lack of room.
+    the start token. Returns the new numbers of tokens and links, or (-1, -1) if out of space.
 
     Whether an arc survives cannot be predicted, so the loops have no branches: each writes its
     item in any case, and counts it only if it stays. Short loops let their cache misses overlap.
@@ -227,7 +227,7 @@ def search_tokens(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Search `scores` in the scratch buffers `tokens`, `links` and `slot` (a zero for each state).
 
-    `limits` are acoustic scale, beam, lattice beam, and least and most active tokens. Returns
+    `limits` are acoustic scale, beam, lattice beam, and min_active and max_active. Returns
     the pruned tokens and links, each token's excess cost, and its cost of ending at the last frame.
     Where no path reaches a final state, all that reach the last frame may end.
     """

@@ -1,9 +1,9 @@
-"""From links between HMM states to a word lattice with exact word times.
+"""From a state-level lattice to a word-aligned lattice, with exact word times.
 
 Phones carry their position in the word, so a transition id shows where a word or a pause starts.
 A graph emits a word's label anywhere from a little before its start to the first arc after its
 end, so labels wait in a queue. Of the paths that meet in one token after the same two words, only
-the best goes on, which leaves one set of boundaries for each word triple.
+the best survives, which leaves one set of boundaries for each word triple.
 """
 
 import numpy as np
@@ -32,7 +32,7 @@ _PATH = np.dtype(
     + [(name, "i4") for name in ("unit", "origin", "transition", "parent")]
     + [(name, "f4") for name in ("slack", "graph_cost", "acoustic_cost")]
     + [("token", "i4"), ("sibling", "i4")]  # the next path at the same token
-    + [("namesake", "i4")]  # the last path before it with the same hash
+    + [("same_hash", "i4")]  # the last path before it with the same hash
 )
 _NODE = np.dtype([("queue", "i8"), ("frame", "i4"), ("sibling", "i4")])
 _WORD_ARC = np.dtype([("path", "i4"), ("target", "i4"), ("word", "i4"), ("end_cost", "f4")])
@@ -48,9 +48,13 @@ def word_lattice(
     exact: bool = False,
 ) -> Lattice:
     """`frame` and `end_cost` are for each token; token 0 starts. `exact` keeps every path."""
-    room, beam = _MAX_PATHS_PER_FRAME * (int(frame.max()) + 50), beam + _ROUNDING
-    while not len((found := _find_words(links, frame, end_cost, boundary, beam, room, exact))[0]):
-        room, beam = (2 * room, beam) if exact or beam < _ROUNDING else (room, 0.75 * beam)
+    capacity, beam = _MAX_PATHS_PER_FRAME * (int(frame.max()) + 50), beam + _ROUNDING
+    while not len(
+        (found := _find_words(links, frame, end_cost, boundary, beam, capacity, exact))[0]
+    ):
+        capacity, beam = (
+            (2 * capacity, beam) if exact or beam < _ROUNDING else (capacity, 0.75 * beam)
+        )
     paths, node_frames, words = found
     *columns, ends = _best_arcs(paths, words, len(node_frames), weights.lm_weight)
     # Of those, keep the ones on a complete path.
@@ -80,8 +84,11 @@ def _best_arcs(
             while place > first and key[kept[place - 1]] > key[arc]:
                 place -= 1
             if place > first and key[kept[place - 1]] == key[arc]:
-                rival = kept[place - 1]
-                if graph[arc] + acoustic[arc] / scale < graph[rival] + acoustic[rival] / scale:
+                existing = kept[place - 1]
+                if (
+                    graph[arc] + acoustic[arc] / scale
+                    < graph[existing] + acoustic[existing] / scale
+                ):
                     kept[place - 1] = arc
                 continue
             for later in range(count, place, -1):
@@ -118,13 +125,17 @@ def _find_words(
     end_cost: np.ndarray,
     boundary: np.ndarray,
     beam: float,
-    room: int,
+    capacity: int,
     exact: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Paths, node frames and word arcs; or no paths, if `room` for each is too little."""
-    paths, nodes, words = np.empty(room, _PATH), np.empty(room, _NODE), np.empty(room, _WORD_ARC)
+    """Paths, node frames and word arcs; or no paths, if they exceed `capacity`."""
+    paths, nodes, words = (
+        np.empty(capacity, _PATH),
+        np.empty(capacity, _NODE),
+        np.empty(capacity, _WORD_ARC),
+    )
     first_path, first_node = np.full(len(frame), -1), np.full(len(frame), -1)
-    oldest_path, by_hash = np.full(len(frame), room), np.full(1 << _HASH_BITS, -1, np.int32)
+    oldest_path, by_hash = np.full(len(frame), capacity), np.full(1 << _HASH_BITS, -1, np.int32)
     paths[:1] = np.zeros(1, _PATH)
     paths[0].parent = paths[0].sibling = -1
     nodes[0].frame = first_path[0] = 0
@@ -136,7 +147,7 @@ def _find_words(
             following, slack = path.sibling, path.slack + link.slack
             if slack + link.onward > beam:
                 continue
-            if max(num_paths, num_nodes, num_words) + 1 >= room:
+            if max(num_paths, num_nodes, num_words) + 1 >= capacity:
                 return paths[:0], frame, words
             queue = _push(path.queue, link.word)
             history, origin, parent = path.history, path.origin, index
@@ -163,22 +174,22 @@ def _find_words(
             history = origin if exact else history
             # In noisy speech a token has hundreds of paths: too many to go through for each link.
             bucket, oldest = _hash(link.target, history, queue), oldest_path[link.target]
-            rival = by_hash[bucket]
-            while rival >= oldest and not (
-                paths[rival].token == link.target
-                and paths[rival].history == history
-                and paths[rival].queue == queue
-                and paths[rival].unit == unit
+            existing = by_hash[bucket]
+            while existing >= oldest and not (
+                paths[existing].token == link.target
+                and paths[existing].history == history
+                and paths[existing].queue == queue
+                and paths[existing].unit == unit
             ):
-                rival = paths[rival].namesake
-            if rival < oldest:
-                rival, num_paths = num_paths, num_paths + 1
-                paths[rival].token, oldest_path[link.target] = link.target, min(oldest, rival)
-                paths[rival].namesake, by_hash[bucket] = by_hash[bucket], rival
-                paths[rival].sibling, first_path[link.target] = first_path[link.target], rival
-            elif paths[rival].slack <= slack:
+                existing = paths[existing].same_hash
+            if existing < oldest:
+                existing, num_paths = num_paths, num_paths + 1
+                paths[existing].token, oldest_path[link.target] = link.target, min(oldest, existing)
+                paths[existing].same_hash, by_hash[bucket] = by_hash[bucket], existing
+                paths[existing].sibling, first_path[link.target] = first_path[link.target], existing
+            elif paths[existing].slack <= slack:
                 continue
-            new = paths[rival]
+            new = paths[existing]
             new.queue, new.history, new.unit, new.origin = queue, history, unit, origin
             new.slack, new.transition, new.parent = slack, link.transition, parent
             new.graph_cost = graph_cost + link.graph_cost
@@ -188,7 +199,7 @@ def _find_words(
     for token in np.flatnonzero((frame == last_frame) & (end_cost < np.inf)):
         index = first_path[token]
         while index >= 0:
-            if num_words >= room:
+            if num_words >= capacity:
                 return paths[:0], frame, words
             ended = words[num_words]
             ended.path, ended.target, ended.end_cost = index, num_nodes, end_cost[token]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from meetrec.captions import anchors
 from meetrec.captions.flexible import AlignedWord
 from meetrec.captions.recording import every_word
-from meetrec.captions.transcript import read_transcript
+from meetrec.captions.transcript import load_transcript
 from meetrec.errors import MeetrecError
 
 FORMS = {
@@ -26,13 +26,15 @@ FORMS = {
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_same_words(name, tmp_path):
     (tmp_path / name).write_text(FORMS[name], "utf-16", newline="\r\n")
-    assert " ".join(read_transcript(tmp_path / name)) == "IT COST TWENTY FIVE DOLLARS TWO TIMES"
+    assert (
+        " ".join(load_transcript(tmp_path / name).words) == "IT COST TWENTY FIVE DOLLARS TWO TIMES"
+    )
 
 
 def test_an_stm_of_two_recordings_is_refused(tmp_path):
     (tmp_path / "a.stm").write_text("a 1 s 0 1 yes\nb 1 s 0 1 no\n")
     with pytest.raises(MeetrecError, match="several recordings"):
-        read_transcript(tmp_path / "a.stm")
+        load_transcript(tmp_path / "a.stm")
 
 
 def spoken(words):

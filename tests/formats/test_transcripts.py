@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from transcript_files import ADA, BO, FIRST, NAMED, SECOND, UNNAMED, WORDS, A, B, docx, pdf, zipped
 
-from meetrec.captions.transcript import load_transcript, read_transcript
+from meetrec.captions.transcript import load_transcript
 from meetrec.data_prep.corpora import prepare
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import write_audio
@@ -92,7 +92,9 @@ def test_all_of_our_own_outputs_are_read_back(tmp_path, saved):
     ],
 )
 def test_plain_text_loses_nothing(saved, text):
-    assert read_transcript(saved(text)) == [w for line in text.split("\n") for w in normalize(line)]
+    assert load_transcript(saved(text)).words == [
+        w for line in text.split("\n") for w in normalize(line)
+    ]
 
 
 @pytest.mark.parametrize(

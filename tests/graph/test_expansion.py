@@ -79,7 +79,7 @@ def test_best_paths_and_costs_are_those_of_kaldis_graph(kind, seed):
 
 def test_too_little_room_at_first_changes_nothing(monkeypatch):
     case = toy()
-    monkeypatch.setattr(expansion, "_ROOM_PER_ARC", 1)
+    monkeypatch.setattr(expansion, "_CAPACITY_PER_ARC", 1)
     again = decoding_graph(case.vocabulary, case.lm, case.hmm)
     for name, array in vars(case.graph).items():
         np.testing.assert_array_equal(getattr(again, name), array)
