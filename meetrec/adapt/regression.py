@@ -27,12 +27,6 @@ def _joined(children: list[RegressionClass]) -> RegressionClass:
     return RegressionClass(np.concatenate([c.gaussians for c in children]), tuple(children))
 
 
-def _phone_of_gaussians(hmm: Hmm, mixtures: Mixtures) -> np.ndarray:
-    phone_of_pdf = np.zeros(mixtures.num_pdfs, int)
-    phone_of_pdf[hmm.tied_states[:, 2]] = hmm.tied_states[:, 0]
-    return phone_of_pdf[mixtures.pdf]
-
-
 def _scaled_means(mixtures: Mixtures) -> np.ndarray:
     return (mixtures.means / np.sqrt(mixtures.variances.mean(axis=0))).astype(np.float32)
 
@@ -57,7 +51,7 @@ def _split(points: np.ndarray, gaussians: np.ndarray, depth: int) -> RegressionC
 
 def regression_tree(hmm: Hmm, mixtures: Mixtures, depth: int) -> RegressionClass:
     """One class for non-speech; speech is split in two `depth` times by clustering the means."""
-    non_speech = hmm.phones.is_non_speech[_phone_of_gaussians(hmm, mixtures)]
+    non_speech = hmm.phones.is_non_speech[hmm.phone_of_pdf[mixtures.pdf]]
     speech = _split(_scaled_means(mixtures), np.flatnonzero(~non_speech), depth)
     return _joined([RegressionClass(np.flatnonzero(non_speech)), speech])
 
@@ -70,7 +64,7 @@ def phonetic_classes(hmm: Hmm, mixtures: Mixtures) -> RegressionClass:
     """
     kinds = [kind.split() for kind in (*_VOWELS, *_SONORANTS, *_OBSTRUENTS)]
     number_of = {name: number for number, names in enumerate(kinds) for name in names}
-    phone, points = _phone_of_gaussians(hmm, mixtures), _scaled_means(mixtures)
+    phone, points = hmm.phone_of_pdf[mixtures.pdf], _scaled_means(mixtures)
     non_speech = hmm.phones.is_non_speech[phone]
     names = np.array([name.upper().rstrip("012") for name in hmm.phones.bases])
     kind = np.where(non_speech, -1, np.array([number_of.get(name, -1) for name in names])[phone])

@@ -10,7 +10,7 @@ from meetrec.array.tdoa import Delays
 from meetrec.jit import vector_kernel
 from meetrec.progress import progress
 
-_REACH = 8  # of the interpolation filter, in samples
+_HALF_TAPS = 8  # taps on each side of the interpolation filter's centre
 _ADAPTATION_SECONDS = 5.0
 _REJECT_BELOW = 0.25  # of the median channel's correlation with the rest
 
@@ -26,23 +26,25 @@ def delay_and_sum(
     channels, length = signal.shape
     hop = round(delays.hop * RATE)
     whole = np.rint(delays.delays).astype(np.int64)
-    margin = int(np.abs(whole).max()) + _REACH
+    margin = int(np.abs(whole).max()) + _HALF_TAPS
     fade = (1 - np.abs(np.arange(-hop, hop)) / hop).astype(np.float32)
     aligned = np.empty((channels, 2 * hop), np.float32)
     adaptive = _AdaptiveWeights(channels, delays.hop / _ADAPTATION_SECONDS)
     tail = np.zeros(hop, np.float32)
-    step = block_length(signal, hop)
-    for first in progress(range(0, len(whole), step), "delay-and-sum"):
-        last = min(first + step, len(whole))
+    block = block_length(signal, hop)
+    for first in progress(range(0, len(whole), block), "delay-and-sum"):
+        last = min(first + block, len(whole))
         piece = read_padded(signal, (first - 1) * hop - margin, last * hop + margin)
-        taps = sinc_taps(delays.delays[first:last] - whole[first:last], _REACH)
+        taps = sinc_taps(delays.delays[first:last] - whole[first:last], _HALF_TAPS)
         summed = np.zeros((last - first + 1) * hop, np.float32)
         summed[:hop] = tail
         for window in range(first, last):
             at = (window - first) * hop
-            _shift(piece, at + margin - _REACH + whole[window], taps[window - first], aligned)
-            heard = np.count_nonzero(frame_powers(aligned), axis=1)
-            live = heard >= heard.max() - 1  # a delay can move one frame into a common silence
+            _shift(piece, at + margin - _HALF_TAPS + whole[window], taps[window - first], aligned)
+            frames_with_signal = np.count_nonzero(frame_powers(aligned), axis=1)
+            live = (
+                frames_with_signal >= frames_with_signal.max() - 1
+            )  # a delay can move one frame into a common silence
             weight = live * (adaptive.update(aligned, live) if weights is None else weights[window])
             if not weight.any():
                 weight = live
@@ -60,14 +62,14 @@ class _AdaptiveWeights:
         self._speed = min(speed, 1)
 
     def update(self, aligned: np.ndarray, live: np.ndarray) -> np.ndarray:
-        if live.sum() < 3:  # of two channels that disagree, neither is known to be the bad one
+        if live.sum() < 3:  # with two channels, the bad one cannot be identified
             return np.ones(len(live))
-        emphasised = np.diff(aligned, axis=1)  # or hum and rumble would decide
+        emphasised = np.diff(aligned, axis=1)  # pre-emphasis, or low-frequency noise would dominate
         scale = live / np.sqrt(np.einsum("ct,ct->c", emphasised, emphasised) + TINY)
         scale = scale.astype(np.float32)
         correlation = np.maximum(emphasised @ (scale @ emphasised) * scale - 1, 0)
         typical = np.median(correlation[live])
-        if typical < 0.1 * (live.sum() - 1):  # no common source to judge by
+        if typical < 0.1 * (live.sum() - 1):  # no common source: keep the weights
             return self._weights
         self._weights += self._speed * live * (correlation / typical - self._weights)
         return self._weights * (correlation > _REJECT_BELOW * typical)

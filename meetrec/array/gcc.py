@@ -17,11 +17,11 @@ def sinc_taps(fractions: np.ndarray, reach: int) -> np.ndarray:
 
 
 def whitened(windows: np.ndarray, max_lag: int) -> np.ndarray:
-    """Spectra of [..., samples] with a magnitude of one, except in bands that are empty."""
+    """PHAT-weighted spectra of [..., samples]: unit magnitude, except in empty bands."""
     size = scipy.fft.next_fast_len(windows.shape[-1] + max_lag // 2 + 2 * _REACH, real=True)
     size = max(size + size % 2, 2 * (max_lag + _REACH + 1))
     spectra = scipy.fft.rfft(windows * hann(windows.shape[-1]), size)
-    spectra[..., :3] = 0  # a constant offset
+    spectra[..., :3] = 0  # remove DC
     magnitude = np.abs(spectra)
     spectra *= 1 / (magnitude + (1e-3 * magnitude.mean(axis=-1, keepdims=True) + TINY))
     return spectra
@@ -34,7 +34,7 @@ def correlate(spectra: np.ndarray, reference: np.ndarray, max_lag: int) -> np.nd
 
 
 def inverted(highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
-    """Whether correlations with these extremes are of a channel whose sign is reversed."""
+    """Whether correlations with these extremes are of a channel with inverted polarity."""
     return -lowest > _INVERTED_RATIO * highest
 
 

@@ -12,13 +12,13 @@ from meetrec.checks import check_count, check_range
 from meetrec.progress import progress
 
 _SIZE, _HOP = 1024, 512
-_CONTEXT_SECONDS = 3.0  # beyond the margin, so that a speaker at a block's edge can be learnt
+_CONTEXT_SECONDS = 3.0  # beyond the margin, to estimate the speakers at a block's edge
 
 
 @dataclass(frozen=True)
 class GssOptions:
     iterations: int = 6
-    block: float = 60.0  # seconds in which speakers are taken not to move
+    block: float = 60.0  # seconds in which speakers are assumed not to move
     margin: float = 3.0  # seconds around each turn in which its speaker is looked for, and kept
 
     def __post_init__(self) -> None:

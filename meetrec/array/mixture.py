@@ -1,4 +1,4 @@
-"""A spatial mixture model: complex angular central Gaussians (Ito et al. 2016), with guidance.
+"""A guided complex angular central Gaussian mixture model (cACGMM; Ito et al. 2016).
 
 A Hermitian matrix is packed into a real one of the same size, with real parts on and above the
 diagonal and imaginary parts below. Both steps of EM are then real matrix products.
@@ -12,7 +12,7 @@ from meetrec.jit import vector_kernel
 
 _LOADING = 1e-4
 _PRESENCE_FRAMES = 9
-_OUTSIDE_TURNS = 0.2  # the first prior of a speaker near a turn, against 1 inside it
+_OUTSIDE_TURNS = 0.2  # a speaker's initial prior near a turn; it is 1 inside the turn
 
 
 @vector_kernel
@@ -56,7 +56,7 @@ def unpack(packed: np.ndarray) -> np.ndarray:
 
 
 def loaded(matrices: np.ndarray, share: float) -> np.ndarray:
-    """Covariances scaled to a mean diagonal of one, plus `share` on the diagonal."""
+    """Diagonal loading: covariances scaled to a mean diagonal of one, plus `share` times I."""
     size = matrices.shape[-1]
     level = np.einsum("...ii->...", matrices).real / size
     return matrices / (level[..., None, None] + TINY) + share * np.eye(size)

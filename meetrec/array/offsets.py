@@ -12,9 +12,9 @@ from meetrec.array.signal import FRAME, RATE, Signal
 _PROBES = 24
 _PROBE_SAMPLES = 2 * RATE
 _PROBE_LAG = RATE // 2
-_ACOUSTIC = RATE // 100  # shifts below this may be the way of the sound, and are left alone
+_MAX_PROPAGATION = RATE // 100  # shifts below this may be propagation delay, and are not corrected
 _SAME_DELAY = 1.0  # samples between two probes of one speaker, once the drift is taken out
-_LEAST_DRIFT = 4  # samples over the whole recording
+_MIN_DRIFT = 4  # samples over the whole recording
 _AGREEING_SHARE = 0.1  # of the pairs of probes, as if ten people spoke equally much
 
 
@@ -74,7 +74,7 @@ def estimate_clocks(
 ) -> list[Clock]:
     """The clock of each of `rows` against the first of them, given every row's frame `powers`.
 
-    The rises and falls of level give an offset to 20 ms, and GCC-PHAT refines it.
+    The level envelopes give an offset to 20 ms, and GCC-PHAT refines it.
     """
     if len(rows) == 1 or max_offset == 0:
         return [Clock()] * len(rows)
@@ -96,9 +96,9 @@ def estimate_clocks(
         ends = np.array([0, signal.shape[1]])
         for other in clocks:
             gap = clock.offset - other.offset + (clock.drift - other.drift) * ends
-            # The way of the sound moves the offset, but two clocks that drift apart are two.
-            alike = np.ptp(gap) < _LEAST_DRIFT + 0.1 * abs(other.drift) * ends[1]
-            if alike and np.abs(gap).max() < _ACOUSTIC:
+            # Propagation delay explains a small offset, but not a relative drift.
+            alike = np.ptp(gap) < _MIN_DRIFT + 0.1 * abs(other.drift) * ends[1]
+            if alike and np.abs(gap).max() < _MAX_PROPAGATION:
                 clock = other
                 break
         clocks.append(clock)
@@ -135,7 +135,7 @@ def _probe(
 def _fit(times: np.ndarray, offsets: np.ndarray, heights: np.ndarray) -> Clock:
     """A line through the clear probes, or a constant if that fits nearly as well.
 
-    Where speakers move, so that no two probes agree, the line is Theil and Sen's.
+    Where speakers move, so that no two probes agree, the line is the Theil-Sen estimate.
     """
     clear = heights > 8
     if clear.sum() < max(len(times) / 6, 1):
@@ -154,11 +154,11 @@ def _fit(times: np.ndarray, offsets: np.ndarray, heights: np.ndarray) -> Clock:
         np.median(np.abs(offsets - clock.offset - clock.drift * times))
         for clock in (constant, line)
     )
-    return line if sloped < flat / 2 and abs(drift) * np.ptp(times) > _ACOUSTIC else constant
+    return line if sloped < flat / 2 and abs(drift) * np.ptp(times) > _MAX_PROPAGATION else constant
 
 
 def _agreed_drift(spans: np.ndarray, shifts: np.ndarray) -> float:
-    """The drift that explains the shifts between most pairs of probes, if far more than none does.
+    """The drift that most pairs of probes agree on, if far more do than on zero drift.
 
     Each seat has its own delay, which can hide a small drift from a line through all the probes.
     But the probes of one speaker lie on one line, and the lines of all speakers are parallel.
@@ -171,4 +171,4 @@ def _agreed_drift(spans: np.ndarray, shifts: np.ndarray) -> float:
         return 0.0
     weights = spans[best].astype(float)
     drift = float(weights @ shifts[best] / (weights @ weights))
-    return drift if abs(drift) * weights.max() >= _LEAST_DRIFT else 0.0
+    return drift if abs(drift) * weights.max() >= _MIN_DRIFT else 0.0

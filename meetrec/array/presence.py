@@ -1,4 +1,4 @@
-"""Who is heard when, by the masks of guided source separation."""
+"""Speaker activity from the masks of guided source separation."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from meetrec.progress import progress
 _SIZE, _HOP = 1024, 512
 _BINS = slice(8, 256)  # 125 to 4,000 Hz
 _ITERATIONS = 6
-_BLOCK = 960_000  # samples in which speakers are taken not to move
-_FEWEST_FRAMES = 30  # of a speaker alone in a block; fewer give no spatial model to trust
+_BLOCK = 960_000  # samples in which speakers are assumed not to move
+_MIN_FRAMES = 30  # of a speaker alone in a block; fewer give an unreliable spatial model
 
 
 def mask_presence(signal: Signal, talking: np.ndarray, frame: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def mask_presence(signal: Signal, talking: np.ndarray, frame: int) -> np.ndarray
         intact = intact_channels(samples)
         spectra = stft(samples[intact], _SIZE, _HOP)[_BINS]
         active = talking[:, block.take(np.arange(spectra.shape[2]) * _HOP // frame, mode="clip")]
-        known = (active & (active.sum(0) == 1)).sum(1) >= _FEWEST_FRAMES
+        known = (active & (active.sum(0) == 1)).sum(1) >= _MIN_FRAMES
         if intact.sum() > 1 and known.any():
             present = active.any(1)
             guide = active[present]

@@ -9,7 +9,7 @@ from meetrec.array.signal import FRAME, RATE, TINY, Signal, block_length, frame_
 from meetrec.progress import progress
 
 FAINT_DB = 60
-"""No gain is set this far below the loudest channel's: it is a codec's noise, or a wire's leak."""
+"""A channel this far below the loudest holds codec noise or electrical crosstalk, not speech."""
 
 _CLIPPED_SHARE = 0.01
 _POLARITY_PROBES, _POLARITY_LAG = 16, RATE * 3 // 100
@@ -28,12 +28,12 @@ def measure_levels(signal: Signal) -> Levels:
     """One pass through the signal."""
     channels, length = signal.shape
     count = -(-length // FRAME)
-    step = block_length(signal, FRAME)
+    block = block_length(signal, FRAME)
     powers = np.empty((channels, count), np.float32)
     extremes, hits = [], []
-    for first in progress(range(0, count, step), "levels"):
-        piece = read_padded(signal, first * FRAME, min(first + step, count) * FRAME)
-        powers[:, first : first + step] = frame_powers(piece)
+    for first in progress(range(0, count, block), "levels"):
+        piece = read_padded(signal, first * FRAME, min(first + block, count) * FRAME)
+        powers[:, first : first + block] = frame_powers(piece)
         top, bottom = piece.max(axis=1), -piece.min(axis=1)
         extremes.append([top, bottom])
         at_top, at_bottom = piece > 0.999 * top[:, None], piece < -0.999 * bottom[:, None]
@@ -60,13 +60,13 @@ def find_faults(levels: Levels) -> dict[int, str]:
     if len(faults) == len(speech):
         return faults
     clipped = (levels.clipped > _CLIPPED_SHARE) & (speech > 0)
-    # Against the second loudest, so that one roaring channel does not condemn the rest.
+    # Compare with the second loudest, so that one very noisy channel cannot mark the rest silent.
     loud = np.sort(speech[speech > 0])
     below = 10 * np.log10(loud[-2 if len(loud) > 2 else -1] / (speech + TINY))
     contrast = channel_snrs(levels.powers)
     # A low gain alone is no fault: such a channel still rises above its noise floor.
     silent = (speech > 0) & (below > _SILENT_DB) & (contrast < 4)
-    if (usable := (contrast >= 4) & ~clipped).any():  # a roaring channel sets no standard here
+    if (usable := (contrast >= 4) & ~clipped).any():  # a very noisy channel is no reference
         under = 10 * np.log10(levels.powers[usable].max() / (levels.powers.max(axis=1) + TINY))
         below = np.where(silent, below, under)
         silent |= (speech > 0) & (under > FAINT_DB)
@@ -79,7 +79,7 @@ def find_faults(levels: Levels) -> dict[int, str]:
 
 
 def find_polarities(signal: Signal, powers: np.ndarray) -> np.ndarray:
-    """[channels]: -1 for those wired against the first, whose frame `powers` are given, else 1."""
+    """[channels]: 1, or -1 if inverted against channel 0, whose frame `powers` are given."""
     extremes = np.zeros((2, signal.shape[0]))
     for part in np.array_split(np.arange(len(powers)), min(_POLARITY_PROBES, len(powers))):
         centre = int(part[powers[part].argmax()]) * FRAME

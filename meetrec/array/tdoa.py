@@ -53,14 +53,14 @@ def channel_agreement(signal: Signal, options: DelayOptions | None = None) -> np
     options = options or DelayOptions()
     channels, length = signal.shape
     size, max_lag = round(options.window * RATE), round(options.max_delay * RATE)
-    steps = np.unique(np.linspace(1, channels - 1, _PARTNERS).round().astype(int))
+    shifts = np.unique(np.linspace(1, channels - 1, _PARTNERS).round().astype(int))
     total = np.zeros(channels)
     probes = min(_PROBES, 2 * length // size + 1)
     for first in np.linspace(0, max(length - size, 0), probes).astype(int):
         spectra = whitened(read_padded(signal, first, first + size), max_lag)
-        for step in steps:
-            total += correlate(spectra, np.roll(spectra, step, axis=0), max_lag).max(axis=-1)
-    return total / (probes * len(steps))
+        for shift in shifts:
+            total += correlate(spectra, np.roll(spectra, shift, axis=0), max_lag).max(axis=-1)
+    return total / (probes * len(shifts))
 
 
 def estimate_delays(
@@ -97,9 +97,9 @@ def _candidates(
     others = np.arange(signal.shape[0]) != reference
     lags = np.empty((count, others.sum(), options.peaks), np.float32)
     heights = np.empty_like(lags)
-    step = block_length(signal, size)
-    for first in progress(range(0, count, step), "delays"):
-        last = min(first + step, count)
+    block = block_length(signal, size)
+    for first in progress(range(0, count, block), "delays"):
+        last = min(first + block, count)
         start = first * hop - size // 2
         piece = read_padded(signal, start, start + (last - first - 1) * hop + size)
         spectra = whitened(sliding_window_view(piece, size, axis=1)[:, ::hop], max_lag)
@@ -154,8 +154,8 @@ def _best_path(candidates: np.ndarray, scores: np.ndarray, jump_cost: float) -> 
             for earlier in range(hold + 1):
                 change = 0.0
                 for channel in range(channels):
-                    step = candidates[window, choice, channel] - previous[earlier, channel]
-                    change += min((step / _SAME_SOURCE) ** 2, 1.0)
+                    jump = candidates[window, choice, channel] - previous[earlier, channel]
+                    change += min((jump / _SAME_SOURCE) ** 2, 1.0)
                 cost = jump_cost * change / channels if total[best] > 0 else 0.0
                 score = total[earlier] + scores[window, choice] - cost
                 if score > new[choice]:

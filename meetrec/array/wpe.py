@@ -45,13 +45,13 @@ def wpe(
         if not level > 1e-15:
             continue
         observed = estimate / level
-        heard = observed.any(axis=0)
+        nonzero = observed.any(axis=0)
         current = observed
         for _ in range(iterations):
             parts = current.view(np.float32)
             power = np.einsum("ct,ct->t", parts, parts)
             scale = np.sqrt(np.maximum((power[::2] + power[1::2]) / channels, floor))
-            weights = np.repeat(heard / scale, 2)
+            weights = np.repeat(nonzero / scale, 2)
             _stack(observed.view(np.float32), weights, delay, stacked.view(np.float32))
             # BLAS is column-major, so this is the conjugate of the covariance, and the solution
             # is the conjugate filter that the prediction needs.

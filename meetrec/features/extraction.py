@@ -63,7 +63,7 @@ class FeatureOptions:
     # Training sets these two, in the model that it stores.
     warp_model: WarpModel | None = field(default=None, repr=False, compare=False)
     encoder_klt: Klt | None = field(default=None, repr=False, compare=False)
-    encoder: EncoderOptions | None = None  # more columns, which a step of their own appends
+    encoder: EncoderOptions | None = None  # more columns, which a separate step appends
     plugin: Plugin | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

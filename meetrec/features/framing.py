@@ -1,4 +1,4 @@
-"""Cutting audio into windowed frames, in the order of Kaldi's steps."""
+"""Cutting audio into windowed frames, with Kaldi's order of operations."""
 
 import numpy as np
 

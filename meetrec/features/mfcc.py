@@ -23,7 +23,7 @@ class MfccOptions:
     sample_frequency: int = 16000
     frame_length: float = 25.0  # ms
     frame_shift: float = 10.0  # ms
-    dither: float = 1.0  # in steps of 16-bit audio; seeded, so features are repeatable
+    dither: float = 1.0  # in 16-bit sample units; seeded, so features are repeatable
     preemphasis_coefficient: float = 0.97
     num_mel_bins: int = 23
     low_freq: float = 20.0
@@ -66,14 +66,14 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
 
 
 def warp_frequencies(hertz: np.ndarray, options: MfccOptions, warp: float) -> np.ndarray:
-    """Kaldi's VTLN warp: divide by `warp`, but bend near each end of the band, which stays put.
+    """Kaldi's VTLN warp: divide by `warp`, piecewise linearly so that the band's ends stay fixed.
 
     A warp under 1 suits a short vocal tract: the filters move up, to where its formants are.
     """
     if not MIN_WARP <= warp <= MAX_WARP:
         raise MeetrecError(f"a VTLN warp must lie between {MIN_WARP} and {MAX_WARP}, not {warp}")
     low, top = options.low_freq, options.top_freq
-    # Kaldi bends at 100 Hz, and 500 Hz under the top; this gives those for its own band.
+    # For Kaldi's default band these are its vtln-low (100 Hz) and vtln-high (-500 Hz).
     lower = (low + min(80, (top - low) / 16)) * max(1, warp)
     upper = (top - min(500, (top - low) / 6)) * min(1, warp)
     if lower >= upper:
@@ -117,7 +117,7 @@ def _dither_noise() -> np.ndarray:
 
 
 def scaled_audio(samples: np.ndarray, options: MfccOptions) -> np.ndarray:
-    """In the steps of 16-bit audio, with dither."""
+    """Scaled to the range of 16-bit samples, with dither."""
     scaled = np.multiply(samples, _INT16_SCALE, dtype=np.float32)
     if options.dither:
         noise = _dither_noise()

@@ -24,7 +24,7 @@ def _analysis(rate: int) -> tuple[np.ndarray, int, slice, np.ndarray, np.ndarray
     hertz = np.fft.rfftfreq(size, 1 / rate)
     bins = slice(*np.searchsorted(hertz, _BAND))
     cosines = np.cos(2 * np.pi * np.outer(hertz[bins], _PERIODS))
-    # The window's own autocorrelation is divided out, so that long periods are not at a loss.
+    # The window's own autocorrelation is divided out, so that long periods are not penalised.
     own = np.correlate(window, window, "full")[len(window) - 1 :] / (window @ window)
     lags = cosines / np.interp(_PERIODS * rate, np.arange(len(own)), own)
     # A taper keeps the level and the tilt of the log spectrum out of the high cepstrum.

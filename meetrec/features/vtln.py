@@ -1,4 +1,4 @@
-"""What the search for a speaker's VTLN warp listens to, and the record of its model."""
+"""The features on which a speaker's VTLN warp is chosen, and the GMM that scores them."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from meetrec.features.mfcc import MfccOptions, mel_cepstra, power_spectra
 from meetrec.features.transforms import normalize
 
-WARPS = tuple(step / 100 for step in range(80, 121, 2))
+WARPS = tuple(percent / 100 for percent in range(80, 121, 2))
 WARP_SEARCH_SECONDS = 30.0  # of each speaker
 
 

@@ -1,4 +1,4 @@
-"""Phones, topology, tree and transitions: all of a model but its scores.
+"""Phones, topology, tree and transitions: Kaldi's transition model, with its tree.
 
 An alignment is a transition id for each frame, numbered and ordered as in Kaldi: the first
 frame in a state carries the transition that will leave it, and the others its self-loop.
@@ -85,6 +85,13 @@ class Hmm:
         return self.phones.is_non_speech[self.transitions.phone]
 
     @cached_property
+    def phone_of_pdf(self) -> np.ndarray:
+        """A phone that uses each pdf. Where several do, it is the last."""
+        phone = np.zeros(self.tree.num_pdfs, int)
+        phone[self.tied_states[:, 2]] = self.tied_states[:, 0]
+        return phone
+
+    @cached_property
     def leaving_log_probs(self) -> np.ndarray:
         """For each tied state, the log probability of not looping."""
         looping = np.zeros(len(self.tied_states))
@@ -94,7 +101,7 @@ class Hmm:
 
     @cached_property
     def costs(self) -> np.ndarray:
-        """Each transition's cost in a graph, where the choice to loop or leave is scaled down."""
+        """Each transition's cost in a graph, with Kaldi's self-loop scale applied."""
         leaving = self.leaving_log_probs[self.transitions.tied_state]
         forward = self.log_probs - leaving + SELF_LOOP_SCALE * leaving
         scaled = np.where(self.is_self_loop, SELF_LOOP_SCALE * self.log_probs, forward)
@@ -141,10 +148,10 @@ class Hmm:
         """Re-estimate the transitions; states that were hardly seen keep theirs."""
         state = self.transitions.tied_state[1:]
         totals = np.bincount(state, counts[1:])[state]
-        chances = np.maximum(counts[1:] / np.maximum(totals, 1), _PROBABILITY_FLOOR)
-        chances /= np.bincount(state, chances)[state]
+        probabilities = np.maximum(counts[1:] / np.maximum(totals, 1), _PROBABILITY_FLOOR)
+        probabilities /= np.bincount(state, probabilities)[state]
         log_probs = self.log_probs.copy()
-        log_probs[1:] = np.where(totals >= _MIN_COUNT, np.log(chances), log_probs[1:])
+        log_probs[1:] = np.where(totals >= _MIN_COUNT, np.log(probabilities), log_probs[1:])
         updated = replace(self, log_probs=log_probs)
         vars(updated)["transitions"] = self.transitions  # unchanged, and slow to tabulate
         return updated

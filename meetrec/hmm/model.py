@@ -40,13 +40,13 @@ class Gender:
 
 @dataclass(frozen=True)
 class AcousticModel:
-    """Stored features pass through `transforms`, then a speaker's CMLLR, then `late_transforms`."""
+    """Stored features pass through `transforms`, a speaker's CMLLR (fMLLR), `late_transforms`."""
 
     features: FeatureOptions
     transforms: tuple[Transform, ...]
     hmm: Hmm
     mixtures: Mixtures
-    unadapted: Mixtures | None = None  # after SAT: the mixtures for speech with no CMLLR yet
+    unadapted: Mixtures | None = None  # after SAT: for speech with no CMLLR; Kaldi's final.alimdl
     late_transforms: tuple[Transform, ...] = ()
     scorer: AcousticScorer | None = None  # decodes in place of the mixtures, which still align
     genders: tuple[Gender, ...] = ()  # for a pass that asks to choose among them

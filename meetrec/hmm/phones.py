@@ -30,9 +30,13 @@ class PhoneSet:
     def from_phones(cls, phones: Iterable[str]) -> "PhoneSet":
         """From the unmarked phones of a lexicon."""
         used = {SILENCE, *phones}
-        quiet = [phone + mark for phone in NON_SPEECH if phone in used for mark in ("", *POSITIONS)]
+        non_speech_names = [
+            phone + mark for phone in NON_SPEECH if phone in used for mark in ("", *POSITIONS)
+        ]
         speech = [phone + mark for phone in sorted(used - set(NON_SPEECH)) for mark in POSITIONS]
-        return cls(("<eps>", *quiet, *speech), tuple(range(1, len(quiet) + 1)))
+        return cls(
+            ("<eps>", *non_speech_names, *speech), tuple(range(1, len(non_speech_names) + 1))
+        )
 
     def __len__(self) -> int:
         return len(self.names)

@@ -12,7 +12,7 @@ _CHUNK_FRAMES = 256
 
 @dataclass(frozen=True)
 class Occupancy:
-    """How much each pdf accounts for each frame, as a sparse list. Weights may be negative."""
+    """The posterior of each pdf at each frame, as a sparse list. Weights may be negative."""
 
     frame: np.ndarray
     pdf: np.ndarray
@@ -51,7 +51,7 @@ class GaussianStats:
 def accumulate(
     mixtures: Mixtures, frames: np.ndarray, occupancy: Occupancy, summed: np.ndarray | None = None
 ) -> GaussianStats:
-    """Gather statistics. Posteriors come from `frames`; sums from `summed`, where that is given."""
+    """Accumulate. Posteriors come from `frames`; sums from `summed`, where that is given."""
     return _gather(mixtures, frames, occupancy, summed, np.empty((0, 0), np.float32))
 
 

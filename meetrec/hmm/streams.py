@@ -1,4 +1,7 @@
-"""Articulatory streams: binary detectors combined log-linearly with the mixtures (Metze)."""
+"""Articulatory streams: binary detectors combined log-linearly with the mixtures (Metze).
+
+`train/articulatory` estimates them, and says where their steps are.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +29,7 @@ class StreamScorer:
 
     @property
     def detector_weights(self) -> np.ndarray:
-        """[pdfs, detectors]: each state listens to one detector of each feature."""
+        """[pdfs, detectors]: each state uses one detector of each feature."""
         chosen = np.stack([~self.present, self.present], axis=2)
         weights = chosen * self.weights[:, :, None]
         return weights.reshape(len(chosen), -1).astype(np.float32)

@@ -53,7 +53,9 @@ class Topology:
             lines += ["<TopologyEntry>", "<ForPhones>", phones, "</ForPhones>"]
             for index, state in enumerate(shape):
                 pairs = zip(state.targets, state.probabilities, strict=True)
-                arcs = " ".join(f"<Transition> {target} {chance}" for target, chance in pairs)
+                arcs = " ".join(
+                    f"<Transition> {target} {probability}" for target, probability in pairs
+                )
                 lines.append(f"<State> {index} <PdfClass> {state.pdf_class} {arcs} </State>")
             lines += [f"<State> {len(shape)} </State>", "</TopologyEntry>"]
         return "\n".join([*lines, "</Topology>"])
@@ -69,8 +71,8 @@ class Topology:
             parts.append(kaldi.integer(len(shape) + 1))
             for state in (*shape, HmmState(-1, (), ())):
                 parts += [kaldi.integer(state.pdf_class), kaldi.integer(len(state.targets))]
-                for target, chance in zip(state.targets, state.probabilities, strict=True):
-                    parts += [kaldi.integer(target), kaldi.real(chance)]
+                for target, probability in zip(state.targets, state.probabilities, strict=True):
+                    parts += [kaldi.integer(target), kaldi.real(probability)]
         return b"".join([*parts, kaldi.tokens("</Topology>")])
 
     @classmethod

@@ -79,7 +79,7 @@ def _best_lengths(
 ) -> np.ndarray:
     lengths = np.zeros(len(letters), np.int64)
     score = np.zeros((MAX_LETTERS + 1, 2 * MAX_LETTERS + 1))
-    step = np.zeros(score.shape, np.int64)
+    back = np.zeros(score.shape, np.int64)
     for entry in range(len(letter_starts) - 1):
         a, p = letter_starts[entry], phone_starts[entry]
         n, m = letter_starts[entry + 1] - a, phone_starts[entry + 1] - p
@@ -92,10 +92,10 @@ def _best_lengths(
                     value = score[i, j - k] + log_table[letters[a + i], chunks[p + j - 1, k]]
                     # The margin settles ties, as in LL, the same way in every word.
                     if value > score[i + 1, j] + 1e-9:
-                        score[i + 1, j], step[i + 1, j] = value, k
+                        score[i + 1, j], back[i + 1, j] = value, k
         for i in range(n, 0, -1):
-            lengths[a + i - 1] = step[i, m]
-            m -= step[i, m]
+            lengths[a + i - 1] = back[i, m]
+            m -= back[i, m]
     return lengths
 
 

@@ -120,11 +120,13 @@ class _Pronouncer:
         is_acronym = all(len(part.removesuffix("'S")) == 1 for part in parts)
         look_up = self._letter_name if is_acronym else self._look_up
         known = [look_up(part) or self._possessive(part) for part in parts]
-        said = [variants or self._guess(part) for part, variants in zip(parts, known, strict=True)]
-        if not (said and all(said)):
+        spoken = [
+            variants or self._guess(part) for part, variants in zip(parts, known, strict=True)
+        ]
+        if not (spoken and all(spoken)):
             return (), "missing"
         most = self.options.multiword_variants if "_" in word else COMPOSED_VARIANTS
-        return _concatenate(said, most), "composed" if all(known) else "guessed"
+        return _concatenate(spoken, most), "composed" if all(known) else "guessed"
 
     def _fragment(self, word: str) -> Variants:
         """What these letters sound like in the words that start (or end) with them."""
@@ -159,7 +161,9 @@ def build_lexicon(
 
     `g2p` must share the phones of `base`. Without it, fragments get the reject phone.
     """
-    if g2p and (foreign := {p for _, said in g2p.graphones for p in said} - set(phone_set(base))):
+    if g2p and (
+        foreign := {p for _, spoken in g2p.graphones for p in spoken} - set(phone_set(base))
+    ):
         logger.warning(f"G2P has phones that the base lexicon lacks: {' '.join(sorted(foreign))}")
     pronounce = _Pronouncer(base, g2p, options or BuildOptions())
     lexicon, report = {}, LexiconReport()

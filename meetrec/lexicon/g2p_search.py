@@ -15,7 +15,7 @@ def best_graphones(
     """Return (costs [paths], graphones [paths, letters]) of at most `width` paths.
 
     Letter `l` has the graphones from `first_graphone[l]` up to `first_graphone[l + 1]`.
-    Paths that reach the same state are not merged, so that the losers can become variants.
+    Paths that reach the same state are not merged, so that worse ones can become variants.
     """
     parents = np.zeros((len(letters), width), np.int64)
     graphones = np.zeros((len(letters), width), np.int64)

@@ -116,7 +116,7 @@ def normalize(text: str) -> list[str]:
     ['UM', 'THE', 'T', 'V', 'CO-', 'COSTS', 'TWENTY', 'FIVE', 'DOLLARS', '[LAUGHTER]']
     """
     if not text.isascii() or "`" in text:
-        for _ in range(2):  # each of these steps can give characters that another one changes
+        for _ in range(2):  # each of these mappings can give characters that another one changes
             text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY).upper())
     text = text.upper()
     if _HAS_MARKS.search(text):

@@ -1,4 +1,4 @@
-"""The spelling for scorers of text in any language. `normalize` knows only English."""
+"""Text normalisation for scoring in any language. `normalize` handles only English."""
 
 import re
 import unicodedata

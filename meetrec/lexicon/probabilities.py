@@ -36,7 +36,7 @@ def estimate_probabilities(
     counts: Mapping[tuple[str, tuple[str, ...]], float],
     options: ProbabilityOptions | None = None,
 ) -> Lexicon:
-    """Weigh and prune the variants of the words that were counted. Other words stay as they are.
+    """Weight and prune the variants of the words that were counted. Other words stay as they are.
 
     `counts` has keys (word, phones), with the lexicon's own phones: no word-position marks.
     """

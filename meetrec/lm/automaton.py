@@ -43,14 +43,16 @@ class BackoffAutomaton(NamedTuple):
         is_state[begin + 1] = model.order > 1
         possible[[ROOT, begin + 1]] = False
 
-        # A history that nothing continues always backs off, so whatever leads to it pays for that.
+        # A history that nothing continues always backs off, so arcs into it take that cost.
         state = np.cumsum(is_state, dtype=np.int32) - 1
-        toll = np.zeros(len(state), np.float32)
+        skipped_cost = np.zeros(len(state), np.float32)
         for order in range(1, model.order + 1):
             level = model.level(order)
             suffix, passed = trie.suffix[level], ~is_state[level]
             np.copyto(state[level], state[suffix], where=passed)
-            np.copyto(toll[level], trie.backoff_cost[level] + toll[suffix], where=passed)
+            np.copyto(
+                skipped_cost[level], trie.backoff_cost[level] + skipped_cost[suffix], where=passed
+            )
 
         histories = np.flatnonzero(is_state)
         first_child, suffix = trie.first_child[histories], trie.suffix[histories]
@@ -65,10 +67,10 @@ class BackoffAutomaton(NamedTuple):
             start=int(state[begin + 1]),
             first_arc=np.append(arcs_so_far[first_child - 1], arcs_so_far[-1]),
             arc_word=trie.word[possible],
-            arc_cost=(trie.cost + toll)[possible],
+            arc_cost=(trie.cost + skipped_cost)[possible],
             arc_target=state[possible],
             backoff_state=backoff_state,
-            backoff_cost=trie.backoff_cost[histories] + toll[suffix],
+            backoff_cost=trie.backoff_cost[histories] + skipped_cost[suffix],
             final_cost=final_cost,
         )
 

@@ -1,6 +1,6 @@
 """Count n-grams with one counting sort of the text for each order.
 
-If the places in the text are sorted by the n-gram that starts there, then stepping each one word
+If the places in the text are sorted by the n-gram that starts there, then moving each one word
 back and sorting stably by that word sorts them by (n + 1)-gram. No comparison sort or hash table
 is needed, and each n-gram's suffix comes along for free.
 """
@@ -42,9 +42,9 @@ def count_ngrams(corpus: Corpus, order: int) -> Iterator[Counts]:
     ngram_at = tokens.copy()
     for _ in range(1, order):
         ends = buckets[:-1].copy()
-        _step_back(tokens, places, count, ends, entries)
-        room = int((ends - buckets[:-1]).sum())
-        parent, suffix, count = (np.empty(room, np.int32) for _ in range(3))
+        _extend_left(tokens, places, count, ends, entries)
+        capacity = int((ends - buckets[:-1]).sum())
+        parent, suffix, count = (np.empty(capacity, np.int32) for _ in range(3))
         first = np.empty(size + 1, np.int64)
         _group(entries, buckets, ends, ngram_at, places, parent, suffix, count, first)
         parent, suffix, count = parent[: first[-1]], suffix[: first[-1]], count[: first[-1]]
@@ -60,7 +60,7 @@ def _sort_by_word(tokens: np.ndarray, ends: np.ndarray, places: np.ndarray) -> N
 
 
 @kernel
-def _step_back(
+def _extend_left(
     tokens: np.ndarray, places: np.ndarray, count: np.ndarray, ends: np.ndarray, entries: np.ndarray
 ) -> None:
     """Put the place before each n-gram into the bucket of the word there."""

@@ -14,11 +14,11 @@ from meetrec.lm.ngram import NgramModel
 from meetrec.lm.trie import ROOT
 from meetrec.progress import progress
 
-_STEPS_BEYOND_ORDER = 4
+_EXTRA_ITERATIONS = 4
 
 
 class Marginals(NamedTuple):
-    """Probabilities by node, one step of the chain apart."""
+    """Probabilities by node, one transition of the chain apart."""
 
     history: np.ndarray  # that the words before a place in the text end with this n-gram
     event: np.ndarray  # that they do so with the word at that place
@@ -36,7 +36,7 @@ def marginals(model: NgramModel) -> Marginals:
     history, event = np.zeros(len(weight)), np.zeros(len(weight))
     reached = np.empty(model.level(model.order).start)
     event[end + 1] = 1.0
-    for _ in progress(range(model.order + _STEPS_BEYOND_ORDER), "weighing histories"):
+    for _ in progress(range(model.order + _EXTRA_ITERATIONS), "history marginals"):
         history, event = event, history
         history /= history[model.level(1)].sum() - history[begin + 1]
         sentence_starts = history[end + 1]
@@ -44,12 +44,14 @@ def marginals(model: NgramModel) -> Marginals:
         history[[ROOT, begin + 1]] = 1.0, sentence_starts
         reached[:] = history[: len(reached)]
         event[:] = 0.0
-        _step(trie.first_child, trie.suffix, probability, weight, surplus, history, reached, event)
+        _propagate(
+            trie.first_child, trie.suffix, probability, weight, surplus, history, reached, event
+        )
     return Marginals(history, event)
 
 
 @kernel
-def _step(
+def _propagate(
     first_child: np.ndarray,
     suffix: np.ndarray,
     probability: np.ndarray,
@@ -59,7 +61,7 @@ def _step(
     reached: np.ndarray,
     event: np.ndarray,
 ) -> None:
-    """Long histories come first, and hand on to their suffixes what backs off."""
+    """Long histories come first, and pass their back-off mass to their suffixes."""
     for node in range(len(reached) - 1, -1, -1):
         mass = reached[node]
         if node != ROOT:

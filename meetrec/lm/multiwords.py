@@ -20,12 +20,12 @@ from meetrec.lm.perplexity import LanguageModel
 JOINER = "_"
 LATER_PART = -3  # in place of an LM's number for a word
 _PART = re.compile(r"(.+)@([1-9][0-9]?)")
-_MOST_LETTERS = 8
+_MAX_LETTERS = 8
 _ONE_LETTER_WORDS = {"A", "I", "O"}
 
 
 def part_names(multiword: str) -> list[str]:
-    """None for a plain word.
+    """The names of a multiword's parts. A plain word has none.
 
     >>> part_names("TO_THE"), part_names("TO")
     (['TO_THE@1', 'TO_THE@2'], [])
@@ -114,7 +114,7 @@ def choose_letter_sequences(text: Text, count: int) -> list[str]:
     runs = edges.reshape(-1, 2)
     seen = Counter(
         tuple(corpus.words[token] for token in corpus.tokens[first:end])
-        for first, end in runs[np.isin(runs[:, 1] - runs[:, 0], range(2, _MOST_LETTERS + 1))]
+        for first, end in runs[np.isin(runs[:, 1] - runs[:, 0], range(2, _MAX_LETTERS + 1))]
     )
     spelt = [run for run, n in seen.most_common() if n > 1 and set(run) - _ONE_LETTER_WORDS]
     return [JOINER.join(run) for run in spelt[:count]]

@@ -73,7 +73,7 @@ class NeuralScorer:
         return self._costs([as_prose(words) for words in sentences], self._packed)
 
     def _takes_trees(self) -> bool:
-        """Not every architecture heeds an attention matrix and positions, so try it."""
+        """Not every architecture honours a 4-D attention mask and position ids, so test it."""
         plain = self._costs(_PROBE, packed=False)
         try:
             return bool(np.allclose(self._costs(_PROBE, packed=True), plain, rtol=0, atol=5e-3))

@@ -13,7 +13,7 @@ from meetrec.lm.corpus import BOS, UNK, Corpus, WordIndex
 from meetrec.lm.trie import ROOT, Trie, advance_each, fill_lower_costs, sum_runs, walk
 
 KIND, VERSION = "language model", 1
-_LEAST_LEFT_OVER = 1e-7  # the rounding error of float32
+_MIN_LEFT_OVER = 1e-7  # the rounding error of float32
 _DTYPES = (np.int32, np.int32, np.float32, np.float32, np.int32)
 
 
@@ -86,7 +86,7 @@ class NgramModel:
 
     def left_over(self, order: int, probabilities: np.ndarray) -> np.ndarray:
         """For each history, one less the sum of its n-grams' `probabilities`; never quite zero."""
-        return np.maximum(1 - self.sum_by_history(order, probabilities), _LEAST_LEFT_OVER)
+        return np.maximum(1 - self.sum_by_history(order, probabilities), _MIN_LEFT_OVER)
 
     def save(self, path: str | Path) -> None:
         """Store the arrays as they are, which is far quicker to read than ARPA."""

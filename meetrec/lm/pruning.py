@@ -12,7 +12,7 @@ from meetrec.lm.trie import IMPOSSIBLE
 from meetrec.progress import progress
 
 _REFIT_ITERATIONS = 5
-_PRIOR_MASS = 1e-13  # a history that the model all but never reaches stays as it is
+_PRIOR_MASS = 1e-13  # a history that the model almost never reaches stays as it is
 
 
 def prune_ngram(
@@ -81,7 +81,7 @@ def _refit(model: NgramModel, frequencies: Marginals) -> None:
     """Maximise, in place, the likelihood of the whole model's text, by EM.
 
     Backing off is drawing from the shorter history until a word comes that the longer one lacks.
-    The draws that were turned down are the hidden data.
+    The rejected draws are the hidden data.
     """
     trie, nodes = model.trie, len(model.trie.cost)
     # The mass for which each node is the longest match that is left.

@@ -84,11 +84,14 @@ def topic_phrases(
         term_counts.append((Counter(pairs), content))
     if len(term_counts) < 2:
         raise MeetrecError("tf-idf needs at least two documents on the topic")
-    holders = Counter(pair for counts, _ in term_counts for pair in counts)
+    document_frequency = Counter(pair for counts, _ in term_counts for pair in counts)
     total: dict[Phrase, float] = defaultdict(float)
     for counts, content in term_counts:
         # The 1 keeps some weight for a phrase that every document of a small collection has.
-        weights = {p: n * math.log((len(term_counts) + 1) / holders[p]) for p, n in counts.items()}
+        weights = {
+            p: n * math.log((len(term_counts) + 1) / document_frequency[p])
+            for p, n in counts.items()
+        }
         top = sorted(weights, key=lambda pair: -weights[pair])
         length = counts.total()
         for pair in top[: math.ceil(_TOP_SHARE * len(top))]:
@@ -181,18 +184,18 @@ def filter_documents(
     """Keep the documents that an in-domain `model` finds most likely, up to either limit."""
     perplexities: dict[Path, float] = {}
     held: list[tuple[float, Path, int, Corpus]] = []  # a heap, with the least likely on top
-    words, bar = 0, max_perplexity
+    words, threshold = 0, max_perplexity
     for path, document in documents:
         known = model.knows(document.words)[document.tokens]
         costs = np.where(known, model.token_costs(document), _OOV_COST)
         perplexities[path] = math.exp(costs[document.tokens != BOS_ID].mean())
-        if perplexities[path] <= bar:
+        if perplexities[path] <= threshold:
             size = int(document.word_counts().sum())
             heapq.heappush(held, (-perplexities[path], path, size, document))
             words += size
         while max_words is not None and held and words > max_words:
             worst, _, size, _ = heapq.heappop(held)
-            words, bar = words - size, -worst
+            words, threshold = words - size, -worst
     if not held:
         raise MeetrecError(f"none of the {len(perplexities):,} documents is within the limits")
     held.sort(reverse=True)

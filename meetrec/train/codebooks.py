@@ -9,7 +9,7 @@ from meetrec.hmm.mixtures import Mixtures
 from meetrec.hmm.statistics import GaussianStats
 from meetrec.train.maximum_likelihood import pdf_counts, update
 
-_PRIOR_FRAMES = 10  # how strongly a pdf's weights lean to those of its whole codebook
+_PRIOR_FRAMES = 10  # smooths a pdf's weights towards those of its whole codebook
 
 
 def share_codebooks(codebooks: Mixtures, codebook_of_pdf: np.ndarray) -> Mixtures:

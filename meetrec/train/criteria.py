@@ -32,7 +32,7 @@ class Objective:
 
     total: float = 0.0
     count: float = 0.0
-    ideal: float = 0.0  # the total if the reference had no rivals
+    ideal: float = 0.0  # the total if the reference had no competitors
 
     def __add__(self, other: "Objective") -> "Objective":
         return Objective(
@@ -45,17 +45,21 @@ class Objective:
 
 
 def differentiate(
-    denominator: Denominator, states: VisitedStates, scores: np.ndarray, hmm: Hmm, how: Criterion
+    denominator: Denominator,
+    states: VisitedStates,
+    scores: np.ndarray,
+    hmm: Hmm,
+    options: Criterion,
 ) -> tuple[Objective, np.ndarray]:
     """The objective, given each state's log likelihood, and each state's signed occupancy.
 
     That is numerator less denominator: times `acoustic_scale`, the derivative by its score.
     """
     lattice, path, reference = denominator.lattice, denominator.path, denominator.reference
-    cost = lattice.graph_cost - how.acoustic_scale * states.sum_by_arc(scores)
-    if how.boost:
-        cost -= how.boost * frame_errors(lattice, reference, hmm)
-    if how.criterion == "mpe":
+    cost = lattice.graph_cost - options.acoustic_scale * states.sum_by_arc(scores)
+    if options.boost:
+        cost -= options.boost * frame_errors(lattice, reference, hmm)
+    if options.criterion == "mpe":
         accuracies = phone_accuracies(lattice, reference, hmm)
         expected, by_arc = expected_gains(lattice, cost, accuracies)
         phones = float(accuracies[path].sum())

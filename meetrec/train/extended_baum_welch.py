@@ -10,13 +10,13 @@ from meetrec.train.maximum_likelihood import variance_floor
 from meetrec.train.priors import stats_of, weights_from
 
 _WEIGHT_SWEEPS = 50
-_LEAST_WEIGHT = 1e-5
-_LEAST_DAMPING = 1e-3  # keeps a Gaussian with no statistics as it is
+_MIN_WEIGHT = 1e-5
+_MIN_DAMPING = 1e-3  # keeps a Gaussian with no statistics as it is
 
 
 @dataclass(frozen=True)
 class SignedStats:
-    """Statistics that pull each Gaussian, and those that push it away. They add."""
+    """Numerator and denominator statistics. They add."""
 
     numerator: GaussianStats
     denominator: GaussianStats
@@ -52,20 +52,22 @@ def update_ebw(
     b, c = second + counts * old, counts * second - first**2
     root = (np.sqrt(np.maximum(b**2 - 4 * old * c, 0)) - b) / (2 * old)
     d = np.maximum(2 * root.max(axis=1), damping * stats.denominator.counts)[:, None]
-    d += _LEAST_DAMPING
+    d += _MIN_DAMPING
     shift = first / (counts + d)
     variances = (second + d * old) / (counts + d) - shift**2
     floor = np.minimum(variance_floor(stats_of(mixtures, mixtures.weights)), old)
-    pulls = stats.numerator.counts + (tau + _LEAST_DAMPING) * prior.weights
-    weights = _update_weights(mixtures, pulls, stats.denominator.counts)
+    smoothed_counts = stats.numerator.counts + (tau + _MIN_DAMPING) * prior.weights
+    weights = _update_weights(mixtures, smoothed_counts, stats.denominator.counts)
     return Mixtures(mixtures.offsets, weights, mixtures.means + shift, np.maximum(variances, floor))
 
 
-def _update_weights(mixtures: Mixtures, pulls: np.ndarray, pushes: np.ndarray) -> np.ndarray:
-    """Maximise the sum of pull log(w) - push w / old w, by a fixed-point iteration."""
-    weights = np.maximum(mixtures.weights, _LEAST_WEIGHT)
-    slope = pushes / weights
+def _update_weights(
+    mixtures: Mixtures, num_counts: np.ndarray, den_counts: np.ndarray
+) -> np.ndarray:
+    """Maximise the sum of num_count log(w) - den_count w / old w, by fixed-point iteration."""
+    weights = np.maximum(mixtures.weights, _MIN_WEIGHT)
+    slope = den_counts / weights
     slack = np.maximum.reduceat(slope, mixtures.offsets[:-1])[mixtures.pdf] - slope
     for _ in range(_WEIGHT_SWEEPS):
-        weights = weights_from(mixtures, pulls + slack * weights)
-    return weights_from(mixtures, np.maximum(weights, _LEAST_WEIGHT))
+        weights = weights_from(mixtures, num_counts + slack * weights)
+    return weights_from(mixtures, np.maximum(weights, _MIN_WEIGHT))

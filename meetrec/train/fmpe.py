@@ -1,4 +1,4 @@
-"""fMPE (Povey, 2005): the gradient by the features, and the step that it gives their transform."""
+"""fMPE (Povey, 2005): the gradient with respect to the features, and the transform's update."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _SMOOTHING = 0.1  # of the mean magnitude: slows the regions that have little ev
 def direct_gradient(
     mixtures: Mixtures, frames: np.ndarray, signed: Occupancy
 ) -> tuple[np.ndarray, GaussianStats]:
-    """By each frame, with the model held fixed; and the signed statistics."""
+    """The direct differential of each frame, with the model fixed, and the signed statistics."""
     stats, scaled_means, precisions = accumulate_by_frame(mixtures, frames, signed)
     return scaled_means - frames * precisions, stats
 
@@ -24,7 +24,7 @@ def direct_gradient(
 def retraining_slopes(mixtures: Mixtures, signed: GaussianStats, ml: GaussianStats) -> np.ndarray:
     """[Gaussians, 2 * dimensions]: a and b, where a + b x is the gradient by a training frame x.
 
-    This is the indirect part: the frame moves the Gaussian's ML estimate, and that the objective.
+    This is the indirect differential: x changes the ML estimate, which changes the objective.
     """
     means, variances = mixtures.means, mixtures.variances
     counts, first, second = centred(signed, means)
@@ -37,7 +37,7 @@ def retraining_slopes(mixtures: Mixtures, signed: GaussianStats, ml: GaussianSta
 def indirect_gradient(
     mixtures: Mixtures, frames: np.ndarray, reference: Occupancy, slopes: np.ndarray
 ) -> np.ndarray:
-    """By each frame. `reference` is the path that ML training follows."""
+    """The indirect differential of each frame. `reference` is the alignment of ML training."""
     averages = posterior_averages(mixtures, frames, reference.frame, reference.pdf, slopes)
     constant, linear = np.split(averages, 2, axis=1)
     gradient = np.zeros(frames.shape, np.float32)
@@ -46,7 +46,7 @@ def indirect_gradient(
 
 
 def step_direction(gradient: RegionGradient, mixtures: Mixtures) -> np.ndarray:
-    """How far each entry's terms agree, from -1 to 1, in deviations of the feature it moves."""
+    """Povey's (p - n) / (p + n) for each entry, smoothed, times its feature's deviation."""
     deviations = np.sqrt(mixtures.weights @ mixtures.variances / mixtures.num_pdfs)
     magnitude = gradient.magnitude + _SMOOTHING * gradient.magnitude.mean(axis=(0, 1)) + 1e-20
     return (np.tile(deviations, len(CONTEXTS)) * gradient.total / magnitude).astype(np.float32)

@@ -56,7 +56,7 @@ def estimate_hlda(
     mean, means = first.sum(axis=0) / count, first / np.maximum(counts, 1e-10)[:, None]
     total = stats.scatters[-1] / count - np.outer(mean, mean)
     total += 1e-7 * np.trace(total) / size * np.eye(size)
-    # Given the kept rows, the best others are uncorrelated with them; so no one need store those.
+    # Given the kept rows, the best others are uncorrelated with them; so they need not be stored.
     rest = scipy.linalg.null_space(projection.matrix[:, :-1] @ total).T
     rest = np.linalg.solve(np.linalg.cholesky(rest @ total @ rest.T), rest)
     square = np.vstack([projection.matrix[:, :-1], rest])

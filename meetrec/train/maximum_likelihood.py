@@ -1,4 +1,4 @@
-"""Maximum-likelihood updates of mixtures, and their growth by splitting."""
+"""Maximum-likelihood updates of mixtures, and mixing up by splitting Gaussians."""
 
 import bisect
 import heapq
@@ -36,7 +36,7 @@ def pdf_counts(mixtures: Mixtures, stats: GaussianStats) -> np.ndarray:
 def update(
     mixtures: Mixtures, stats: GaussianStats, min_count: float = 10, remove: bool = True
 ) -> Mixtures:
-    """Gaussians with under `min_count` frames stay as they are, or go if `remove` allows."""
+    """Gaussians with under `min_count` frames stay as they are, or are dropped if `remove`."""
     seen = stats.counts >= min_count
     counts = np.maximum(stats.counts, 1e-3)
     means = stats.first / counts[:, None]

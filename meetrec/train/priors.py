@@ -1,4 +1,4 @@
-"""Mixtures as a prior: the maximum a posteriori update (Gauvain and Lee, 1994)."""
+"""Mixtures as a prior: the maximum a posteriori (MAP) update (Gauvain and Lee, 1994)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Region-dependent transforms: each frame moves by what regions it and its neighbours lie in."""
+"""Region-dependent transforms (RDT, fMPE): offsets from the regions of a frame and its context."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,25 +14,25 @@ from meetrec.train.maximum_likelihood import single_gaussians
 CONTEXTS = ((-9, -6), (-5, -3), (-2, -1), (0, 0), (1, 2), (3, 5), (6, 9))  # first and last lags
 _REGIONS_PER_FRAME = 2
 _BLOCK_FRAMES = 8192
-_COMPARTMENT = 96  # Gaussians; agglomeration is quadratic, so it runs among neighbours
+_MAX_PARTITION = 96  # Gaussians; agglomeration is quadratic, so it runs among neighbours
 
 
-def _compartments(sums: np.ndarray) -> list[np.ndarray]:
+def _partitions(sums: np.ndarray) -> list[np.ndarray]:
     """Halve at the median of the direction in which the means spread most, until all are small."""
-    if len(sums) <= _COMPARTMENT:
+    if len(sums) <= _MAX_PARTITION:
         return [sums]
     size = sums.shape[1] // 2
     means = sums[:, :size] / sums[:, -1:]
     direction = np.linalg.eigh(np.atleast_2d(np.cov(means.T)))[1][:, -1]
     halves = np.array_split(sums[np.argsort(means @ direction)], 2)
-    return [part for half in halves for part in _compartments(half)]
+    return [part for half in halves for part in _partitions(half)]
 
 
 def cluster_regions(stats: GaussianStats, count: int) -> Mixtures:
     """Pool a model's Gaussians, and agglomerate them into one mixture of at most `count`."""
     sums = stats.sums[stats.counts > 1]
     while len(sums) > count:
-        parts = _compartments(sums)
+        parts = _partitions(sums)
         share = max(count / len(sums), 0.25)
         sizes = np.diff(np.rint(share * np.cumsum([0, *map(len, parts)])).astype(int))
         for number, (part, size) in enumerate(zip(parts, sizes, strict=True)):
@@ -47,7 +47,7 @@ def cluster_regions(stats: GaussianStats, count: int) -> Mixtures:
 
 @dataclass(frozen=True)
 class RegionGradient:
-    """By each entry of a matrix: the sum of all frames' terms, and of their magnitudes."""
+    """For each entry of a matrix: the sum of all frames' terms, and of their magnitudes."""
 
     total: np.ndarray
     magnitude: np.ndarray
@@ -75,12 +75,12 @@ class RegionTransform:
         """`offsets` bound the utterances, if there are several: that is quicker than one by one."""
         out = np.array(frames, np.float32)
         for rows, bounds in _blocks(len(frames), offsets):
-            pulls = np.zeros((rows.stop - rows.start, self.matrix.shape[2]), np.float32)
+            projected = np.zeros((rows.stop - rows.start, self.matrix.shape[2]), np.float32)
             for region, members, features in self._offset_features(frames[rows]):
-                pulls[members] += features @ self.matrix[region]
+                projected[members] += features @ self.matrix[region]
             moved = out[rows]
             for here, there, columns, weight in _neighbours(bounds, frames.shape[1]):
-                moved[here] += weight * pulls[there, columns]
+                moved[here] += weight * projected[there, columns]
         return out
 
     def gradient(
@@ -89,11 +89,11 @@ class RegionTransform:
         """From an objective's gradient by each transformed frame to its gradient by `matrix`."""
         total, magnitude = np.zeros_like(self.matrix), np.zeros_like(self.matrix)
         for rows, bounds in _blocks(len(frames), offsets):
-            by_pull = np.zeros((rows.stop - rows.start, self.matrix.shape[2]), np.float32)
+            by_projected = np.zeros((rows.stop - rows.start, self.matrix.shape[2]), np.float32)
             for here, there, columns, weight in _neighbours(bounds, frames.shape[1]):
-                by_pull[there, columns] += weight * by_frame[rows][here]
+                by_projected[there, columns] += weight * by_frame[rows][here]
             for region, members, features in self._offset_features(frames[rows]):
-                own = by_pull[members]
+                own = by_projected[members]
                 total[region] += features.T @ own
                 magnitude[region] += abs(features).T @ np.abs(own, out=own)
         return RegionGradient(total, magnitude)

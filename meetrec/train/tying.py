@@ -80,7 +80,7 @@ def monophone_tree(phones: PhoneSet, topology: Topology) -> Tree:
 
 
 def phone_questions(stats: ContextStats, phones: PhoneSet) -> np.ndarray:
-    """[questions, values]: classes of phones that sound alike, and word positions."""
+    """[questions, values]: acoustically clustered sets of phones, and word positions."""
     contexts, values = stats.contexts, np.arange(_num_values(phones))
     middle = contexts[:, STATE] == 1
     by_phone = _sum_rows(stats.sums[middle], contexts[middle, CENTRE], len(phones))
@@ -174,9 +174,9 @@ def build_tree(stats: ContextStats, phones: PhoneSet, leaves: int, cross_word: b
     roots = []
     for family in phones.families:
         rows = np.flatnonzero(np.isin(grower.contexts[:, CENTRE], family))
-        quiet = phones.is_non_speech[family[0]]
-        roots.append(_Branch(rows, (STATE,) if quiet else (LEFT, CENTRE, RIGHT, STATE)))
-        if not (cross_word or quiet):
+        non_speech = phones.is_non_speech[family[0]]
+        roots.append(_Branch(rows, (STATE,) if non_speech else (LEFT, CENTRE, RIGHT, STATE)))
+        if not (cross_word or non_speech):
             grower.keep_within_words(roots[-1], phones)
     _tie_leaves(roots, stats, grower.grow(roots, max(leaves, 4 * len(roots))))
     root_node = _choose_family(phones.families, [root.node() for root in roots], CENTRE)
@@ -187,7 +187,7 @@ def build_biphone_tree(stats: ContextStats, phones: PhoneSet, leaves: int) -> Tr
     """For a chain model: it asks about the base phone on the left, and nothing about the right.
 
     A phone's first frame and its others never share a pdf, except in silence. So the network need
-    not mark where a silence begins, which at the start of an utterance it cannot hear.
+    not mark where a silence begins, which it cannot see at the start of an utterance.
     """
     grower = _Grower(stats, phones)
     variants = np.resize(phones.first_variants, _num_values(phones))

@@ -18,7 +18,7 @@ _ITERATIONS = 5  # at each size
 
 
 def first_seconds(utterances: Iterable[np.ndarray], rate: int) -> list[np.ndarray]:
-    """As much audio as the search listens to. No more is drawn from `utterances`."""
+    """The audio that the warp search uses. No more is drawn from `utterances`."""
     kept, missing = [], round(WARP_SEARCH_SECONDS * rate)
     for samples in utterances:
         kept.append(samples[:missing])
@@ -33,8 +33,8 @@ def _best_index(by_warp: np.ndarray, mixtures: Mixtures) -> int:
 
 def best_warp(utterances: Iterable[np.ndarray], model: WarpModel) -> float:
     """The warp for one speaker's audio, at the model's sample rate; 1 for under a second of it."""
-    heard = first_seconds(utterances, model.cepstra.sample_frequency)
-    by_warp = cepstra_by_warp(heard, model.cepstra)
+    audio = first_seconds(utterances, model.cepstra.sample_frequency)
+    by_warp = cepstra_by_warp(audio, model.cepstra)
     if by_warp.shape[1] < MIN_FRAMES:
         return 1.0
     arrays = map(np.array, (model.weights, model.means, model.variances))
@@ -45,7 +45,7 @@ def estimate_warp_model(speakers: Sequence[np.ndarray], options: MfccOptions) ->
     """From each speaker's `cepstra_by_warp`.
 
     The GMM starts small and the warps are chosen again whenever it has grown: a large one, trained
-    on unwarped speech, would fit every length of vocal tract and ask for no warp.
+    on unwarped speech, would fit every vocal tract length, and every warp would be 1.
     """
     speakers = [by_warp for by_warp in speakers if by_warp.shape[1] >= MIN_FRAMES]
     if not speakers:

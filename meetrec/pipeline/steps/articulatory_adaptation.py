@@ -25,12 +25,12 @@ from meetrec.pipeline.steps.lexicon import load_vocabulary
 from meetrec.search.align import AlignOptions, align
 from meetrec.train.articulatory.weights import Example, WeightOptions, train_weights
 
-_WEAK_LM = 0.5  # so that what the LM settled is still there for the streams to learn
+_WEAK_LM = 0.5  # a weakened LM keeps competing hypotheses for MMI to learn from
 
 
 @dataclass(frozen=True)
 class SpeakerWeightOptions(WeightOptions):
-    supervised: bool = False  # each half of a speaker's utterances learns from the other's text
+    supervised: bool = False  # each half of a speaker's utterances is trained on the other's text
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,11 @@ class _Transcripts:
         if (path := align(graph, frames, hmm, adapted.mixtures, AlignOptions())) is None:
             return None
         unscored = np.broadcast_to(np.float32(0), (len(frames), hmm.tree.num_pdfs))
-        said = single_path(path["input"], words, unscored, hmm)
-        found, said = (with_unigram_costs(each, self.word_costs, hmm) for each in (lattice, said))
-        return join_reference(found, said, self.weights)
+        reference = single_path(path["input"], words, unscored, hmm)
+        found, reference = (
+            with_unigram_costs(each, self.word_costs, hmm) for each in (lattice, reference)
+        )
+        return join_reference(found, reference, self.weights)
 
 
 def halves(durations: Sequence[float]) -> tuple[range, range]:
@@ -79,20 +81,22 @@ def _reweigh_speaker(
         raise MeetrecError("`speaker_streams` needs a model made with `train: streams`")
     members = [index for index in members if len(lattices[shard.utterances[index].id].alignment)]
     utterances, model = [shard.utterances[index] for index in members], adapted.model
-    recognised, true = [], []
+    recognised, supervised = [], []
     for index, utterance in zip(members, utterances, strict=True):
         lattice, frames = lattices[utterance.id], adapted.frames(shard.frames[shard.rows(index)])
         weak = replace(lattice, graph_cost=_WEAK_LM * lattice.graph_cost)
         best = Denominator(weak, lattice.best_path(tuned))
         recognised.append(Example.of(best, frames, scorer, model))
-        said = transcripts and transcripts.denominator(utterance.text, lattice, frames, adapted)
-        true.append(Example.of(said, frames, scorer, model) if said else None)
+        reference = transcripts and transcripts.denominator(
+            utterance.text, lattice, frames, adapted
+        )
+        supervised.append(Example.of(reference, frames, scorer, model) if reference else None)
 
     rounds = [(recognised, range(len(members)))]  # what is learnt from, and what is rescored
     if transcripts:
         early, late = halves([utterance.duration for utterance in utterances])
         pairs = (early, late), (late, early)
-        rounds = [([e for n in other if (e := true[n])], own) for other, own in pairs]
+        rounds = [([e for n in other if (e := supervised[n])], own) for other, own in pairs]
     rescored = {}
     for examples, numbers in rounds:
         own = train_weights(scorer, examples, model.hmm, options)

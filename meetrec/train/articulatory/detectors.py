@@ -44,27 +44,28 @@ FEATURES = {
 
 
 def features_of_pdfs(hmm: Hmm) -> tuple[tuple[str, ...], np.ndarray]:
-    """The features that tell some of this model's phones apart, and [pdfs, features] truths."""
-    phone = np.zeros(hmm.tree.num_pdfs, int)
-    phone[hmm.tied_states[:, 2]] = hmm.tied_states[:, 0]
-    bases = np.array([base.upper() for base in hmm.phones.bases])[phone]
-    truths = {name: np.isin(bases, phones.split()) for name, phones in FEATURES.items()}
-    useful = {name: truth for name, truth in truths.items() if 0 < truth.sum() < len(truth)}
+    """The features that tell some of this model's phones apart, and a [pdfs, features] mask."""
+    bases = np.array([base.upper() for base in hmm.phones.bases])[hmm.phone_of_pdf]
+    masks = {name: np.isin(bases, phones.split()) for name, phones in FEATURES.items()}
+    useful = {name: mask for name, mask in masks.items() if 0 < mask.sum() < len(mask)}
     if "vowel" not in useful:
         raise MeetrecError("articulatory features are defined for ARPAbet phones only")
     return tuple(useful), np.column_stack(list(useful.values()))
 
 
 def train_detectors(frames: np.ndarray, present: np.ndarray, gaussians: int) -> Mixtures:
-    """Grow up to `gaussians` for each side of each feature; `present` is [frames, features]."""
+    """Grow up to `gaussians` for each feature's present and absent models.
+
+    `present` is [frames, features].
+    """
     features = present.shape[1]
-    sums = np.vstack([sum_by_class(frames, truth, 2) for truth in present.T])
+    sums = np.vstack([sum_by_class(frames, mask, 2) for mask in present.T])
     detectors = ml.single_gaussians(GaussianStats(sums))
     pdfs = (2 * np.arange(features) + present).ravel()
     occupancy = Occupancy(np.arange(len(pdfs)) // features, pdfs, np.ones(len(pdfs)))
-    for step in range(1, gaussians.bit_length() + 1):
-        total = 2 * features * min(2**step, gaussians)
-        detectors = ml.grow(detectors, sums[:, -1], total, seed=step)
+    for doubling in range(1, gaussians.bit_length() + 1):
+        total = 2 * features * min(2**doubling, gaussians)
+        detectors = ml.grow(detectors, sums[:, -1], total, seed=doubling)
         for _ in range(2):
             detectors = ml.update(detectors, accumulate(detectors, frames, occupancy))
     return detectors
