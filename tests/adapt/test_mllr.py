@@ -54,7 +54,7 @@ def test_a_class_with_too_few_frames_takes_its_parents_transform():
     assert estimate_mllr(MIXTURES, GaussianStats(0 * stats.sums), HALVES, 0, 10) is None
 
 
-def test_a_prior_as_heavy_as_the_speech_halves_the_step():
+def test_a_prior_as_heavy_as_the_speech_halves_the_update():
     even = replace(MIXTURES, variances=np.ones_like(MIXTURES.variances))
     stats = stats_of(replace(even, means=even.means + 1), 10)
     found = estimate_mllr(even, stats, RegressionClass(ALL), 0, 10 * len(ALL))

@@ -75,7 +75,7 @@ def test_cmllr_undoes_a_voice_from_words_or_from_a_phone_loop(model, clean, voic
     assert error_left(AdaptedModel(model, adaptation), voice, clean) < 0.1
 
 
-def test_the_phone_loop_hears_the_phones_that_were_spoken(model):
+def test_the_phone_loop_recognises_the_phones_that_were_spoken(model):
     frames, ids = toy().speak(" ".join([TEXT] * 5), np.random.default_rng(3), noise=0.3)
     utterances = supervised([frames], PhoneLoop(model.hmm))
     (heard,) = align_speaker(AdaptedModel(model, SpeakerAdaptation()), utterances)

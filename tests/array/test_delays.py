@@ -85,7 +85,7 @@ def test_offset_and_drift_of_another_recorder_are_undone():
     assert np.abs(estimate_delays(aligned).delays[20:-5]).max() < 6
 
 
-def test_a_speaker_belongs_to_the_room_that_hears_it_first():
+def test_a_speaker_belongs_to_the_room_where_the_speech_arrives_first():
     ours, theirs = np.pad(talker(3, 1), (0, 4 * RATE)), np.pad(talker(3, 2), (7 * 8000, 8000))
     rooms = noisy(np.stack([ours + np.roll(theirs, 4000), theirs - np.roll(ours, 1500)]))
     assert room_votes(rooms, [(0, 3)]) == (6, 0)

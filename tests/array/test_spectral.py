@@ -74,7 +74,7 @@ def test_packed_outer_products():
     np.testing.assert_allclose(unpack((packed * power).T), expected, atol=1e-5)
 
 
-def test_the_first_em_step_equals_the_textbook():
+def test_the_first_em_iteration_equals_the_textbook():
     spectra = np.ascontiguousarray(complex_noise(2, 3, 40))
     active = np.stack([np.arange(40) < 25, np.arange(40) >= 15])
     priors = np.vstack([active, np.ones(40)])

@@ -40,7 +40,7 @@ def phone_accuracy(scorer):
     return np.mean(heard == phone_of_pdf[hmm.tree.pdfs(phones[:, None] * [0, 1, 0, 0])])
 
 
-def test_it_learns_to_hear_phones_in_new_audio():
+def test_it_learns_to_recognise_phones_in_new_audio():
     scorer, history = training.train_chain(*toy_task(), replace(SHORT, epochs=8), CPU)
     assert history[0]["objective"] < history[-1]["objective"] < 0
     assert phone_accuracy(scorer) > 0.7  # by chance, a quarter
@@ -94,7 +94,7 @@ def test_the_phones_stay_with_their_audio(options):
     assert np.mean(peak[only_speech] > np.percentile(peak[~speech], 75)) > 0.95
 
 
-def test_with_no_augmentation_a_chunk_is_what_decoding_hears():
+def test_with_no_augmentation_a_chunk_is_what_decoding_sees():
     scorer, examples, graph = toy_task()
     schedule = replace(SHORT, augment=ChainAugmentation())
     chunk = ChainBatches(examples, scorer, graph, schedule).training(0).frames[0]

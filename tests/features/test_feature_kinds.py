@@ -78,7 +78,7 @@ def test_voicing_tells_a_vowel_from_a_whisper(pitch):
     assert voiced[1] < whispered[1] - 5
 
 
-def test_voicing_is_in_step_with_the_cepstra_and_deaf_to_level():
+def test_voicing_is_aligned_with_the_cepstra_and_invariant_to_level():
     rng = np.random.default_rng(0)
     parts = [vowel(FORMANTS, pitch, 0.5, rng) for pitch in (None, 200, None)]
     samples, options = np.concatenate(parts), MfccOptions(dither=0)

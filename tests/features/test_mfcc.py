@@ -51,7 +51,7 @@ def test_warped_filters_are_kaldis(warp, rate):
     np.testing.assert_allclose(mel_filters(options, warp).T, expected, atol=1e-4)
 
 
-def test_dither_is_repeatable_and_of_one_step():
+def test_dither_is_repeatable_and_of_one_sample_unit():
     silence, options = np.zeros(80000, np.float32), MfccOptions(use_energy=True)
     cepstra = mfcc(silence, options)
     np.testing.assert_array_equal(cepstra, mfcc(silence, options))

@@ -69,7 +69,7 @@ def test_context_is_as_wide_as_stated(kind, reach):
     assert (moved[0], moved[-1]) == (45 - reach, 45 + reach)
 
 
-def test_split_contexts_hear_only_their_own_side():
+def test_split_contexts_see_only_their_own_side():
     module, frames = build_module(random_network("lcrcbn")), padded().requires_grad_()
     for head, expected in zip(
         module(frames)[1:], ([10, 11, 12, 13], [13, 14, 15, 16]), strict=True
@@ -78,7 +78,7 @@ def test_split_contexts_hear_only_their_own_side():
         assert gradient[0].any(1).nonzero().flatten().tolist() == expected
 
 
-def test_a_band_of_hats_hears_only_itself():
+def test_a_band_of_hats_sees_only_itself():
     module, frames = build_module(random_network("hats")), padded().requires_grad_()
     (gradient,) = torch.autograd.grad(module(frames)[1].logits[0, :, 4].sum(), frames)
     assert gradient[0].any(0).nonzero().flatten().tolist() == [4]

@@ -66,7 +66,7 @@ def test_the_objective_rises_in_every_iteration(how):
     assert np.bincount(mixtures.pdf, mixtures.weights) == pytest.approx(1)
 
 
-def test_the_update_is_the_textbook_formula_and_i_smoothing_pulls_to_the_prior():
+def test_the_update_is_the_textbook_formula_and_i_smoothing_tends_to_the_prior():
     rng = np.random.default_rng(3)
     old, pull, push, prior = (random_mixtures(rng) for _ in range(4))
     stats = SignedStats(stats_of(pull, 200), stats_of(push, 10))

@@ -35,7 +35,7 @@ def test_too_little_audio_is_not_warped(model):
         estimate_warp_model([cepstra_by_warp([], OPTIONS)], OPTIONS)
 
 
-def test_the_search_stops_listening(model):
+def test_the_search_uses_only_the_first_seconds(model):
     assert best_warp(itertools.cycle(speaker(1 / 0.9, 7)), model) == pytest.approx(0.9, abs=0.021)
 
 
