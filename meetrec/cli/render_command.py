@@ -8,8 +8,19 @@ from meetrec.cli.transcript_arguments import add_transcript_arguments
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("transcript", type=Path, metavar="ID.json", help="as the page saved it, or edited by hand")
-    add("--out", required=True, type=Path, metavar="DIR", help="gets ID.docx, ID.srt and more")
+    add(
+        "transcript",
+        type=Path,
+        metavar="ID.json",
+        help="the transcript, as the page saved it, or edited by hand",
+    )
+    add(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="the folder for ID.docx, ID.srt and the other formats",
+    )
     add_transcript_arguments(parser)
     add(
         "--page",

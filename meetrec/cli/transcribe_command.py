@@ -28,15 +28,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="AUDIO",
         help="the channels of one meeting, a Zoom export, or a folder of meetings",
     )
-    add("--out", required=True, type=Path, metavar="DIR", help="gets ID.txt, ID.html and more")
+    add(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="the folder for ID.txt, ID.html and the other formats",
+    )
     add("--each", action="store_true", help="each file or subfolder is a meeting of its own")
     add(
-        "--language", metavar="CODE", help="of the speech, such as de or German (default: detected)"
+        "--language",
+        metavar="CODE",
+        help="the spoken language, such as de or German (default: detected)",
     )
     add("--translate", action="store_true", help="write English, whatever is spoken")
     add_channel_arguments(parser)
-    add("--name", metavar="ID", help="default: the files' common stem")
-    add("--speakers", type=int, metavar="N", help="how many people speak (default: found)")
+    add("--name", metavar="ID", help="the recording's id (default: the files' common stem)")
+    add("--speakers", type=int, metavar="N", help="the number of speakers (default: estimated)")
     add_speaker_arguments(parser)
     add_transcript_arguments(parser)
     add(
@@ -56,8 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an agenda or slides (text, PDF, DOCX, PPTX) whose words to expect; after AUDIO",
     )
     add("--lm", type=Path, metavar="FILE", help="an n-gram model, for a CTC or a recipe's model")
-    add("--workers", type=int, metavar="N", help="processes (default: 2)")
-    add("--device", choices=DEVICES, default="auto", help="for networks (default: a GPU, if any)")
+    add("--workers", type=int, metavar="N", help="the number of worker processes (default: 2)")
+    add(
+        "--device",
+        choices=DEVICES,
+        default="auto",
+        help="where neural networks run (default: a GPU, if any)",
+    )
 
 
 def _summary(result: "Transcription", translate: bool) -> str:

@@ -17,7 +17,7 @@ from meetrec.neural.loop import run_updates
 from meetrec.neural.network import Checkpoint
 from meetrec.neural.options import Hardware
 from meetrec.pretrained.ctc import Alphabet, frame_count, load_network, standardized
-from meetrec.pretrained.finetuning import FinetuneOptions, inheritance
+from meetrec.pretrained.finetuning import FinetuneOptions, output_layer_mapping
 from meetrec.pretrained.hub import RATE
 from meetrec.pretrained.padding import BATCH_SAMPLES, length_groups, padded, pads_exactly
 
@@ -57,7 +57,7 @@ def _prepared(folder: Path, new: Alphabet, old: Alphabet | None, options: Finetu
     sized = {} if old else {"vocab_size": len(new.units)}
     model = load_network(folder, "AutoModelForCTC", mask_feature_prob=0.0, **changes, **sized)
     if old:
-        shares, before = torch.from_numpy(inheritance(new, old)), model.lm_head
+        shares, before = torch.from_numpy(output_layer_mapping(new, old)), model.lm_head
         model.lm_head = torch.nn.Linear(before.in_features, len(new.units))
         model.lm_head.load_state_dict({k: shares @ v for k, v in before.state_dict().items()})
     model.config.update({"vocab_size": len(new.units), "pad_token_id": new.blank})

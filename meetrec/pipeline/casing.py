@@ -1,4 +1,4 @@
-"""Giving an upper-case transcript the case, punctuation and numerals that Whisper would write.
+"""Truecasing: give a transcript the case, punctuation and numerals that Whisper would write.
 
 The transcript is aligned with Whisper's own hypothesis of the same audio. Every word stays the
 transcript's, and only its written form comes from the hypothesis.
@@ -51,12 +51,12 @@ def usual_forms(hypotheses: Iterable[Sequence[WrittenWord]]) -> dict[str, str]:
     return {word: forms.most_common(1)[0][0] for word, forms in counts.items()}
 
 
-def _sources(transcript: Sequence[str], heard: Sequence[WrittenWord]) -> list[list[int]]:
-    """For each word of the transcript: the heard word in its place or -1, and any inserted after.
+def _sources(transcript: Sequence[str], hypothesis: Sequence[WrittenWord]) -> list[list[int]]:
+    """For each word of the transcript: the aligned hypothesis word or -1, and insertions after it.
 
-    Heard words are numbered as written, so the three words of "$25" have the same source.
+    Hypothesis words are numbered as written, so the three words of "$25" have the same source.
     """
-    parts = [(n, part) for n, word in enumerate(heard) for part in normalize(word.text)]
+    parts = [(n, part) for n, word in enumerate(hypothesis) for part in normalize(word.text)]
     ids: dict[str, int] = {}
     said, found = (
         np.array([ids.setdefault(word, len(ids)) for word in words], np.int64)
@@ -73,15 +73,15 @@ def _sources(transcript: Sequence[str], heard: Sequence[WrittenWord]) -> list[li
 
 
 def restore_case(
-    transcript: Sequence[str], heard: Sequence[WrittenWord], usual: Mapping[str, str]
+    transcript: Sequence[str], hypothesis: Sequence[WrittenWord], usual: Mapping[str, str]
 ) -> list[CasedWord]:
     """`transcript` is one utterance, as `normalize` spells it and without noises."""
-    sources, words, first = _sources(transcript, heard), list[CasedWord](), 0
+    sources, words, first = _sources(transcript, hypothesis), list[CasedWord](), 0
     while first < len(transcript):
         number, spoken = sources[first][0], transcript[first]
-        source = heard[number] if number >= 0 else None
+        source = hypothesis[number] if number >= 0 else None
         parts = normalize(source.text) if source else []
-        began_sentence = number == 0 or (number > 0 and ends_sentence(heard[number - 1].text))
+        began_sentence = number == 0 or (number > 0 and ends_sentence(hypothesis[number - 1].text))
         span = slice(first, first + len(parts))
         if source and parts == list(transcript[span]) and sources[span.stop - 1][0] == number:
             text, match = source.text, source
@@ -93,11 +93,11 @@ def restore_case(
             is_name = source and source.text[0].isupper() and not began_sentence
             form = spoken.capitalize() if is_name or _CAPITAL.fullmatch(spoken) else spoken.lower()
             text = usual.get(spoken, form)
-        # Of the heard words in this place, the last has the punctuation, unless it goes on.
+        # Take the punctuation of the last aligned word, unless that also covers the next word.
         last = sources[span.stop - 1][-1]
         goes_on = span.stop < len(sources) and sources[span.stop][0] == last
         if last >= 0 and not goes_on and not (match and _marks(match)):
-            text += _marks(heard[last])
+            text += _marks(hypothesis[last])
         if ends_sentence(words[-1].text) if words else not match:
             text = text[0].upper() + text[1:]
         words.append(CasedWord(text, span, match))

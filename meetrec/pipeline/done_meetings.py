@@ -50,6 +50,6 @@ class DoneRecord:
         return self._settings in map(self._earlier().get, ("latest", "among_many"))
 
     def write(self, alone: bool) -> None:
-        """A meeting that is redone `alone`, say with --language, stays done among the many."""
+        """A meeting that is redone `alone`, say with --language, is still skipped by --each."""
         among_many = self._earlier().get("among_many") if alone else self._settings
         write_json(self._file, self._head | {"latest": self._settings, "among_many": among_many})

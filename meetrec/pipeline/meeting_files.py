@@ -123,8 +123,8 @@ def _meetings_in(folder: Path, out: Path) -> list[Meeting]:
     return meetings
 
 
-def _named_apart(meetings: list[Meeting]) -> list[Meeting]:
-    """Those that share a name, in whatever letter case, take more of their path for it."""
+def _with_unique_names(meetings: list[Meeting]) -> list[Meeting]:
+    """Make names unique, ignoring letter case, by adding more of each meeting's path."""
     longer: list[Callable[[int, Meeting], str]] = [
         lambda _, each: _as_name(each.place.stem) if each.place in each.files else each.name,
         lambda _, each: _as_name(each.place.name) if each.place in each.files else each.name,
@@ -162,4 +162,4 @@ def find_meetings(given: Sequence[Path], each: bool, out: Path) -> list[Meeting]
         if count > 1:
             advice = "If they are its microphones, put them into a folder of their own"
             _log.warning("%d files of %s are each taken as a meeting. %s", count, name, advice)
-    return _named_apart(list(found.values()))
+    return _with_unique_names(list(found.values()))

@@ -31,7 +31,7 @@ from meetrec.pipeline.word_calibration import calibrated
 from meetrec.placement import CPU, NoGpu, Placement, check_device, driver_gpus
 from meetrec.pretrained import whisper
 from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
-from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.hub import RATE, model_kind
 from meetrec.pretrained.windows import Piece, locate, pack, window_samples
 from meetrec.pretrained.words import capitalized
@@ -190,8 +190,8 @@ def _open_whisper(files: Path, placement: Placement) -> Decode:
         samples, words = utterance.read(RATE), []
         pieces = [Piece("", 0, 0, utterance.duration)] if len(samples) else []
         for window in pack(pieces, read):
-            (heard,) = engine([window_samples(window, read)], options)
-            for word, reason in zip(heard.words, inventions(heard), strict=True):
+            (hypothesis,) = engine([window_samples(window, read)], options)
+            for word, reason in zip(hypothesis.words, hallucinations(hypothesis), strict=True):
                 *_, start, end = locate(window, word.start, word.end)
                 words += [] if reason else [word._replace(start=start, end=end)]
         written = [Word(*word) for word in capitalized(words)]

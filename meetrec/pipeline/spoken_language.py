@@ -22,8 +22,8 @@ from meetrec.pretrained.ctc import Alphabet
 from meetrec.pretrained.languages import ENGLISH, NAMES, choose_language
 
 DETECTOR = "openai/whisper-tiny"  # where none of the user's models can tell the language
-_DOUBTFUL = 0.5  # probability
-# These are written with the letters of English, so the user's word on a CTC model is taken.
+_MIN_PROBABILITY = 0.5  # a less probable language gets a warning
+# These use only English's letters, so a CTC model is trusted with them if --language names one.
 _PLAIN_LETTERS = frozenset({"id", "jw", "la", "ms", "nl", "sn", "so", "su", "sw", "tl", "uz"})
 _log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def models_for(language: str, models: Sequence[str], translate: bool, is_given: 
 
 
 @cache
-def _spare_detector() -> str | None:
+def _fallback_detector() -> str | None:
     """A recogniser that needs neither the hub nor the `pretrained` extra still runs without."""
     try:
         hub.require("transformers", "ctranslate2")
@@ -100,7 +100,7 @@ def detect(segments: Job, models: Sequence[str], device: str, store: Store, run:
     """By the first multilingual model, or else by whisper-tiny. None if there is no speech, or no
     model to ask."""
     own = next(filter(is_multilingual, models), None)
-    if not (detector := own or _spare_detector()):
+    if not (detector := own or _fallback_detector()):
         return None
     job = detect_language(
         "language",
@@ -114,7 +114,7 @@ def detect(segments: Job, models: Sequence[str], device: str, store: Store, run:
         return None
     found = choose_language(windows)
     name, sure = NAMES[found.language], f"{found.probability:.0%} sure"
-    if found.probability < _DOUBTFUL:
+    if found.probability < _MIN_PROBABILITY:
         _log.warning(
             "the language is doubtful; it is taken as %s (%s). --language sets it", name, sure
         )

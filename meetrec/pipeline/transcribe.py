@@ -218,7 +218,7 @@ class Transcriber:
 
     @cached_property
     def _diarizer_method(self) -> str:
-        """Without the speaker models, it would take a wait for the hub to find that each time."""
+        """Cached, since it takes a wait for the hub to find the speaker models unavailable."""
         recipe = load_config(["recipe=transcribe"])["frontend"]["diarize"]
         options = DiarizeOptions(method=recipe["method"], **speaker_options(self.settings))
         return with_fallback(options).method
@@ -227,7 +227,7 @@ class Transcriber:
         return [self.out / f"{name}{suffix}" for suffix in chosen_suffixes(self.settings.formats)]
 
     def _config(self, condition: str, language: str | None) -> dict[str, Any]:
-        """With English's passes, unless another language is known."""
+        """The passes are for English, unless another language is known."""
         settings, whisper = self.settings, {}
         models, lm = list(settings.model), settings.lm
         if settings.translate and not any(map(is_multilingual, self._models)):
@@ -267,7 +267,7 @@ class Transcriber:
 
 
 def _channels(files: list[Path], settings: Settings) -> tuple[str, list[tuple[int, Pick] | None]]:
-    """The condition, and the channels to hear."""
+    """The condition, and the channels to decode."""
     if (condition := settings.condition) is None and zoom.are_tracks(files):
         _log.info("chose the condition ihm: these are Zoom's tracks, one for each person")
         condition = "ihm"
@@ -278,7 +278,7 @@ def _channels(files: list[Path], settings: Settings) -> tuple[str, list[tuple[in
 
 
 def _picks(channels: Judgement, files: list[Path]) -> list[tuple[int, Pick] | None]:
-    """The channels to hear, as `describe_recording` takes them."""
+    """The channels to decode, as `describe_recording` takes them."""
     if channels.condition == "ihm":
         opened, numbers = open_headsets(channels.sources), channels.numbers
     else:

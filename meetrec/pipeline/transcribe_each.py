@@ -34,7 +34,7 @@ def _attempt(transcriber: Transcriber, meeting: Meeting) -> Outcome:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return Outcome(meeting, fault=f"{place}{error.strerror or error}")
-    except Exception as error:  # a bug, whose traceback is wanted, must not cost a night's work
+    except Exception as error:  # log a bug's traceback, and go on with the other meetings
         _log.exception("%s failed", meeting.name)
         return Outcome(meeting, fault=f"{type(error).__name__}: {error}")
 
@@ -42,7 +42,7 @@ def _attempt(transcriber: Transcriber, meeting: Meeting) -> Outcome:
 def transcribe_each(
     meetings: Sequence[Meeting], out: Path, settings: Settings
 ) -> Generator[Outcome, None, None]:
-    """Bad settings are an error at once. A bad meeting is only an outcome."""
+    """Bad settings raise an error at once. A meeting that fails gives an Outcome with a fault."""
     with open_transcriber(out, settings) as transcriber:
         transcriber.check_settings()
         transcriber.store.explains = False  # it would compare each meeting with the one before

@@ -27,7 +27,7 @@ def shown_names(
     name: str,
     voices: Path | None,
 ) -> dict[str, str]:
-    """For readers: a headset's wearer is called as its file is, and unnamed voices by a number."""
+    """Display names: a headset's wearer is named after its file, other speakers by a number."""
     stems = ["".join(filter(str.isprintable, file.stem)) for file in files]
     wearers = [re.sub(rf"^{re.escape(name)}[._ -]+", "", stem) for stem in stems]
     file_each = all(pick[0] == n for n, pick in enumerate(picks) if pick)

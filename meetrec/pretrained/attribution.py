@@ -1,8 +1,8 @@
-"""Giving the words of one channel to the speakers' turns in it, one word at a time.
+"""Speaker attribution: assign each word of a channel to one of the speakers' turns.
 
 A Viterbi search over speakers weighs each word's distance from a speaker's turns against the cost
-of a change of speaker. A change is cheap between sentences and dear inside one. It is cheaper where
-the old speaker's turn ends or the new one's starts, which lets a short reply keep its own speaker.
+of a change of speaker. A change is cheap between sentences and costly inside one. It is cheaper
+where the old speaker's turn ends or the new one's starts, so that a backchannel keeps its speaker.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,11 @@ import numpy as np
 
 from meetrec.pretrained.words import WrittenWord, capitalized, is_spoken, phrases
 
-_TOLERANCE = 0.3  # seconds of doubt in a word's time; a word this far from a turn costs 1
+_TOLERANCE = 0.3  # seconds of error in word times; a word this far from a turn costs 1
 _FAR_WEIGHT = 1e-3  # for each second beyond, so that a word in nobody's turn goes to the nearest
 _AT_SENTENCE, _AT_COMMA, _IN_CLAUSE = 0.3, 1.2, 2.0  # the cost of a change of speaker
 _AT_BOUND = 0.7  # comes off that cost, for a turn that ends there, and for one that starts there
-_IN_SHORTER_TURN = 0.15  # at most, for a word: in overlap Whisper follows who holds the floor
+_IN_SHORTER_TURN = 0.15  # at most, for a word: in overlap Whisper follows the longer turn
 _BOUND_SECONDS = 0.7  # how far such a bound may lie from the word's
 
 
@@ -34,7 +34,7 @@ def _union(spans: np.ndarray) -> np.ndarray:
     return np.column_stack([starts[np.r_[True, apart]], ends[np.r_[apart, True]]])
 
 
-def _evidence(words: Sequence[WrittenWord], turns: np.ndarray) -> np.ndarray:
+def _speaker_costs(words: Sequence[WrittenWord], turns: np.ndarray) -> np.ndarray:
     """[4, words] for one speaker.
 
     The rows are the costs of saying a word, of starting and of stopping at it, and the length of
@@ -48,8 +48,8 @@ def _evidence(words: Sequence[WrittenWord], turns: np.ndarray) -> np.ndarray:
     lengths = inside * np.append(turns[:, 1] - turns[:, 0], 0)[turn]
     away = np.where(inside, 0, _distances(middles, turns.ravel()))
     bounds = np.array([_distances(starts, turns[:, 0]), _distances(ends, turns[:, 1])])
-    rebates = _AT_BOUND * np.maximum(1 - (bounds / _BOUND_SECONDS) ** 2, 0)
-    return np.vstack([np.minimum(away / _TOLERANCE, 1) + _FAR_WEIGHT * away, -rebates, lengths])
+    discounts = _AT_BOUND * np.maximum(1 - (bounds / _BOUND_SECONDS) ** 2, 0)
+    return np.vstack([np.minimum(away / _TOLERANCE, 1) + _FAR_WEIGHT * away, -discounts, lengths])
 
 
 def _change_costs(words: Sequence[WrittenWord]) -> np.ndarray:
@@ -67,17 +67,17 @@ def word_speakers(
         return []
     names, speaker_of = np.unique(speakers, return_inverse=True)
     everyone = np.arange(len(names))
-    evidence = [_evidence(words, turns[speaker_of == k]) for k in everyone]
-    saying, starting, stopping, lengths = np.stack(evidence, axis=2)  # each [words, speakers]
+    costs = [_speaker_costs(words, turns[speaker_of == k]) for k in everyone]
+    saying, starting, stopping, lengths = np.stack(costs, axis=2)  # each [words, speakers]
     saying += _IN_SHORTER_TURN * (1 - lengths / lengths.max(axis=1, keepdims=True).clip(1e-3))
     changes, total = _change_costs(words), saying[0] + starting[0]
     before = np.zeros(saying.shape, int)
     for index in range(1, len(words)):
         leaving = total + stopping[index - 1]
         best, *others = np.argsort(leaving)[:2]
-        rival = np.where(everyone == best, others[0] if others else best, best)
-        changed = leaving[rival] + changes[index] + starting[index]
-        before[index] = np.where(changed < total, rival, everyone)
+        other_best = np.where(everyone == best, others[0] if others else best, best)
+        changed = leaving[other_best] + changes[index] + starting[index]
+        before[index] = np.where(changed < total, other_best, everyone)
         total = np.minimum(changed, total) + saying[index]
     path = [int((total + stopping[-1]).argmin())]
     for row in before[:0:-1]:

@@ -21,7 +21,7 @@ from meetrec.pretrained.padding import BATCH_SAMPLES, length_groups, padded, pad
 DELIMITER = "|"
 UNITS = "units.npz"  # in the folder of a model whose units are SentencePiece's
 FRAME_SECONDS = 0.02
-_STRIDE, _REACH = 320, 400  # samples from frame to frame, and in one
+_STRIDE, _RECEPTIVE_FIELD = 320, 400  # samples, of the convolutional feature encoder
 _BLOCK, _MARGIN = 1000, 50  # frames: attention costs the square of the length
 
 
@@ -86,8 +86,8 @@ def _plain(letter: str) -> str:
 def greedy_words(
     scores: np.ndarray, alphabet: Alphabet
 ) -> Iterator[tuple[str, float, float, float]]:
-    """The best unit of each frame. A word's confidence is that of its least sure frame."""
-    best, sure = scores.argmax(1), np.exp(scores.max(1))
+    """Greedy CTC decoding. A word's confidence is that of its least confident frame."""
+    best, confidence = scores.argmax(1), np.exp(scores.max(1))
     spells = np.isin(best, list(alphabet.ids.values()))
     ends = np.flatnonzero(best == alphabet.units.index(DELIMITER))
     for frames in np.split(np.arange(len(best)), ends):
@@ -95,7 +95,12 @@ def greedy_words(
             fresh = [t for t in own if not t or best[t] != best[t - 1]]
             text = "".join(alphabet.units[unit] for unit in best[fresh]).replace(WORD_START, "")
             first, last = int(own[0]), int(own[-1]) + 1
-            yield text, first * FRAME_SECONDS, last * FRAME_SECONDS, float(sure[first:last].min())
+            yield (
+                text,
+                first * FRAME_SECONDS,
+                last * FRAME_SECONDS,
+                float(confidence[first:last].min()),
+            )
 
 
 def load_network(folder: Path, kind: str, **changes: Any) -> Any:
@@ -113,18 +118,18 @@ def load_network(folder: Path, kind: str, **changes: Any) -> Any:
 
 
 def standardized(samples: np.ndarray) -> np.ndarray:
-    """With zero mean and unit variance, and long enough for a frame."""
-    samples = np.pad(samples, (0, max(_REACH - len(samples), 0)))
+    """Normalised to zero mean and unit variance, and padded to at least one frame."""
+    samples = np.pad(samples, (0, max(_RECEPTIVE_FIELD - len(samples), 0)))
     return (samples - samples.mean()) / np.sqrt(samples.var() + np.float32(1e-7))
 
 
 def frame_count(samples: int) -> int:
-    return max(samples - _REACH, 0) // _STRIDE + 1
+    return max(samples - _RECEPTIVE_FIELD, 0) // _STRIDE + 1
 
 
 def frame_times(count: int) -> np.ndarray:
     """The middles of the frames, in seconds."""
-    return (_STRIDE * np.arange(count) + _REACH / 2) / RATE
+    return (_STRIDE * np.arange(count) + _RECEPTIVE_FIELD / 2) / RATE
 
 
 def in_blocks(
@@ -132,14 +137,16 @@ def in_blocks(
 ) -> list[np.ndarray]:
     """Each utterance's [frames, outputs], by a network that gives [blocks, frames, outputs].
 
-    Blocks of like length go together, up to `most` samples.
+    Blocks of similar length are batched, up to `most` samples.
     """
     blocks, places, parts = [], [], list[list[Any]]()
     for number, samples in enumerate(map(standardized, utterances)):
         parts.append([])
         for first in range(0, frame_count(len(samples)), _BLOCK):
             start = max(first - _MARGIN, 0)
-            blocks.append(samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _REACH])
+            blocks.append(
+                samples[start * _STRIDE : (first + _BLOCK + _MARGIN) * _STRIDE + _RECEPTIVE_FIELD]
+            )
             places.append((number, first - start))
     outputs: dict[int, np.ndarray] = {}
     for group in length_groups([len(block) for block in blocks], most):

@@ -1,4 +1,4 @@
-"""The inner layers of a model of the wav2vec 2.0 family."""
+"""The hidden states of a model of the wav2vec 2.0 family, as features."""
 
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from meetrec.pretrained.ctc import SampleNetwork, frame_times, load_network
 
 
 class Encoder(SampleNetwork):
-    """Its output is the mean of some layers'."""
+    """Its output is the mean of the hidden states of `layers`."""
 
     def __init__(self, folder: Path, layers: tuple[int, ...], placement: Placement = CPU) -> None:
         model, self._layers = load_network(folder, "AutoModel"), layers

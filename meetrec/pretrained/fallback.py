@@ -1,7 +1,7 @@
 """When to decode a window again, and how to merge two hypotheses for it.
 
 Whisper drops phrases by jumping ahead in the audio, or by ending early. Where it does so depends
-on the prompt and on the search, so two unlike decodings seldom drop the same phrase.
+on the prompt and on the search, so two different decodings seldom drop the same phrase.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,40 +10,42 @@ import numpy as np
 
 from meetrec.pretrained.words import WrittenWord, bare, is_spoken
 
-_HOLE_SECONDS = 1.0  # with no word. Long pauses were cut out of the window before
-_LONG_HOLE_SECONDS = 2.0
-_UNSURE = 0.5  # mean confidence
+_GAP_SECONDS = 1.0  # with no word. Long pauses were cut out of the window before
+_LONG_GAP_SECONDS = 2.0
+_MIN_CONFIDENCE = 0.5  # mean confidence
 _BREAK_EVEN = 0.25  # the confidence above which a word is better than none
-_DERAILED = 0.85  # of the worth of all hypotheses merged
+_MIN_GAIN_SHARE = 0.85  # of the merged hypothesis's gain; a search with less has lost phrases
 _SAME_WORD_SECONDS = 1.0
 
 
-def _longest_hole(words: Sequence[WrittenWord], seconds: float) -> float:
+def _longest_gap(words: Sequence[WrittenWord], seconds: float) -> float:
     bounds = np.array([0, *(time for word in words for time in (word.start, word.end)), seconds])
     return float((bounds[1::2] - bounds[::2]).max())
 
 
 def is_incomplete(words: Sequence[WrittenWord], seconds: float) -> bool:
-    """Whether these words leave a hole in a window of this length, or are mostly guesses."""
-    if not words or _longest_hole(words, seconds) >= _HOLE_SECONDS:
+    """Whether these words leave a gap in a window of this length, or have low confidence."""
+    if not words or _longest_gap(words, seconds) >= _GAP_SECONDS:
         return True
-    return bool(np.mean([word.confidence for word in words]) < _UNSURE)
+    return bool(np.mean([word.confidence for word in words]) < _MIN_CONFIDENCE)
 
 
-def worth(words: Sequence[WrittenWord]) -> float:
+def _expected_gain(words: Sequence[WrittenWord]) -> float:
     """Unlike a search's log probability, it grows with each word that is likely to be right."""
     return sum(word.confidence - _BREAK_EVEN for word in words)
 
 
-def has_derailed(
+def lost_phrases(
     words: Sequence[WrittenWord], merged: Sequence[WrittenWord], seconds: float
 ) -> bool:
-    """Whether a search lost much that another found, or both left the same long hole."""
-    lost_much = worth(words) < _DERAILED * worth(merged)
-    return lost_much or _longest_hole(merged, seconds) >= _LONG_HOLE_SECONDS
+    """Whether a search lost much that another found, or both left the same long gap."""
+    lost_much = _expected_gain(words) < _MIN_GAIN_SHARE * _expected_gain(merged)
+    return lost_much or _longest_gap(merged, seconds) >= _LONG_GAP_SECONDS
 
 
-def _shared(one: Sequence[WrittenWord], other: Sequence[WrittenWord]) -> Iterator[tuple[int, int]]:
+def _common_words(
+    one: Sequence[WrittenWord], other: Sequence[WrittenWord]
+) -> Iterator[tuple[int, int]]:
     """The longest common subsequence of words at about the same times, from its end backwards."""
     texts = [np.array([bare(word.text) for word in words], str) for words in (one, other)]
     apart = np.subtract.outer([word.end for word in one], [word.end for word in other])
@@ -70,10 +72,13 @@ def _with_punctuation_of(text: str, other: str) -> str:
 
 
 def merge_hypotheses(first: Sequence[WrittenWord], second: Sequence[WrittenWord]) -> list[str]:
-    """The words that both have, and between those the stretch that is worth more."""
+    """The common words, and between them the run of words with the higher expected gain."""
     texts, i, j = list[str](), 0, 0
-    for next_i, next_j in [*reversed(list(_shared(first, second))), (len(first), len(second))]:
-        if worth(second[j:next_j]) > worth(first[i:next_i]):
+    for next_i, next_j in [
+        *reversed(list(_common_words(first, second))),
+        (len(first), len(second)),
+    ]:
+        if _expected_gain(second[j:next_j]) > _expected_gain(first[i:next_i]):
             if texts:  # a sentence that ended here may now go on
                 texts[-1] = _with_punctuation_of(texts[-1], second[j - 1].text)
             texts += [word.text for word in second[j : next_j + 1]]

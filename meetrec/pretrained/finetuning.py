@@ -23,7 +23,7 @@ class FinetuneOptions:
     learning_rate: float = 1e-4  # at its peak
     output_rate: float = 2e-3  # the same for the output layer, whose units may be new
     frozen_layers: int = 0  # the convolutions below the first layer are always frozen
-    time_masks: float = 0.05  # the share of frames that is masked
+    time_masks: float = 0.05  # SpecAugment: the share of frames that is masked
     longest: float = 30.0  # seconds; a longer utterance is left out
     seed: int = 0
 
@@ -53,8 +53,8 @@ def new_alphabet(
     return Alphabet((_BLANK, DELIMITER, *sorted(units - {DELIMITER})), 0, pieces)
 
 
-def inheritance(new: Alphabet, old: Alphabet) -> np.ndarray:
-    """[new units, old units]: each starts as the same old unit, or as the mean of its letters."""
+def output_layer_mapping(new: Alphabet, old: Alphabet) -> np.ndarray:
+    """[new, old units]: a unit is initialised from the same old one, or its letters' mean."""
     shares = np.zeros((len(new.units), len(old.units)), np.float32)
     shares[new.blank, old.blank] = 1
     shares[new.units.index(DELIMITER), old.units.index(DELIMITER)] = 1

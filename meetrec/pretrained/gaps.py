@@ -1,4 +1,4 @@
-"""Speech that got no words, and what is new when it is decoded on its own."""
+"""Find speech that got no words, and select the new words after decoding it again."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -10,14 +10,14 @@ from meetrec.pretrained.words import WrittenWord, bare, phrases
 
 _MARGIN = 0.5  # seconds; less than this beside a word is only the padding of its turn
 _SAME_WORD_SECONDS = 0.7
-_ECHO_SHARE = 0.5  # of a sentence's words heard before, above which the rest are taken as misheard
-_UNSURE = 0.4  # a sentence's mean confidence
+_MAX_REPEATED_SHARE = 0.5  # of a sentence's words; with more decoded before, it is dropped whole
+_MIN_CONFIDENCE = 0.4  # a sentence's mean confidence
 
 
 def gaps(pieces: Sequence[Piece], words: Sequence[WrittenWord], least: float) -> Iterator[Piece]:
     """The stretches of one channel's `pieces` with no word, of `least` seconds or more.
 
-    One may run over several pieces, since Whisper hears those joined.
+    One may run over several pieces, since they are joined in Whisper's window.
     """
     spans = sorted((word.start, word.end) for word in words)
     runs: list[list[Piece]] = [[]]
@@ -37,7 +37,7 @@ def gaps(pieces: Sequence[Piece], words: Sequence[WrittenWord], least: float) ->
 
 
 def new_words(words: Sequence[WrittenWord], earlier: Sequence[WrittenWord]) -> Iterator[bool]:
-    """For each word of a later decoding, whether it is confident and was not heard `earlier`.
+    """For each word of a later decoding, whether it is confident and not among the `earlier`.
 
     A cut into running speech makes Whisper guess, and say the words beside it again.
     """
@@ -49,7 +49,7 @@ def new_words(words: Sequence[WrittenWord], earlier: Sequence[WrittenWord]) -> I
         return first < last
 
     for phrase in phrases(words):
-        is_sure = np.mean([word.confidence for word in words[phrase]]) >= _UNSURE
+        is_confident = np.mean([word.confidence for word in words[phrase]]) >= _MIN_CONFIDENCE
         repeated = list(map(is_known, words[phrase]))
-        is_echo = np.mean(repeated) > _ECHO_SHARE
-        yield from (bool(is_sure and not is_echo and not each) for each in repeated)
+        is_repeat = np.mean(repeated) > _MAX_REPEATED_SHARE
+        yield from (bool(is_confident and not is_repeat and not each) for each in repeated)

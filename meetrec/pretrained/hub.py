@@ -106,7 +106,7 @@ def _kind(config: dict[str, Any]) -> Literal["whisper", "ctc", "other"]:
 
 
 def _check_folder(path: Path) -> None:
-    """The usual slips are a model's file, and a folder above the model's."""
+    """Catch two common mistakes: a file of the model, or a folder above the model's."""
     if path.is_file():
         raise MeetrecError(f"{path} is a file; give the model's folder")
     inside = sorted([*path.glob("*/model.npz"), *path.glob("models/*/model.npz")])
@@ -126,7 +126,7 @@ def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
 
 
 def is_multilingual_whisper(model: str | Path) -> bool:
-    """Those that know only English have a token less, so their end of text has another number."""
+    """English-only models have one token fewer, so their end-of-text token has another id."""
     with loading(model):
         config = read_json((model if isinstance(model, Path) else _snapshot(model)) / "config.json")
     if "suppress_ids_begin" in config:
@@ -139,7 +139,7 @@ def is_cached(model: str) -> bool:
     from huggingface_hub import try_to_load_from_cache
 
     file = try_to_load_from_cache(model, "config.json")
-    return isinstance(file, str) and _is_whole(Path(file).parent)
+    return isinstance(file, str) and _is_complete(Path(file).parent)
 
 
 def _first_weights(names: Collection[str]) -> str | None:
@@ -165,7 +165,7 @@ def used_files(folder: Path) -> list[Path]:
     return sorted({*(folder / name for name in own), *weight_files(folder)})
 
 
-def _is_whole(folder: Path) -> bool:
+def _is_complete(folder: Path) -> bool:
     """Another program may have fetched the weights alone."""
     config, weights = read_json(folder / "config.json"), weight_files(folder)
     if not (weights and all(file.exists() for file in weights)):
@@ -185,7 +185,7 @@ def model_files(model: str | Path) -> Path:
     from huggingface_hub import hf_hub_download, list_repo_files
 
     with loading(model):
-        if _is_whole(folder):
+        if _is_complete(folder):
             return folder
         listed = list_repo_files(name, revision=folder.name)
         if not (first := _first_weights(listed)):

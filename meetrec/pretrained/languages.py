@@ -30,7 +30,7 @@ _CODES |= {"cmn": "zh", "mandarin": "zh", "jv": "jw", "nb": "no", "fil": "tl"}
 # Welsh, and an odd voice for Latin, in which few meetings are held.
 _WEIGHTS = {ENGLISH: 2.0, "cy": 0.25, "la": 0.1, "sa": 0.1}
 _ENGLISH_PRIOR_SECONDS = 0.5  # so that a word or a cough decides nothing
-_SURE, _SURE_SECONDS = 0.9, 10.0  # a window that is certainly in some language
+_MIN_PROBABILITY, _MIN_SECONDS = 0.9, 10.0  # of a window, to report a second language
 
 
 def language_code(language: str) -> str:
@@ -61,6 +61,8 @@ def choose_language(windows: Sequence[tuple[float, Mapping[str, float]]]) -> Det
     scores = {code: _WEIGHTS.get(code, 1.0) * own for code, own in seconds.items()}
     scores[ENGLISH] += _ENGLISH_PRIOR_SECONDS
     best = max(scores, key=scores.__getitem__)
-    long = [probabilities for length, probabilities in windows if length >= _SURE_SECONDS]
-    others = [c for c in NAMES if c != best and any(each.get(c, 0) > _SURE for each in long)]
+    long = [probabilities for length, probabilities in windows if length >= _MIN_SECONDS]
+    others = [
+        c for c in NAMES if c != best and any(each.get(c, 0) > _MIN_PROBABILITY for each in long)
+    ]
     return Detection(best, seconds[best] / (sum(seconds.values()) or 1), tuple(others))

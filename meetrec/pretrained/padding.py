@@ -1,4 +1,4 @@
-"""Utterances of unlike lengths in one batch, with the results that each would have alone.
+"""Batch utterances of different lengths, with the same results as at batch size 1.
 
 wav2vec 2.0 normalises its first convolution over time, so zero padding would change every frame.
 Each utterance therefore passes the convolutions alone, and only the Transformer sees padding,
@@ -55,7 +55,7 @@ def padded(model: Any, utterances: Sequence[np.ndarray]) -> Iterator[dict[str, A
 
 
 def pads_exactly(model: Any) -> bool:
-    """Some of the family, such as data2vec, also convolve after the mask. So try, in eval mode."""
+    """Test that padding changes nothing, in eval mode: data2vec also convolves after masking."""
     import torch
 
     noise = np.random.default_rng(0).standard_normal(RATE // 2, np.float32)

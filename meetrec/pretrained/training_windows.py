@@ -44,8 +44,8 @@ class Segment(NamedTuple):
 class TrainingWindow(NamedTuple):
     pieces: list[Piece]
     segments: list[Segment]
-    # For long-form decoding, Whisper answers a segment that the window's end cuts off with only
-    # its start time. These are the pieces with such a segment added, and that time.
+    # For long-form decoding, Whisper writes only the start time of a segment that the window's
+    # end cuts off. These are the pieces with such a segment added, and that time.
     overfilled: tuple[list[Piece], float] | None = None
 
 

@@ -17,8 +17,8 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.scripts import is_unspaced, join_words
 from meetrec.placement import CPU, NoGpu, Placement
 from meetrec.pretrained.alignment_heads import with_usable_heads
-from meetrec.pretrained.fallback import has_derailed, is_incomplete, merge_hypotheses
-from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.fallback import is_incomplete, lost_phrases, merge_hypotheses
+from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.hub import (
     CTRANSLATE2_WEIGHTS,
     RATE,
@@ -30,7 +30,7 @@ from meetrec.pretrained.hub import (
 from meetrec.pretrained.languages import ENGLISH, NAMES, language_code
 from meetrec.pretrained.tokens import token_words
 from meetrec.pretrained.windows import WINDOW_SECONDS
-from meetrec.pretrained.words import Heard, WrittenWord
+from meetrec.pretrained.words import WindowHypothesis, WrittenWord
 
 _FORMAT = 1  # of a converted model
 _FFT, _HOP = 400, 160
@@ -54,7 +54,7 @@ _GPU_TYPES = {  # with 16-bit products and without, in order of preference
 class WhisperOptions:
     beam: int = 5
     verbatim: bool = True  # ask for fillers, repetitions and short replies too
-    fallback: bool = True  # decode a window with holes or loops again, and merge the results
+    fallback: bool = True  # decode a window with gaps or loops again, and merge the results
     language: str = ENGLISH  # of the speech
     translate: bool = False  # write English
 
@@ -128,7 +128,7 @@ def _on_gpu(folder: Path, placement: Placement) -> Any:
         model = ctranslate2.models.Whisper(
             str(folder), "cuda", device_index=placement.gpu, compute_type=kind
         )
-        # It looks for cuBLAS only at its first product, and may want another than torch brought.
+        # cuBLAS is loaded only at the first matrix product, and torch's version may not fit.
         silence = np.zeros((1, model.n_mels, int(WINDOW_SECONDS * RATE) // _HOP), np.float32)
         model.encode(ctranslate2.StorageView.from_array(silence))
     except RuntimeError as error:
@@ -136,8 +136,12 @@ def _on_gpu(folder: Path, placement: Placement) -> Any:
     return model
 
 
-def _credible(heard: Heard) -> list[WrittenWord]:
-    return [word for word, fault in zip(heard.words, inventions(heard), strict=True) if not fault]
+def _without_hallucinations(hypothesis: WindowHypothesis) -> list[WrittenWord]:
+    return [
+        word
+        for word, reason in zip(hypothesis.words, hallucinations(hypothesis), strict=True)
+        if not reason
+    ]
 
 
 class _Windows:
@@ -161,7 +165,7 @@ class _Windows:
 
 
 class Whisper:
-    """`folder` is in CTranslate2's form. With 0 `threads`, it chooses."""
+    """`folder` is in CTranslate2's format. With `threads=0`, CTranslate2 chooses their number."""
 
     def __init__(self, folder: Path, placement: Placement = CPU, threads: int = 1) -> None:
         import ctranslate2
@@ -206,7 +210,7 @@ class Whisper:
     def glossary(self, words: Iterable[str]) -> str:
         """A prompt of the words that Whisper is least likely to know, and will most often meet.
 
-        Its tokeniser learnt the common words whole, so they are those that it takes apart.
+        Common words are single tokens, so the rare ones are those that the tokeniser splits.
         """
         counts, spellings = Counter[str](), dict[str, str]()
         for word in words:
@@ -222,8 +226,8 @@ class Whisper:
 
     def __call__(
         self, windows: Sequence[np.ndarray], options: WhisperOptions, prompt: str = ""
-    ) -> list[Heard]:
-        """Windows are searched together, as reading the weights is most of a token's cost."""
+    ) -> list[WindowHypothesis]:
+        """Decode windows as one batch, since reading the weights is most of a token's cost."""
         spectra = np.stack([log_mel(samples, self._filters) for samples in windows])
         audio = _Windows(
             [len(samples) / RATE for samples in windows],
@@ -237,14 +241,18 @@ class Whisper:
         first = self._search(audio, numbers, options.beam, f"{prompt} {style}".strip())
         if not options.fallback:
             return list(first.values())
-        kept = {n: _credible(first[n]) for n in numbers}
+        kept = {n: _without_hallucinations(first[n]) for n in numbers}
         again = [n for n in numbers if is_incomplete(kept[n], audio.seconds[n])]
         # Timestamps hold the decoder to the audio's pace, and a greedy search cannot trade a hard
         # phrase for an easy one further on.
         best = first | self._merged(audio, first, self._search(audio, again, 1, timestamps=True))
-        # The style can draw Whisper away from a fluent speaker, to another's short replies.
+        # The verbatim prompt can draw Whisper from the main speaker to another's backchannels.
         again = again if style else []
-        again = [n for n in again if has_derailed(kept[n], _credible(best[n]), audio.seconds[n])]
+        again = [
+            n
+            for n in again
+            if lost_phrases(kept[n], _without_hallucinations(best[n]), audio.seconds[n])
+        ]
         best |= self._merged(audio, best, self._search(audio, again, options.beam, prompt))
         return list(best.values())
 
@@ -255,7 +263,7 @@ class Whisper:
         beam: int,
         prompt: str = "",
         timestamps: bool = False,
-    ) -> dict[int, Heard]:
+    ) -> dict[int, WindowHypothesis]:
         if not (encoded := [audio.encoded(group) for group in audio.groups(numbers)]):
             return {}
         joined = np.concatenate([*map(np.asarray, encoded)]) if len(encoded) > 1 else None
@@ -277,19 +285,26 @@ class Whisper:
         found, end = dict(zip(numbers, results, strict=True)), self._ids["<|endoftext|>"]
         tokens = {n: [t for t in each.sequences_ids[0] if t < end] for n, each in found.items()}
         words = self._aligned(audio, tokens)
-        return {n: Heard(words[n], each.no_speech_prob) for n, each in found.items()}
+        return {n: WindowHypothesis(words[n], each.no_speech_prob) for n, each in found.items()}
 
     def _merged(
-        self, audio: _Windows, earlier: dict[int, Heard], later: dict[int, Heard]
-    ) -> dict[int, Heard]:
+        self,
+        audio: _Windows,
+        earlier: dict[int, WindowHypothesis],
+        later: dict[int, WindowHypothesis],
+    ) -> dict[int, WindowHypothesis]:
         """The merged text is aligned anew, since the times beside a dropped phrase are wrong."""
         tokens = {}
-        for n, heard in later.items():
-            texts = merge_hypotheses(_credible(earlier[n]), _credible(heard))
+        for n, hypothesis in later.items():
+            texts = merge_hypotheses(
+                _without_hallucinations(earlier[n]), _without_hallucinations(hypothesis)
+            )
             text = join_words(texts, audio.language)
             tokens[n] = self._encode(text, audio.language)[:_MOST_TOKENS] if texts else []
         words = self._aligned(audio, tokens)
-        return {n: Heard(words[n], heard.no_speech) for n, heard in later.items()}
+        return {
+            n: WindowHypothesis(words[n], hypothesis.no_speech) for n, hypothesis in later.items()
+        }
 
     def _aligned(
         self, audio: _Windows, tokens: dict[int, list[int]]
@@ -305,7 +320,7 @@ class Whisper:
         return words
 
     def _words(self, found: Any, tokens: list[int], language: str) -> list[WrittenWord]:
-        """Timed by warping the decoder's attention to the audio."""
+        """Word times come from dynamic time warping (DTW) of the cross-attention weights."""
         token, frame = np.array(found.alignments).T
         times = frame[np.searchsorted(token, np.arange(len(tokens) + 1)).clip(max=len(token) - 1)]
         words = []
@@ -313,6 +328,6 @@ class Whisper:
             # Punctuation takes the pause after a word, and a first token the one before it.
             start, end = (times[[first, spoken[-1] + 1]] * _FRAME_SECONDS).tolist()
             start = max(start, end - _LONGEST_WORD[0] - _LONGEST_WORD[1] * len(text))
-            sure = float(np.prod([found.text_token_probs[n] for n in spoken]))
-            words.append(WrittenWord(text, start, end, sure))
+            confidence = float(np.prod([found.text_token_probs[n] for n in spoken]))
+            words.append(WrittenWord(text, start, end, confidence))
         return words

@@ -1,7 +1,7 @@
 """The options of Whisper's fine-tuning, and the token sequences that it is trained on.
 
 A window is drawn in one of the formats of Whisper's own training: with timestamps or without, and
-with a prompt or without. A format that was left out would decay.
+with a prompt or without. The model would forget a format that was left out.
 """
 
 from collections.abc import Sequence
@@ -91,20 +91,20 @@ class Targets:
         self, window: TrainingWindow, timestamps: bool, prompt: Sequence[int] = ()
     ) -> Target:
         """The prompt loses its start if the decoder has no room for it."""
-        pieces, answer = window.pieces, list[tuple[int, bool]]()  # tokens, and which have a loss
+        pieces, output = window.pieces, list[tuple[int, bool]]()  # tokens, and which have a loss
         for segment in window.segments:
             text = [(t, trusted) for word, trusted in segment.words for t in self._encode(word)]
             first, last = ((self._timestamp(each), True) for each in segment[:2])
-            answer += [first, *text, last] if timestamps else text
+            output += [first, *text, last] if timestamps else text
         if timestamps and window.overfilled:
             pieces, start = window.overfilled
-            answer.append((self._timestamp(start), True))
-        answer.append((self._ids["endoftext"], True))
+            output.append((self._timestamp(start), True))
+        output.append((self._ids["endoftext"], True))
         given = self._start if timestamps else [*self._start, self._ids["notimestamps"]]
-        if prompt and (room := self.positions - len(given) - len(answer)) > 0:
+        if prompt and (room := self.positions - len(given) - len(output)) > 0:
             given = [self._ids["startofprev"], *prompt[-room:], *given]
-        labels = [token if trusted else NO_LOSS for token, trusted in answer]
-        tokens = [*given, *(token for token, _ in answer[:-1])]
+        labels = [token if trusted else NO_LOSS for token, trusted in output]
+        tokens = [*given, *(token for token, _ in output[:-1])]
         return Target(pieces, tokens, [NO_LOSS] * (len(given) - 1) + labels)
 
     def fits(self, window: TrainingWindow) -> bool:

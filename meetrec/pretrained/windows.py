@@ -1,4 +1,4 @@
-"""Packing speech into Whisper's windows: each costs the same, however little it holds."""
+"""Pack speech into Whisper's 30 s windows, which cost the same however little they hold."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple

@@ -20,11 +20,11 @@ class WrittenWord(NamedTuple):
     confidence: float
 
 
-class Heard(NamedTuple):
-    """What Whisper made of one window."""
+class WindowHypothesis(NamedTuple):
+    """Whisper's output for one 30 s window."""
 
     words: list[WrittenWord]
-    no_speech: float  # its probability that nobody speaks
+    no_speech: float  # Whisper's no-speech probability
 
 
 def is_spoken(character: str) -> bool:

@@ -40,8 +40,8 @@ from meetrec.pretrained.ctc import (
 from meetrec.pretrained.encoder import Encoder
 from meetrec.pretrained.finetuning import (
     FinetuneOptions,
-    inheritance,
     new_alphabet,
+    output_layer_mapping,
     transcript_units,
 )
 from meetrec.pretrained.padding import BATCH_SAMPLES, pads_exactly
@@ -97,7 +97,7 @@ def test_new_units_start_from_their_letters_and_spell_the_text():
     assert new.units[units[0]] == "▁THE" and transcript_units("DOG", new) is None
     spoken = greedy_words(np.log(np.eye(len(new.units)) + 1e-9)[units], new)
     assert [word[0] for word in spoken] == ["THE", "HAT"]
-    shares = inheritance(new, LETTERS)[units[0]]
+    shares = output_layer_mapping(new, LETTERS)[units[0]]
     assert {LETTERS.units[n] for n in np.flatnonzero(shares)} == set("THE")
     assert shares.sum() == pytest.approx(1)
 

@@ -1,4 +1,4 @@
-"""Windows, guards and attribution: what surrounds Whisper itself."""
+"""Windows, hallucinations and attribution: what surrounds Whisper itself."""
 
 import itertools
 from contextlib import closing
@@ -10,16 +10,16 @@ from meetrec.formats.audio import write_audio
 from meetrec.formats.files import read_json, write_json
 from meetrec.pipeline.data import Utterance, write_set
 from meetrec.pipeline.executor import LocalExecutor, measure
-from meetrec.pipeline.hearings import pieces_to_hear
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps import whisper as steps
+from meetrec.pipeline.whisper_decodings import pieces_to_decode
 from meetrec.pretrained.attribution import sentences, word_speakers
 from meetrec.pretrained.fallback import is_incomplete, merge_hypotheses
 from meetrec.pretrained.gaps import gaps, new_words
-from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.whisper import WhisperOptions, log_mel
 from meetrec.pretrained.windows import Piece, locate, pack, piece_starts, window_samples
-from meetrec.pretrained.words import Heard, WrittenWord
+from meetrec.pretrained.words import WindowHypothesis, WrittenWord
 
 
 def said(text, start=0.0, each=0.3, sure=0.9):
@@ -38,7 +38,7 @@ def said(text, start=0.0, each=0.3, sure=0.9):
     ],
 )
 def test_inventions_are_dropped_and_speech_is_kept(words, no_speech, kept):
-    reasons = inventions(Heard(words, no_speech))
+    reasons = hallucinations(WindowHypothesis(words, no_speech))
     assert " ".join(w.text for w, reason in zip(words, reasons, strict=True) if not reason) == kept
 
 
@@ -126,14 +126,14 @@ def test_short_turns_that_were_skipped_together_are_heard_again():
 
 def test_an_overlap_is_decoded_again_for_the_speaker_who_got_no_words(tmp_path):
     def hearing(name, spans, words):
-        write_json(tmp_path / name / "windows.json", [(spans, Heard(words, 0.0))])
+        write_json(tmp_path / name / "windows.json", [(spans, WindowHypothesis(words, 0.0))])
         return tmp_path / name
 
     turns = {"a": (0, 9), "b": (3, 6)}
     rows = [Utterance(n, "m", n, n, *span, "m.wav", 0, span[0]) for n, span in turns.items()]
     write_set(segments := tmp_path / "set", rows)
     first = hearing("first", [("a", 0, 9)], said(" ".join(f"w{n}" for n in range(30))))
-    groups = pieces_to_hear(segments, [first], overlaps=True)
+    groups = pieces_to_decode(segments, [first], overlaps=True)
     assert [(u.speaker, piece[2:]) for group in groups for u, piece in group] == [("b", (3, 6))]
 
     second = hearing("second", [("b", 3, 6)], said("w10 not at all."))
@@ -159,7 +159,7 @@ def test_an_interrupted_pass_hears_only_the_windows_that_are_left(tmp_path, monk
         calls.append(len(windows))
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return [Heard(said(f"call{len(calls)}"), 0.0)]
+        return [WindowHypothesis(said(f"call{len(calls)}"), 0.0)]
 
     monkeypatch.setattr(steps, "pack", lambda pieces, read: [[pieces[0]]] * 3)
     monkeypatch.setattr(steps, "_open_model", lambda folder, placement: engine)

@@ -26,13 +26,13 @@ _CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
 
 @dataclass(frozen=True)
 class WhisperConfig(WhisperOptions):
-    text: Any = None  # a file whose unusual words it is told to expect
+    text: Any = None  # a file whose rare words go into the prompt
     overlaps: bool = True  # decode overlapped turns again, for the speaker who got no words
 
 
 @dataclass(frozen=True)
 class CtcConfig:
-    lm: str | None = None  # without one, the best unit of each frame
+    lm: str | None = None  # without one, greedy decoding
     search: dict[str, Any] = field(default_factory=dict)
 
 
@@ -88,18 +88,18 @@ def plan_whisper(
     )
     given |= {"options": options, "hardware": request.models.inference}
     first = hear_windows(f"pass {label}", **given, text=text)
-    given["text"] = None  # Whisper tends to recite a glossary where there is little to hear
-    hearings = [first, hear_windows(f"gaps in {label}", **given, after=[first])]
+    given["text"] = None  # Whisper tends to recite a glossary where there is little speech
+    decodings = [first, hear_windows(f"gaps in {label}", **given, after=[first])]
     overlaps = None
     # Two translations of one stretch share too few words for the repeated ones to be found.
     if config.overlaps and (options.language == ENGLISH or not options.translate):
-        # One plain search: a hole here is most often a speaker who is drowned out.
+        # No fallback: a gap here is most often a speaker who is masked by a louder one.
         given["options"] = replace(options, verbatim=False, fallback=False)
-        overlaps = hear_windows(f"overlaps in {label}", **given, after=hearings, overlaps=True)
+        overlaps = hear_windows(f"overlaps in {label}", **given, after=decodings, overlaps=True)
     job = attribute_words(
         f"speakers of {label}",
         segments=segments,
-        hearings=hearings,
+        hearings=decodings,
         overlaps=overlaps,
         language=None if options.written_language == ENGLISH else options.language,
     )

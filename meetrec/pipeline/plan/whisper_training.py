@@ -24,7 +24,7 @@ def trainable_whisper(models: ModelPlan, name: str, data: str, key: str) -> str 
 def check_training(
     options: WhisperFinetuneOptions, hardware: Hardware, search: WhisperOptions, key: str
 ) -> None:
-    """Before Whisper has spent hours on the labels."""
+    """Check the options now, since decoding for the labels can take hours."""
     if search.translate:
         raise MeetrecError(f"{key}: Whisper is trained on transcripts only, so cannot `translate`")
     if is_unspaced(search.language):

@@ -21,7 +21,7 @@ from meetrec.pretrained.hub import RATE, model_files, model_kind
 from meetrec.pretrained.languages import ENGLISH
 from meetrec.pretrained.whisper_targets import Targets, WhisperFinetuneOptions
 
-_FEWEST_FRAMES = 12  # a mask is ten
+_FEWEST_FRAMES = 12  # a SpecAugment time mask is ten frames long
 
 
 def _finetune(examples: Sequence[tuple[Utterance, list[int]]], **arguments: Any) -> Any:
@@ -34,7 +34,7 @@ def _finetune(examples: Sequence[tuple[Utterance, list[int]]], **arguments: Any)
 def _fault(utterance: Utterance, units: list[int], longest: float) -> str | None:
     if utterance.duration > longest:
         return f"longer than {longest:g} s"
-    needed = len(units) + sum(a == b for a, b in pairwise(units))  # a blank parts equal units
+    needed = len(units) + sum(a == b for a, b in pairwise(units))  # CTC's blank between repeats
     if frame_count(int(utterance.duration * RATE)) < max(needed, _FEWEST_FRAMES):
         return "too short for its units"
     return None

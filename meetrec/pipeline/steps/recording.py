@@ -76,11 +76,11 @@ def encode_playback(context: Context, corpus: Path, condition: str) -> None:
     (recording,) = recordings_of(manifest_folder(corpus, SUBSET, condition))
     sources = list(channel_sources(recording).values())
     signal = open_microphones(sources).signal.take([0]) if condition == "mdm" else None
-    heard = signal or open_channels(sources)
-    gain = _PEAK / max(float(measure_levels(heard).peak.max()), 1e-3)
+    audio = signal or open_channels(sources)
+    gain = _PEAK / max(float(measure_levels(audio).peak.max()), 1e-3)
     # A constant rate, of 32 kb/s, lets a browser find a word exactly.
     settings = {"format": "MP3", "bitrate_mode": "CONSTANT", "compression_level": 0.85}
     with soundfile.SoundFile(context.out / PLAYBACK, "w", RATE, 1, **settings) as out:
-        for first in progress(range(0, heard.shape[1], _BLOCK), context.label):
-            block = heard[:, first : min(first + _BLOCK, heard.shape[1])]
+        for first in progress(range(0, audio.shape[1], _BLOCK), context.label):
+            block = audio[:, first : min(first + _BLOCK, audio.shape[1])]
             out.write(np.clip(gain * block.sum(axis=0), -1, 1))

@@ -1,6 +1,7 @@
-"""A Whisper pass. It listens to whole channels, and its words then go to the segments by time.
+"""A Whisper pass: decode whole channels, then assign the words to the segments by time.
 
-So a change of speaker never cuts a word or its context, and overlapping turns are heard once.
+A speaker change therefore never cuts a word or its context, and overlap is decoded only once.
+The names `hear_windows` and `hearings` (decodings) are part of the steps' identities, so they stay.
 """
 
 import re
@@ -18,20 +19,20 @@ from meetrec.lexicon.other_languages import scoring_words
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.data import Utterance, same_shards
 from meetrec.pipeline.executor import LocalExecutor
-from meetrec.pipeline.hearings import (
-    all_words,
-    beside,
-    by_channel,
-    by_speaker,
-    heard_words,
-    kept,
-    pieces_to_hear,
-    speakers_of,
-    turn_spans,
-)
 from meetrec.pipeline.lattices import LATTICES
 from meetrec.pipeline.placing import opened_once, run_placed
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.whisper_decodings import (
+    all_words,
+    by_channel,
+    by_speaker,
+    decoded_words,
+    kept_words,
+    mark_repeats,
+    pieces_to_decode,
+    speakers_of,
+    turn_spans,
+)
 from meetrec.placement import Placement
 from meetrec.pretrained import whisper
 from meetrec.pretrained.attribution import nearest_turn, sentences
@@ -66,16 +67,18 @@ def _decode_windows(
     if text:
         prompt = engine.glossary(w for _, line in read_lines(text) for w in _TERM.findall(line))
     samples = [window_samples(each, read_piece) for _, windows in tasks for each in windows]
-    heard = iter(engine(samples, options, prompt))
+    decoded = iter(engine(samples, options, prompt))
     for file, windows in tasks:
-        write_json(file, [next(heard) for _ in windows])
+        write_json(file, [next(decoded) for _ in windows])
 
 
 def _converted(context: Context, model: str | Path) -> Path:
     folder = whisper.converted_folder(files := model_files(model))
     if not folder.is_dir():
         context.say(f"converting {model} to 8 bits, once, into {folder}")
-        executor = LocalExecutor(1)  # of its own, so that torch and the weights leave memory again
+        executor = LocalExecutor(
+            1
+        )  # a separate process, so that torch's memory is freed afterwards
         try:
             executor.sum(whisper.convert, [(files,)])
         finally:
@@ -102,11 +105,11 @@ def detect_language(
     decodes: bool,
     hardware: Hardware | None = None,
 ) -> None:
-    """In windows of speech that are spread over all times and channels.
+    """Language identification, in windows of speech that are spread over all times and channels.
 
     `decodes` says that a pass will use the same model.
     """
-    groups = pieces_to_hear(segments, [], overlaps=False)
+    groups = pieces_to_decode(segments, [], overlaps=False)
     windows = pack([piece for group in groups for _, piece in group], read_piece)
     if len(windows) > 1 and sum(piece.duration for piece in windows[-1]) < WINDOW_SECONDS / 2:
         windows.pop()  # it would cost as much as a full one, and tell less
@@ -130,9 +133,9 @@ def hear_windows(
     overlaps: bool | None = None,
     hardware: Hardware | None = None,
 ) -> None:
-    """After earlier hearings, only their gaps are heard, or else their `overlaps`."""
+    """Decode windows of speech. With `after`, only the gaps or `overlaps` that those left."""
     windows, spans = [], []
-    for group in pieces_to_hear(segments, after or [], bool(overlaps)):
+    for group in pieces_to_decode(segments, after or [], bool(overlaps)):
         # A channel is named by one of its utterances, since the store may be moved.
         names = {piece[:2]: utterance.id for utterance, piece in group}
         for window in pack([piece for _, piece in group], read_piece):
@@ -145,14 +148,14 @@ def hear_windows(
             context.say(f"resuming, with {len(missing)} of {len(tasks)} batches to go")
         files, shared = {t[0]: t for t in tasks}, (_converted(context, model), options, text)
         run_placed(context, hardware, _decode_windows, files, *shared, at_once=_GPU_TASKS)
-    heard = [each for file, _ in tasks for each in read_json(file)]
-    write_json(context.out / "windows.json", list(zip(spans, heard, strict=True)))
+    decoded = [each for file, _ in tasks for each in read_json(file)]
+    write_json(context.out / "windows.json", list(zip(spans, decoded, strict=True)))
 
 
 def spoken_words(
     utterance: Utterance, words: Sequence[WrittenWord], language: str | None = None
 ) -> Iterator[TimedWord]:
-    """As the lexicons spell them, and in the utterance's time."""
+    """Normalised as the lexicons spell words, with times from the utterance's start."""
     for word in words:
         parts = scoring_words(word.text, language)
         span = np.clip(np.array([word.start, word.end]) - utterance.start, 0, utterance.duration)
@@ -177,13 +180,16 @@ def attribute_words(
 
     `language` is that of the words, unless they are English.
     """
-    heard = all_words(hearings, segments)
-    overlapped = heard_words(overlaps, segments) if overlaps else {}
+    decoded = all_words(hearings, segments)
+    overlapped = decoded_words(overlaps, segments) if overlaps else {}
     dropped, by_utterance, written = [], defaultdict(list), defaultdict[str, list](list)
     for channel, turns in by_channel(segments).items():
-        words, more = kept(heard[channel]), beside(overlapped.get(channel, []), heard[channel])
+        words, more = (
+            kept_words(decoded[channel]),
+            mark_repeats(overlapped.get(channel, []), decoded[channel]),
+        )
         found = list(sentences(words, speakers_of(words, turns)))
-        more_kept = [word for word in more if not word.fault]
+        more_kept = [word for word in more if not word.drop_reason]
         found += sentences([w.written for w in more_kept], [w.source.speaker for w in more_kept])
         turns_of = by_speaker(turns)
         spans_of = {speaker: turn_spans(own) for speaker, own in turns_of.items()}
@@ -193,14 +199,14 @@ def attribute_words(
                 by_utterance[turn.id].append(_in_meeting(word, turn))
             timed = [_in_meeting(word, turns[0]) for word in sentence]
             written[turns[0].recording].append((speaker, timed))
-        for word, source, fault in (*heard[channel], *more):
-            if fault:
+        for word, source, reason in (*decoded[channel], *more):
+            if reason:
                 time = _in_meeting(word, source).start
-                dropped.append(f"{source.recording}\t{time:.2f}\t{word.text}\t{fault}")
+                dropped.append(f"{source.recording}\t{time:.2f}\t{word.text}\t{reason}")
     for own in by_utterance.values():
         own.sort(key=lambda word: word.start)
     write_json(context.out / WRITTEN, written)
-    context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as invented")
+    context.list_in("dropped.tsv", dropped, f"dropped {len(dropped):,} words as hallucinations")
     for shard in same_shards(segments, context.out):
         archive = one_best_archive(
             {u.id: spoken_words(u, by_utterance[u.id], language) for u in shard.utterances}

@@ -17,9 +17,9 @@ from meetrec.formats.files import read_json, write_json, write_lines
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.pipeline.casing import CasedWord, restore_case, usual_forms
 from meetrec.pipeline.data import Utterance, utterances_of
-from meetrec.pipeline.hearings import by_channel, heard_words, kept
 from meetrec.pipeline.hypotheses import Word, load_hypotheses
 from meetrec.pipeline.step import Context, step
+from meetrec.pipeline.whisper_decodings import by_channel, decoded_words, kept_words
 from meetrec.pretrained.training_windows import (
     Label,
     Phrase,
@@ -49,11 +49,11 @@ class WordSelection:
             check_range(name, getattr(self, name), 0, 1)
 
 
-def _heard_in_utterances(hearing: Path, segments: Path) -> dict[str, list[WrittenWord]]:
+def _words_by_utterance(decoding: Path, segments: Path) -> dict[str, list[WrittenWord]]:
     """Whisper's words by utterance, in its time. Those of an overlap go to both utterances."""
-    heard, found = heard_words(hearing, segments), {}
+    decoded, found = decoded_words(decoding, segments), {}
     for channel, utterances in by_channel(segments).items():
-        words = sorted(kept(heard[channel]), key=lambda word: word.start + word.end)
+        words = sorted(kept_words(decoded[channel]), key=lambda word: word.start + word.end)
         middles = [(word.start + word.end) / 2 for word in words]
         for each in utterances:
             ends = each.offset, math.nextafter(each.offset + each.duration, math.inf)
@@ -148,14 +148,14 @@ def load_windows(folder: Path, segments: Path) -> list[TrainingWindow]:
 
 @step(version=1)
 def label_transcribed(context: Context, segments: Path, hearing: Path, heard_set: Path) -> None:
-    """`hearing` is Whisper's of `heard_set`: `segments` itself, or the same speech on headsets."""
-    heard, labels, matched = _heard_in_utterances(hearing, heard_set), {}, []
-    usual = usual_forms(heard.values())
+    """`hearing` is Whisper's decoding of `heard_set`: `segments`, or the same speech in IHM."""
+    decoded, labels, matched = _words_by_utterance(hearing, heard_set), {}, []
+    usual = usual_forms(decoded.values())
     for each in utterances_of(segments):
-        if each.id not in heard:
+        if each.id not in decoded:
             raise MeetrecError(f"align_on: that set has no utterance {each.id}, so is not parallel")
         spoken = [word for word in each.text.split() if word not in SPECIAL_WORDS]
-        words = restore_case(spoken, heard[each.id], usual)
+        words = restore_case(spoken, decoded[each.id], usual)
         labels[each.id] = list(_timed_by_whisper(words, each.duration))
         matched += [word.match is not None for word in words]
     windows = _write_windows(context, segments, labels)
@@ -177,10 +177,10 @@ def _spoken(words: Sequence[Word]) -> list[Word]:
 def label_recognized(
     context: Context, segments: Path, hearing: Path, supervision: list[Path], options: WordSelection
 ) -> None:
-    """The words are those of the first pass in `supervision`, and `hearing` gives their form."""
-    heard, labels = _heard_in_utterances(hearing, segments), {}
-    usual, (first, *others) = usual_forms(heard.values()), map(load_hypotheses, supervision)
-    for name, own in heard.items():
+    """Pseudo-labels from the first pass in `supervision`, cased by the decoding `hearing`."""
+    decoded, labels = _words_by_utterance(hearing, segments), {}
+    usual, (first, *others) = usual_forms(decoded.values()), map(load_hypotheses, supervision)
+    for name, own in decoded.items():
         words = _spoken(first[name])
         trusted = agreed(words, [_spoken(other[name]) for other in others])
         trusted &= np.array([word.confidence for word in words]) >= options.min_confidence

@@ -29,18 +29,18 @@ def plan(training: Training, options: Options) -> PlannedModel:
     model = trainable_whisper(models, options.pretrained, training.data, f"{key}.pretrained")
     search = WhisperOptions(beam=1, verbatim=False, fallback=False, language=options.language)
     check_training(options.finetune, options, search, key)
-    heard = training.config.align_on or training.data
-    segments, heard_set = map(models.data.training_set, (training.data, heard))
-    hearing = hear_windows(
-        f"case and punctuation of train {heard}",
-        segments=heard_set,
+    decoded_name = training.config.align_on or training.data
+    segments, decoded_set = map(models.data.training_set, (training.data, decoded_name))
+    decoding = hear_windows(
+        f"case and punctuation of train {decoded_name}",
+        segments=decoded_set,
         model=model,
         options=search,
         text=None,
         hardware=models.inference,
     )
     labels = label_transcribed(
-        f"labels of {name}", segments=segments, hearing=hearing, heard_set=heard_set
+        f"labels of {name}", segments=segments, hearing=decoding, heard_set=decoded_set
     )
     job = finetune_whisper(
         f"model {name}",

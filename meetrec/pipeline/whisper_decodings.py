@@ -1,6 +1,6 @@
-"""The decodings of a Whisper pass: which audio each one hears, and the words that they gave.
+"""The decodings of a Whisper pass: the audio that each one takes, and the words that it gave.
 
-The first hears all speech. A second hears the gaps that are left, and a third may hear overlaps.
+The first decodes all speech, a second the gaps that got no words, and a third overlapped turns.
 """
 
 from collections import defaultdict
@@ -14,14 +14,14 @@ from meetrec.formats.files import read_json
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pretrained.attribution import word_speakers
 from meetrec.pretrained.gaps import gaps, new_words
-from meetrec.pretrained.guards import inventions
+from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.windows import Piece, locate, merge_pieces
-from meetrec.pretrained.words import Heard, WrittenWord
+from meetrec.pretrained.words import WindowHypothesis, WrittenWord
 
 _KEPT_PAUSE = 0.5  # seconds; a longer one between two turns is cut out
 _GAP_SECONDS = 2.0  # of speech with no word, which is then decoded on its own
 _OVERLAP_SECONDS = 1.0  # of a turn in which only another speaker got words
-_LEAD_SECONDS = 3.0  # of that turn on each side, by which Whisper may know whom to follow
+_CONTEXT_SECONDS = 3.0  # of that turn on each side, so that Whisper follows the right speaker
 
 Channel = tuple[str, int | None]
 Group = list[tuple[Utterance, Piece]]  # pieces that may share windows, each with its source
@@ -32,12 +32,12 @@ def _piece(utterance: Utterance) -> Piece:
     return Piece(utterance.audio, utterance.channel, utterance.offset, end)
 
 
-class HeardWord(NamedTuple):
+class DecodedWord(NamedTuple):
     """A word in the time of its file."""
 
     written: WrittenWord
     source: Utterance  # one on its channel; in a decoding of overlaps, one of its speaker's
-    fault: str | None  # the reason to drop it
+    drop_reason: str | None  # None for a word that is kept
 
 
 def by_channel(segments: Path) -> dict[Channel, list[Utterance]]:
@@ -54,38 +54,40 @@ def by_speaker(turns: Sequence[Utterance]) -> dict[str, list[Utterance]]:
     return found
 
 
-def heard_words(hearing: Path, segments: Path) -> dict[Channel, list[HeardWord]]:
+def decoded_words(decoding: Path, segments: Path) -> dict[Channel, list[DecodedWord]]:
     utterances, found = {each.id: each for each in utterances_of(segments)}, defaultdict(list)
-    for spans, (rows, no_speech) in read_json(hearing / "windows.json"):
+    for spans, (rows, no_speech) in read_json(decoding / "windows.json"):
         sources = [utterances[name] for name, _, _ in spans]
         window = [_piece(utterances[name])._replace(start=a, end=b) for name, a, b in spans]
         source_of = {piece[:2]: each for piece, each in zip(window, sources, strict=True)}
-        heard = Heard([WrittenWord(*row) for row in rows], no_speech)
-        for word, fault in zip(heard.words, inventions(heard), strict=True):
+        hypothesis = WindowHypothesis([WrittenWord(*row) for row in rows], no_speech)
+        for word, drop_reason in zip(hypothesis.words, hallucinations(hypothesis), strict=True):
             piece = locate(window, word.start, word.end)
             word = word._replace(start=piece.start, end=piece.end)
-            found[piece[:2]].append(HeardWord(word, source_of[piece[:2]], fault))
+            found[piece[:2]].append(DecodedWord(word, source_of[piece[:2]], drop_reason))
     return found
 
 
-def kept(words: Sequence[HeardWord]) -> list[WrittenWord]:
-    return sorted((word.written for word in words if not word.fault), key=lambda word: word.start)
+def kept_words(words: Sequence[DecodedWord]) -> list[WrittenWord]:
+    return sorted(
+        (word.written for word in words if not word.drop_reason), key=lambda word: word.start
+    )
 
 
-def beside(later: Sequence[HeardWord], earlier: Sequence[HeardWord]) -> list[HeardWord]:
-    """The words of a later decoding, with a fault for those that add nothing to the earlier."""
-    are_new = new_words([word.written for word in later], kept(earlier))
+def mark_repeats(later: Sequence[DecodedWord], earlier: Sequence[DecodedWord]) -> list[DecodedWord]:
+    """The words of a later decoding, with those that add nothing to the earlier marked to drop."""
+    are_new = new_words([word.written for word in later], kept_words(earlier))
     return [
-        word if word.fault or is_new else word._replace(fault="unsure, or heard before")
+        word if word.drop_reason or is_new else word._replace(drop_reason="unsure, or heard before")
         for word, is_new in zip(later, are_new, strict=True)
     ]
 
 
-def all_words(hearings: Sequence[Path], segments: Path) -> dict[Channel, list[HeardWord]]:
-    found = heard_words(hearings[0], segments)
-    for hearing in hearings[1:]:
-        for channel, words in heard_words(hearing, segments).items():
-            found[channel] += beside(words, found[channel])
+def all_words(decodings: Sequence[Path], segments: Path) -> dict[Channel, list[DecodedWord]]:
+    found = decoded_words(decodings[0], segments)
+    for decoding in decodings[1:]:
+        for channel, words in decoded_words(decoding, segments).items():
+            found[channel] += mark_repeats(words, found[channel])
     return found
 
 
@@ -98,7 +100,7 @@ def speakers_of(words: Sequence[WrittenWord], turns: Sequence[Utterance]) -> lis
     return word_speakers(words, turn_spans(turns), [each.speaker for each in turns])
 
 
-def _unheard_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) -> Iterator[Group]:
+def _overlapped_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) -> Iterator[Group]:
     """For each speaker of a channel, the pieces in which only others got words."""
     if len({turn.speaker for turn in turns}) == 1:
         return
@@ -109,27 +111,27 @@ def _unheard_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) -> 
         for turn in merge_pieces(map(_piece, own), 0):
             for gap in gaps([turn], said, _OVERLAP_SECONDS):
                 if np.diff(np.searchsorted(ends, gap[2:]))[0] > 1:
-                    start, end = gap.start - _LEAD_SECONDS, gap.end + _LEAD_SECONDS
+                    start, end = gap.start - _CONTEXT_SECONDS, gap.end + _CONTEXT_SECONDS
                     pieces.append(
                         turn._replace(start=max(start, turn.start), end=min(end, turn.end))
                     )
         yield [(own[0], piece) for piece in merge_pieces(pieces, _KEPT_PAUSE)]
 
 
-def pieces_to_hear(segments: Path, after: Sequence[Path], overlaps: bool) -> list[Group]:
-    """All speech, or what the hearings `after` left: their gaps, or else their `overlaps`."""
+def pieces_to_decode(segments: Path, after: Sequence[Path], overlaps: bool) -> list[Group]:
+    """All speech, or what the decodings `after` left: their gaps, or else their `overlaps`."""
     words, groups = all_words(after, segments) if after else {}, defaultdict[Hashable, Group](list)
     for channel, turns in by_channel(segments).items():
         earlier = words.get(channel, [])
         if overlaps:
-            for number, own in enumerate(_unheard_turns(turns, kept(earlier))):
+            for number, own in enumerate(_overlapped_turns(turns, kept_words(earlier))):
                 groups[channel, number] = own
             continue
         pieces = merge_pieces(map(_piece, turns), _KEPT_PAUSE)
         if after:
-            heard = [word.written for word in earlier if word.fault in (None, "no speech")]
-            pieces = list(gaps(pieces, heard, _GAP_SECONDS))
-        # A corpus with a file for each utterance would waste windows, so there a speaker's share.
+            decoded = [word.written for word in earlier if word.drop_reason in (None, "no speech")]
+            pieces = list(gaps(pieces, decoded, _GAP_SECONDS))
+        # With a file for each utterance, a speaker's utterances share windows, to fill them.
         key = turns[0].cluster if len(turns) == 1 else channel
         groups[key] += [(turns[0], piece) for piece in pieces]
     return list(groups.values())
