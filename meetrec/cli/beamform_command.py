@@ -72,8 +72,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _separate(args: argparse.Namespace) -> None:
     from meetrec.formats.outputs import user_outputs
-    from meetrec.formats.rttm import read_rttm, write_rttm
+    from meetrec.formats.rttm import write_rttm
     from meetrec.frontend.diarize import diarize
+    from meetrec.frontend.outside_turns import turns_of
     from meetrec.frontend.separate import SeparateOptions, separate
 
     if args.wiener or args.other_room:
@@ -86,12 +87,8 @@ def _separate(args: argparse.Namespace) -> None:
     if channels.condition == "ihm":
         _logger.warning("these tracks are no array, and each holds one person already")
     if args.rttm:
-        turns = read_rttm(args.rttm)
-        recordings = sorted({turn.recording for turn in turns})
-        if name in recordings:
-            turns = [turn for turn in turns if turn.recording == name]
-        elif len(recordings) != 1 or args.name:
-            found = ", ".join(recordings[:5]) or "none"
+        turns = turns_of(args.rttm, name)
+        if args.name and (found := turns[0].recording) != name:
             raise MeetrecError(f"{args.rttm}: no turns of {name}; --name picks among: {found}")
     else:
         turns = diarize(channels.sources, name)

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soxr
 
 from meetrec.checks import check_count
 from meetrec.errors import MeetrecError, warn_once
-from meetrec.formats.audio import audio_info, read_audio
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import Lattice, Weights
 from meetrec.lattice.one_best import one_best_archive
@@ -23,6 +21,7 @@ from meetrec.pipeline.folder_decoder import (
     uses_network,
 )
 from meetrec.pipeline.hypotheses import Word, best_words, timed_words
+from meetrec.pipeline.memory_audio import Audio, in_memory
 from meetrec.pipeline.model_folder import check_self_contained
 from meetrec.pipeline.nbest_lists import Alternative, alternatives
 from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
@@ -36,11 +35,6 @@ from meetrec.pretrained.hub import RATE, model_kind
 from meetrec.pretrained.windows import Piece, locate, pack, window_samples
 from meetrec.pretrained.words import capitalized
 from meetrec.threads import one_blas_thread
-
-Audio = np.ndarray | str | PathLike[str]
-_LOWEST_RATE, _HIGHEST_RATE = 2000, 768_000
-_MOST_CHANNELS = 64
-_LOUDEST = 16  # larger floats are unscaled integer samples, and not clipping
 
 
 @dataclass(frozen=True)
@@ -64,78 +58,6 @@ class Recognition:
             return [Alternative(self.text, 0.0)]
         archive = LatticeArchive({}, self.symbols, self.frame_seconds)
         return alternatives(archive, self.lattice, self.weights, n)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _InMemoryUtterance(Utterance):
-    """An utterance whose samples are in memory."""
-
-    samples: np.ndarray
-    rate: int
-
-    def read(self, rate: int) -> np.ndarray:
-        own = self.samples[round(self.offset * self.rate) :][: round(self.duration * self.rate)]
-        return own if rate == self.rate else soxr.resample(own, self.rate, rate)
-
-
-def _as_array(audio: Any) -> np.ndarray:
-    if hasattr(audio, "detach"):  # torch's: it may have a gradient, be on a GPU or be bfloat16
-        audio = audio.detach().cpu()
-        audio = audio.float() if audio.is_floating_point() else audio
-    try:
-        return np.asarray(audio)
-    except ValueError:
-        raise MeetrecError(
-            "the audio is not one array; give samples and rate as two arguments,"
-            " and several utterances to `one_speaker`"
-        ) from None
-
-
-def _samples(audio: Any) -> np.ndarray:
-    """[samples] in float32, from any number of channels along either axis."""
-    samples = _as_array(audio)
-    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
-        raise MeetrecError("the audio must be a file's name, or an array of samples")
-    if samples.dtype.kind != "f":
-        if samples.dtype.name not in ("int16", "int32"):
-            raise MeetrecError(f"samples must be floats, int16 or int32, not {samples.dtype}")
-        if samples.itemsize == 4 and samples.any() and (samples.astype(np.int16) == samples).all():
-            warn_once(
-                "these int32 samples are all but silent, since full scale is 2**31;"
-                " if they are 16-bit values, give them as int16"
-            )
-        samples = samples / np.float32(2 ** (8 * samples.dtype.itemsize - 1))
-    if not np.isfinite(samples).all():
-        raise MeetrecError("some samples are not finite")
-    if np.abs(samples).max(initial=0) > _LOUDEST:
-        raise MeetrecError("samples that are floats must lie between -1 and 1")
-    if samples.ndim == 2:
-        if min(samples.shape) > _MOST_CHANNELS:
-            raise MeetrecError(f"an array of {samples.shape} is not the samples of a few channels")
-        samples = samples.mean(int(np.argmin(samples.shape))) if samples.size else samples.ravel()
-    return np.ascontiguousarray(samples, np.float32)
-
-
-def _is_rate(rate: Any) -> bool:
-    try:
-        return bool(_LOWEST_RATE <= rate <= _HIGHEST_RATE)
-    except (TypeError, ValueError):
-        return False
-
-
-def _in_memory(name: str, audio: Audio, rate: int | None) -> _InMemoryUtterance:
-    if isinstance(audio, str | PathLike):
-        own = audio_info(path := Path(audio)).rate
-        if rate not in (None, own):
-            raise MeetrecError(f"{path}: its rate is {own} Hz, not {rate}; a file needs none given")
-        audio, rate = read_audio(path, own), own
-    samples = _samples(audio)
-    if rate is None or not _is_rate(rate):
-        raise MeetrecError(f"give the rate of the samples in Hz, such as 16000, not {rate!r}")
-    samples = samples if samples.any() else samples[:0]  # after CMVN, zeros look like speech
-    return _InMemoryUtterance(
-        name, name, "", "", 0, len(samples) / rate, "", 0, 0, samples=samples, rate=rate
-    )
 
 
 Decode = Callable[[Sequence[Utterance]], list[Recognition]]
@@ -246,6 +168,6 @@ class Recognizer:
         """A recipe's model normalises and adapts over all of these, as it did in the recipe."""
         if isinstance(utterances, str | PathLike):
             raise MeetrecError("give a list of utterances")
-        in_memory = [_in_memory(str(number), each, rate) for number, each in enumerate(utterances)]
+        loaded = [in_memory(str(number), each, rate) for number, each in enumerate(utterances)]
         with one_blas_thread():
-            return self._decode(in_memory) if in_memory else []
+            return self._decode(loaded) if loaded else []

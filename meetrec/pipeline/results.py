@@ -70,6 +70,12 @@ def result_rows(
     return rows
 
 
+def _output_links(planned: PlannedPass, place: str, store: Store) -> dict[str, Path]:
+    words = store.path(planned.words)
+    links = {f"hyp/{place}.{kind}": words / f"hyp.{kind}" for kind in ("ctm", "stm")}
+    return links | {f"lattices/{place}": store.path(planned.lattices.job)}
+
+
 def _links(plan: Plan, rows: Sequence[Row], store: Store) -> dict[str, Path]:
     """Readable names for a run's results. Lattices that were deleted to save space get none."""
     links = {f"models/{name}": store.path(job) for name, job in plan.models.items()}
@@ -78,14 +84,12 @@ def _links(plan: Plan, rows: Sequence[Row], store: Store) -> dict[str, Path]:
         place, test = place_of(row), f"{each.test.subset}/{each.test.condition}"
         references = store.path(each.test.reference["corpus"]) / test
         links |= {f"hyp/{test}/{name}": references / name for name in REFERENCES}
-        links |= {f"hyp/{place}.{x}": store.path(each.words) / f"hyp.{x}" for x in ("ctm", "stm")}
-        links[f"lattices/{place}"] = store.path(each.lattices.job)
+        links |= _output_links(each, place, store)
         scored = {"score": each.score, "weights": each.weights, "change": each.change}
         links |= {f"scores/{place}/{name}": store.path(job) for name, job in scored.items() if job}
     for each in plan.unlabelled:
         place = f"{each.test.subset}/{each.test.condition}/{each.name}"
-        links |= {f"hyp/{place}.{x}": store.path(each.words) / f"hyp.{x}" for x in ("ctm", "stm")}
-        links[f"lattices/{place}"] = store.path(each.lattices.job)
+        links |= _output_links(each, place, store)
     return {name: target for name, target in links.items() if target.exists()}
 
 

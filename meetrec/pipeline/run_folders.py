@@ -1,7 +1,6 @@
 """Recording a finished run under `runs/`, and showing it at the top of its experiment folder."""
 
 import logging
-import re
 import shutil
 import time
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ from filelock import FileLock
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import replacing, write_json, write_lines
 from meetrec.formats.outputs import user_outputs
+from meetrec.pipeline.integrity import RESULT_NAME
 from meetrec.pipeline.links import Link, listed_links, update_links
 from meetrec.pipeline.runs import (
     FORMAT,
@@ -31,7 +31,6 @@ from meetrec.report.tables import Row
 _FILES = ("config.json", "results.json", "RESULTS.md", "report.html")
 _SHOWN = ("models/", "lattices/", "hyp/")  # the links that also stand at the top
 REFERENCES = ("ref.stm", "ref.rttm", "ref.uem")
-_STEP_FOLDER = re.compile(r"\w+-[0-9a-f]{16}")
 _log = logging.getLogger(__name__)
 
 
@@ -63,7 +62,7 @@ def _unlisted_links(folder: Path) -> set[Link]:
     return {
         (name, text)
         for name, text in links
-        if text.startswith("..") and any(map(_STEP_FOLDER.fullmatch, Path(text).parts))
+        if text.startswith("..") and any(map(RESULT_NAME.fullmatch, Path(text).parts))
     }
 
 

@@ -24,7 +24,8 @@ from meetrec.lm.kneser_ney import train_ngram
 from meetrec.lm.multiwords import choose_letter_sequences, join_multiwords, spoken_word
 from meetrec.pipeline.hypotheses import Word, best_words, plain_words
 from meetrec.pipeline.lattices import graph_within
-from meetrec.pipeline.steps.pronunciations import weigh_variants, with_parts
+from meetrec.pipeline.steps.pronunciation_probabilities import weigh_variants
+from meetrec.pipeline.steps.pronunciations import with_parts
 from meetrec.search.beam import BeamSearch, SearchOptions
 
 TEXT = "STAY SAT AT A STAY SAT"

@@ -10,7 +10,7 @@ from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.experiment import running
 from meetrec.pipeline.plan.experiment import plan_experiment, plan_models
-from meetrec.pipeline.steps.selection import clear_pieces
+from meetrec.pipeline.steps.overlap import clear_pieces
 from meetrec.pipeline.store import Store
 
 

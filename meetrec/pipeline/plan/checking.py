@@ -29,6 +29,7 @@ from meetrec.pipeline.plan.models import CLOSE, read_model
 from meetrec.pipeline.plan.passes import read_pass
 from meetrec.pipeline.plan.request import Comparison
 from meetrec.pipeline.steps.discriminative import LatticeTraining
+from meetrec.placement import DEVICES
 from meetrec.search.beam import SearchOptions
 
 _CONDITIONS = ("ihm", "sdm", "mdm", "msla", "mm3a")
@@ -158,7 +159,7 @@ def check_config(config: dict[str, Any]) -> None:
     for key, hint in (_PLAIN | dict.fromkeys(_TABLES, dict)).items():
         convert(hint, config.get(key), key)
     if device := config.get("device"):
-        _refer("device", device, ("auto", "cpu", "cuda"))
+        _refer("device", device, DEVICES)
     build(Hardware, config["inference"], "inference")
     build(ScoringConfig, config["scoring"], "scoring")
     build(SearchOptions, config["search"], "search")

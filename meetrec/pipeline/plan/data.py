@@ -11,8 +11,9 @@ from meetrec.pipeline.plan.frontend import FrontendPlan, read_segmentations
 from meetrec.pipeline.step import Job, Source
 from meetrec.pipeline.steps import simulation
 from meetrec.pipeline.steps.captions import CorruptOptions, RepairOptions, corrupt_transcripts
+from meetrec.pipeline.steps.overlap import OverlapOptions
 from meetrec.pipeline.steps.segments import reference_segments
-from meetrec.pipeline.steps.selection import OverlapOptions, SelectOptions
+from meetrec.pipeline.steps.selection import SelectOptions
 from meetrec.pipeline.steps.sets import SampleOptions, exclude_tests, join_sets, sample_set
 from meetrec.pipeline.steps.unlabelled import unlabelled_segments
 

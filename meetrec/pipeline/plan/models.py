@@ -263,7 +263,7 @@ class ModelPlan:
 
     def graph(self, model: PlannedModel, lexicon: Job, lm: Job) -> Job:
         phone_graph = build_phone_graph(
-            f"graph of phones for {lm.label}", lexicon=lexicon, lm=lm, phones=model.phones
+            f"LG graph for {lm.label}", lexicon=lexicon, lm=lm, phones=model.phones
         )
-        label = f"graph of {model.hmm.label} for {lm.label}"
+        label = f"HCLG graph of {model.hmm.label} for {lm.label}"
         return build_graph(label, phone_graph=phone_graph, model=model.hmm)

@@ -13,7 +13,7 @@ from meetrec.pipeline.plan.request import Lattices, PassRequest
 from meetrec.pipeline.rescorers import RESCORING_BEAM
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps import rescoring as steps
-from meetrec.pipeline.steps.pronunciations import weigh_lexicon
+from meetrec.pipeline.steps.pronunciation_probabilities import weigh_lexicon
 
 
 def _training_alignments(models: ModelPlan, model: PlannedModel) -> dict[str, Job]:

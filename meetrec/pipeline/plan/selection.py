@@ -4,7 +4,8 @@ from meetrec.pipeline.plan.data import DataConfig
 from meetrec.pipeline.plan.models import ModelPlan
 from meetrec.pipeline.step import Job
 from meetrec.pipeline.steps.captions import repair_transcripts
-from meetrec.pipeline.steps.selection import remove_overlap, select_confident
+from meetrec.pipeline.steps.overlap import remove_overlap
+from meetrec.pipeline.steps.selection import select_confident
 
 
 def plan_by_model(models: ModelPlan, name: str, section: DataConfig) -> Job:

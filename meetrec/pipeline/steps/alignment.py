@@ -1,6 +1,6 @@
 """Alignments of a training set, found by utterance id so that a parallel copy can use them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ from meetrec.pipeline.steps.lexicon import load_vocabulary
 
 _KIND, _VERSION = "alignment index", 1
 _TRAINING_ADAPTATION = AdaptOptions(iterations=2, silence_weight=0.0)
+NOT_ALIGNED = "none of these utterances is in the set that was aligned"
 _FRAME_SLACK = 2  # parallel copies may differ by a little at the end
 
 
@@ -66,6 +67,16 @@ def _align_shard(shard: Shard, out: Path, model_folder: Path, lexicon: Path) -> 
     ]
 
 
+def report_unaligned(
+    context: Context, frames: Sequence[int], left_out: Iterable[Sequence[str]]
+) -> None:
+    """For a network's examples: each shard's number of aligned frames, and its unaligned ids."""
+    if not any(frames):
+        raise MeetrecError(NOT_ALIGNED)
+    names = [name for own in left_out for name in own]
+    context.list_in("unaligned.txt", names, f"{len(names):,} utterances have no alignment")
+
+
 def report_failures(context: Context, failed: Sequence[str], total: int) -> None:
     """List the utterances that failed to align; they are left out of training."""
     if len(failed) == total:
@@ -99,3 +110,14 @@ def load_alignment(folder: Path, shard: Shard) -> np.ndarray:
             frames = np.minimum(np.arange(utterance.frames), length - 1)
             alignment[shard.rows(position)] = stored[number][start + frames]
     return alignment
+
+
+def aligned_utterances(
+    features: Path, alignments: Path
+) -> Iterator[tuple[str, list[str], np.ndarray]]:
+    """The cluster, words and transition ids of each training utterance that has an alignment."""
+    for shard in shards_of(features):
+        alignment = load_alignment(alignments, shard)
+        for index, utterance in enumerate(shard.utterances):
+            if (own := alignment[shard.rows(index)]).any():
+                yield utterance.cluster, utterance.text.split(), own

@@ -11,7 +11,6 @@ from meetrec.chain.batches import FULL_SCALE, ChainExamples, Stream
 from meetrec.chain.graphs import add_trigrams, count_trigrams
 from meetrec.chain.topology import pdf_classes, phone_segments
 from meetrec.data_prep.simulation import rooms
-from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions
 from meetrec.features.transforms import Affine
 from meetrec.formats.files import write_array
@@ -19,7 +18,7 @@ from meetrec.neural.features import moments
 from meetrec.pipeline.data import Shard, Utterance, shards_of, utterances_of
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.step import Context
-from meetrec.pipeline.steps.alignment import load_alignment
+from meetrec.pipeline.steps.alignment import load_alignment, report_unaligned
 
 _OPEN_SHARDS = 200  # each holds three file descriptors
 
@@ -118,8 +117,5 @@ def write_streams(
 ) -> StoredStreams:
     found = context.map(_write_stream, shards_of(data.features), folder, data, bands, min_frames)
     lengths, sums, trigrams, left_out = zip(*found, strict=True)
-    if not any(lengths):
-        raise MeetrecError("none of these utterances is in the set that was aligned")
-    names = [name for own in left_out for name in own]
-    context.list_in("unaligned.txt", names, f"{len(names):,} utterances have no alignment")
+    report_unaligned(context, lengths, left_out)
     return StoredStreams(folder, data, lengths, np.sum(sums, axis=0), add_trigrams(*trigrams))

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Generic, Literal, TypeVar
 
 from meetrec.errors import MeetrecError
 from meetrec.formats.files import write_json
+from meetrec.hmm.statistics import GaussianStats
 from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
@@ -23,6 +24,8 @@ from meetrec.train import maximum_likelihood as ml
 from meetrec.train.criteria import Criterion, Objective
 from meetrec.train.extended_baum_welch import SignedStats, update_ebw
 from meetrec.train.priors import update_map
+
+Stats = TypeVar("Stats", GaussianStats, SignedStats)
 
 
 @dataclass(frozen=True)
@@ -50,18 +53,22 @@ class DiscriminativeOptions(LatticeTraining):
 
 
 @dataclass(frozen=True)
-class _Sums:
+class LatticeSums(Generic[Stats]):
+    """A shard's objective, with its numerator and denominator statistics."""
+
     objective: Objective
-    stats: SignedStats
+    stats: Stats
 
-    def __add__(self, other: "_Sums") -> "_Sums":
-        return _Sums(self.objective + other.objective, self.stats + other.stats)
+    def __add__(self, other: "LatticeSums[Stats]") -> "LatticeSums[Stats]":
+        return LatticeSums(self.objective + other.objective, self.stats + other.stats)
 
 
-def _gather(shard: Shard, work: WorkingSet, denominators: Path, criterion: Criterion) -> _Sums:
+def _gather(
+    shard: Shard, work: WorkingSet, denominators: Path, criterion: Criterion
+) -> LatticeSums[SignedStats]:
     model, frames = work.model, work.frames(shard)
     objective, signed = signed_occupancy(denominators, shard, model, frames, criterion)
-    return _Sums(objective, SignedStats.gather(model.mixtures, frames, signed))
+    return LatticeSums(objective, SignedStats.gather(model.mixtures, frames, signed))
 
 
 @step(version=1, parallel=True)
@@ -80,9 +87,8 @@ def train_discriminative(
     """
     shards = shards_of(features)
     history: list[dict[str, Any]] = []
-    if resumed := WorkingSet.resume(context.scratch):
+    if resumed := WorkingSet.resume(context):
         work, history = resumed
-        context.say(f"resuming after iteration {len(history)}")
     else:
         work = WorkingSet(context.scratch).with_model(load_parent(parent))
         context.map(write_adapted_frames, shards, work, speakers)

@@ -19,7 +19,7 @@ from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import training_tasks as tasks
-from meetrec.pipeline.steps.alignment import report_failures
+from meetrec.pipeline.steps.alignment import NOT_ALIGNED, report_failures
 from meetrec.pipeline.steps.retraining import PRIOR, gather_unadapted, load_parent
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.progress import progress
@@ -70,9 +70,8 @@ def train_map(
     """The prior always comes from the parent. After SAT, each iteration also refines CMLLR."""
     shards, old = shards_of(features), load_parent(parent)
     history: list[dict[str, Any]] = []
-    if resumed := WorkingSet.resume(context.scratch):
+    if resumed := WorkingSet.resume(context):
         work, history = resumed
-        context.say(f"resuming after iteration {len(history)}")
     else:
         work = WorkingSet(context.scratch).with_model(old)
         context.map(tasks.fetch_alignment, shards, work, alignments)
@@ -87,7 +86,7 @@ def train_map(
             work = work.next_frames()
         stats = context.sum(_gather, shards, work)
         if not (frames := stats.counts.sum()):
-            raise MeetrecError("none of these utterances is in the set that was aligned")
+            raise MeetrecError(NOT_ALIGNED)
         prior = _prior(old.mixtures, old.hmm, stats, options.mllr_depth)
         save_model(context.scratch / PRIOR, replace(old, mixtures=prior))
         work = work.with_model(replace(old, mixtures=update_map(prior, stats, options.tau)))

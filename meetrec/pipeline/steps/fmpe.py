@@ -14,13 +14,13 @@ from meetrec.pipeline.model_folder import save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import retraining
 from meetrec.pipeline.steps.denominators import signed_occupancy
-from meetrec.pipeline.steps.discriminative import LatticeTraining
+from meetrec.pipeline.steps.discriminative import LatticeSums, LatticeTraining
 from meetrec.pipeline.steps.training_tasks import gather_gaussians, occupancy_of
 from meetrec.pipeline.steps.working_set import WorkingSet
 from meetrec.progress import progress
 from meetrec.train import fmpe
 from meetrec.train import maximum_likelihood as ml
-from meetrec.train.criteria import Criterion, Objective
+from meetrec.train.criteria import Criterion
 from meetrec.train.regions import RegionGradient, RegionTransform, cluster_regions
 
 _FRAMES_PER_REGION = 30_000
@@ -36,15 +36,6 @@ class FmpeOptions(LatticeTraining):
         super().__post_init__()
         if not self.first_gain > 0 or (self.regions is not None and self.regions < 1):
             raise MeetrecError("regions and first_gain must be positive")
-
-
-@dataclass(frozen=True)
-class _Sums:
-    objective: Objective
-    signed: GaussianStats
-
-    def __add__(self, other: "_Sums") -> "_Sums":
-        return _Sums(self.objective + other.objective, self.signed + other.signed)
 
 
 def _beside(work: WorkingSet, name: str) -> WorkingSet:
@@ -67,12 +58,14 @@ def _move_frames(shard: Shard, work: WorkingSet) -> None:
     work.write_frames(shard, _transform(work)(inputs, shard.offsets))
 
 
-def _differentiate(shard: Shard, work: WorkingSet, denominators: Path, how: Criterion) -> _Sums:
+def _differentiate(
+    shard: Shard, work: WorkingSet, denominators: Path, how: Criterion
+) -> LatticeSums[GaussianStats]:
     model, frames = work.model, work.frames(shard)
     objective, signed = signed_occupancy(denominators, shard, model, frames, how)
     gradient, stats = fmpe.direct_gradient(model.mixtures, frames, signed)
     _beside(work, "direct").write_frames(shard, gradient)
-    return _Sums(objective, stats)
+    return LatticeSums(objective, stats)
 
 
 def _gather_gradient(shard: Shard, work: WorkingSet, slopes: np.ndarray) -> RegionGradient:
@@ -112,7 +105,7 @@ class _Trainer:
         context, shards, options, model = self.context, self.shards, self.options, self.work.model
         sums = context.sum(_differentiate, shards, self.work, self.denominators, options)
         objective, stats = sums.objective, context.sum(gather_gaussians, shards, self.work)
-        slopes = fmpe.retraining_slopes(model.mixtures, sums.signed, stats)
+        slopes = fmpe.retraining_slopes(model.mixtures, sums.stats, stats)
         gradient = context.sum(_gather_gradient, shards, self.work, slopes)
         direction = fmpe.step_direction(gradient, model.mixtures)
         if last is None:
@@ -141,9 +134,8 @@ def train_fmpe(
 ) -> None:
     trainer = _Trainer(context, features, denominators, options)
     history: list[dict[str, Any]] = []
-    if resumed := WorkingSet.resume(context.scratch):
+    if resumed := WorkingSet.resume(context):
         trainer.work, history = resumed
-        context.say(f"resuming after iteration {len(history)}")
     else:
         trainer.start(parent, speakers)
     for number in progress(range(len(history) + 1, options.iterations + 1), context.label):

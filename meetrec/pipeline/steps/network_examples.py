@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from meetrec.adapt.speaker import AdaptedModel
-from meetrec.errors import MeetrecError
 from meetrec.features.transforms import Transform, apply_transforms
 from meetrec.formats.files import write_array
 from meetrec.neural.batches import Examples
@@ -17,7 +16,7 @@ from meetrec.pipeline.data import Shard, shards_of
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps.adaptation import load_adaptations
-from meetrec.pipeline.steps.alignment import load_alignment
+from meetrec.pipeline.steps.alignment import load_alignment, report_unaligned
 
 _OPEN_SHARDS = 128  # each holds two file descriptors
 _MAX_SPEAKERS = 1000  # whose transforms perturb the frames
@@ -97,10 +96,7 @@ def write_examples(
 ) -> StoredExamples:
     found = context.map(_write_shard, shards_of(data.features), folder, data, inputs)
     lengths, sums, inverses, left_out = zip(*found, strict=True)
-    if not any(lengths):
-        raise MeetrecError("none of these utterances is in the set that was aligned")
-    names = [name for own in left_out for name in own]
-    context.list_in("unaligned.txt", names, f"{len(names):,} utterances have no alignment")
+    report_unaligned(context, lengths, left_out)
     speakers = [matrix for own in inverses for matrix in own][:_MAX_SPEAKERS]
     return StoredExamples(
         folder, data.model, lengths, np.array(speakers) if speakers else None, np.sum(sums, axis=0)

@@ -1,20 +1,13 @@
-"""Lexicons that go beyond the base: more words, units, and pronunciation probabilities."""
+"""Lexicons that extend the base: more words by G2P, the parts of multiwords, and units."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
-from meetrec.hmm.hmm import Hmm
 from meetrec.lexicon.build import COMPOSED_VARIANTS, BuildOptions, build_lexicon, letter_name
 from meetrec.lexicon.g2p import G2P, train_g2p
 from meetrec.lexicon.lexicon import (
     Lexicon,
-    Pronunciation,
     cmu_lexicon,
-    in_case_of,
     merge_variants,
     phone_set,
     restrict_to_phones,
@@ -22,23 +15,15 @@ from meetrec.lexicon.lexicon import (
 )
 from meetrec.lexicon.normalize import SPECIAL_WORDS
 from meetrec.lexicon.phone_sets import map_phone_set
-from meetrec.lexicon.probabilities import ProbabilityOptions, estimate_probabilities
 from meetrec.lexicon.unit_lexicon import UnitLexiconOptions, unit_lexicon
 from meetrec.lm.io import load_lm
-from meetrec.lm.multiwords import JOINER, as_part, part_names, spoken_word
-from meetrec.pipeline.data import shards_of
-from meetrec.pipeline.model_folder import load_model
+from meetrec.lm.multiwords import JOINER, part_names
 from meetrec.pipeline.spelling import Spelling, load_text, unit_as_word
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.steps.alignment import load_alignment
 from meetrec.pipeline.steps.lexicon import load_lexicon, load_phones, save_phones
 from meetrec.pipeline.steps.lm_text import word_counts
 
 _LEAST_SHARE_OF_CMUDICT = 0.25  # other phone sets share a few symbols with it by chance
-_LONGEST_MULTIWORD = 3
-
-Phones = tuple[str, ...]
-AlignedWords = tuple[list[str], list[Phones]]  # the words of an utterance, and the phones of each
 
 
 @step(version=1)
@@ -122,75 +107,3 @@ def lexicon_of_units(
             word = unit_as_word(unit)
             whole[word] = merge_variants([*whole.get(word, ()), *variants])
     _save_with_base(context, whole, base)
-
-
-def _spoken_phones(alignment: np.ndarray, hmm: Hmm) -> list[Phones]:
-    """The phones of each word of an utterance."""
-    words: list[Phones] = []
-    for phone in hmm.transitions.phone[alignment[hmm.starts_phone[alignment]]].tolist():
-        if hmm.phones.begins_word[phone]:
-            words.append(())
-        if hmm.phones.positions[phone]:
-            words[-1] += (hmm.phones.bases[phone],)
-    return words
-
-
-def aligned_utterances(
-    features: Path, alignments: Path
-) -> Iterator[tuple[str, list[str], np.ndarray]]:
-    """The cluster, words and transition ids of each training utterance that has an alignment."""
-    for shard in shards_of(features):
-        alignment = load_alignment(alignments, shard)
-        for index, utterance in enumerate(shard.utterances):
-            if (own := alignment[shard.rows(index)]).any():
-                yield utterance.cluster, utterance.text.split(), own
-
-
-def _count_variants(
-    entries: Lexicon, aligned: Iterable[AlignedWords]
-) -> Counter[tuple[str, Phones]]:
-    """A multiword, and each part of it, is counted wherever its words follow one another."""
-    longest = max([_LONGEST_MULTIWORD, *(p[1] + 1 for p in map(as_part, entries) if p)])
-    counts = Counter[tuple[str, Phones]]()
-    for words, spoken in aligned:
-        for start in range(len(words)):
-            for end in range(start + 1, min(start + longest, len(words)) + 1):
-                whole, own = JOINER.join(words[start:end]), spoken[start:end]
-                observed = [(whole, sum(own, ())), *zip(part_names(whole), own, strict=False)]
-                for word, phones in observed:
-                    if any(variant.phones == phones for variant in entries.get(word, ())):
-                        counts[word, phones] += 1
-    return counts
-
-
-def weigh_variants(
-    entries: Lexicon, aligned: Iterable[AlignedWords], options: ProbabilityOptions
-) -> Lexicon:
-    """The variants of a multiword's part are smoothed towards those of its plain word."""
-    counts = _count_variants(entries, aligned)
-    plain = estimate_probabilities(entries, counts, replace(options, prune_below=0))
-    priors = dict(entries)
-    for part in filter(as_part, entries):
-        known = dict(plain.get(spoken_word(part), ()))
-        priors[part] = tuple(Pronunciation(p, known.get(p, own)) for p, own in entries[part])
-        counts[part, entries[part][0].phones] += 0  # so that one that was never seen is pruned too
-    return estimate_probabilities(priors, counts, options)
-
-
-@step(version=1)
-def weigh_lexicon(
-    context: Context,
-    lexicon: Path,
-    features: Path,
-    alignments: Path,
-    model: Path,
-    options: ProbabilityOptions,
-) -> None:
-    hmm = load_model(model).hmm
-    aligned = (
-        (words, _spoken_phones(alignment, hmm))
-        for _, words, alignment in aligned_utterances(features, alignments)
-    )
-    weighed = weigh_variants(in_case_of(load_lexicon(lexicon), hmm.phones.bases), aligned, options)
-    write_lexicon(context.out / "lexicon.txt", weighed)
-    save_phones(context.out, load_phones(lexicon))

@@ -23,7 +23,7 @@ from meetrec.pipeline.rescorers import (
     neural_rescorer,
 )
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.steps.pronunciations import aligned_utterances
+from meetrec.pipeline.steps.alignment import aligned_utterances
 from meetrec.pretrained.hub import model_files
 
 # Kept from shard to shard, since opening the LMs costs more than rescoring a speaker's lattices.

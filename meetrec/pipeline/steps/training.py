@@ -21,7 +21,7 @@ from meetrec.pipeline.data import shards_of, utterances_of
 from meetrec.pipeline.model_folder import load_model, save_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps import training_tasks as tasks
-from meetrec.pipeline.steps.alignment import report_failures
+from meetrec.pipeline.steps.alignment import NOT_ALIGNED, report_failures
 from meetrec.pipeline.steps.encoder import with_klt
 from meetrec.pipeline.steps.lexicon import load_phones
 from meetrec.pipeline.steps.training_options import TrainOptions
@@ -80,7 +80,7 @@ class _Trainer:
         if self.options.cmllr and self.options.transform == "parent":
             self.set_frames(tasks.adapt_frames)
         if not self.sum(tasks.count_transitions)[1:].any():
-            raise MeetrecError("none of these utterances is in the set that was aligned")
+            raise MeetrecError(NOT_ALIGNED)
         if self.options.keep_tree:
             mixtures = self.single_gaussians()
             self.work = self.work.with_model(AcousticModel(features, transforms, old.hmm, mixtures))
@@ -191,9 +191,8 @@ def train_ml(
     trainer = _Trainer(context, features, lexicon, options)
     feature_options = with_klt(with_warp_model(feature_options, features), features)
     history: list[dict[str, Any]] = []
-    if resumed := WorkingSet.resume(context.scratch):
+    if resumed := WorkingSet.resume(context):
         trainer.work, history = resumed
-        context.say(f"resuming after iteration {len(history)}")
     elif parent and alignments:
         trainer.start_from(feature_options, parent, alignments)
     else:

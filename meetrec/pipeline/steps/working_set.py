@@ -15,6 +15,7 @@ from meetrec.formats.files import read_json, write_array, write_json
 from meetrec.hmm.model import AcousticModel
 from meetrec.pipeline.data import Shard
 from meetrec.pipeline.model_folder import load_model, save_model
+from meetrec.pipeline.step import Context
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,10 @@ class WorkingSet:
                 shutil.rmtree(folder, ignore_errors=True)
 
     @classmethod
-    def resume(cls, scratch: Path) -> tuple["WorkingSet", list[dict[str, Any]]] | None:
-        if not (scratch / "checkpoint.json").exists():
+    def resume(cls, context: Context) -> tuple["WorkingSet", list[dict[str, Any]]] | None:
+        """The state and history of the step's last checkpoint, if it has one."""
+        if not (file := context.scratch / "checkpoint.json").exists():
             return None
-        stored = read_json(scratch / "checkpoint.json")
-        return cls(scratch, *stored["versions"]), stored["history"]
+        stored = read_json(file)
+        context.say(f"resuming after iteration {len(stored['history'])}")
+        return cls(context.scratch, *stored["versions"]), stored["history"]
