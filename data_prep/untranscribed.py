@@ -29,6 +29,7 @@ class Speech:
     recording: str
     microphone: Microphone
     utterances: list[Utterance]
+    side: str = "1"  # the channel field of its CTM and STM lines
 
 
 def _audio_files(files: Sequence[Path]) -> Iterator[Speech]:
@@ -46,7 +47,8 @@ def _audio_files(files: Sequence[Path]) -> Iterator[Speech]:
 def _kaldi_folder(folder: Path, copies: Path, report: Report) -> Iterator[Speech]:
     recordings, utterances = read_kaldi_data(folder, with_text=False)
     found = {
-        r.id: Speech(r.file, selected_microphone(r.path, r.channel, copies), []) for r in recordings
+        r.id: Speech(r.file, selected_microphone(r.path, r.channel, copies), [], r.side)
+        for r in recordings
     }
     for each in utterances:
         if each.recording not in found:
@@ -82,7 +84,11 @@ def _manifests(files: dict[str, list[Path]], copies: Path, report: Report) -> It
                 Utterance(each.speaker or unnamed, each.start, each.end, "", each.id)
                 for each in segments
             ]
-            yield Speech(recording.id, recording.audio.microphone(channel, copies), utterances)
+            _, in_file = recording.audio.sources[channel]
+            side = str(in_file + 1 if isinstance(in_file, int) else 1)  # NIST counts from 1
+            yield Speech(
+                recording.id, recording.audio.microphone(channel, copies), utterances, side
+            )
 
 
 def _within_audio(speech: Speech, copies: Path, report: Report) -> Speech | None:

@@ -15,12 +15,13 @@ from meetrec.formats.text import parse_number
 
 @dataclass(frozen=True)
 class KaldiRecording:
-    """`channel` counts from 0 in `path`. `file` is the id under which the recording is scored."""
+    """`channel` counts from 0 in `path`. It is scored as the channel `side` of the id `file`."""
 
     id: str
     path: Path
     channel: Selection
     file: str
+    side: str = "1"
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ def read_kaldi_data(
         except MeetrecError as error:
             cause = f"{error}; save the audio to a file, and name that file here"
             raise error_at(folder / "wav.scp", line, cause) from None
-        file = files[name][1].split()[0] if name in files else name
-        recordings.append(KaldiRecording(name, _locate(path, folder), channel, file))
+        file, side = files[name][1].split() if name in files else (name, "1")
+        recordings.append(KaldiRecording(name, _locate(path, folder), channel, file, side))
     spans: dict[str, tuple[str | None, float, float]]
     spans = {recording.id: (recording.id, 0.0, -1.0) for recording in recordings}
     if (segments := folder / "segments").exists():
@@ -115,7 +116,7 @@ def write_kaldi_data(
         by_speaker[utterance.speaker or utterance.id].append(utterance.id)
     tables = {
         "wav.scp": [_wav_line(recording) for recording in recordings],
-        "reco2file_and_channel": [f"{each.id} {each.file} 1" for each in recordings],
+        "reco2file_and_channel": [f"{each.id} {each.file} {each.side}" for each in recordings],
         "segments": [f"{u.id} {u.recording} {u.start:.4f} {u.end:.4f}" for u in utterances],
         "text": [" ".join([u.id, *(u.text or "").split()]) for u in utterances],
         "utt2spk": [f"{u.id} {u.speaker or u.id}" for u in utterances],

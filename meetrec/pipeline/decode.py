@@ -13,7 +13,12 @@ from meetrec.formats.files import replacing, write_lines
 from meetrec.formats.outputs import Outputs, user_outputs
 from meetrec.pipeline.data import shards_of, utterances_of
 from meetrec.pipeline.folder_decoder import uses_network
-from meetrec.pipeline.hypotheses import NIST_CHANNEL, load_hypotheses, timed_words
+from meetrec.pipeline.hypotheses import (
+    NIST_CHANNEL,
+    load_hypotheses,
+    timed_words,
+    write_ctm_and_stm,
+)
 from meetrec.pipeline.lattices import LATTICES, archives_of, load_weights
 from meetrec.pipeline.local_run import run_locally
 from meetrec.pipeline.nbest_lists import alternatives
@@ -104,14 +109,15 @@ def decode(
 
     words, searched = store.path(final.words), store.path(final.lattices.job)
     hypotheses, texts = load_hypotheses(words), {}
-    for each in sorted(utterances_of(store.path(final.test.segments)), key=lambda u: u.id):
+    utterances = utterances_of(store.path(final.test.segments))
+    channels = {each.id: speech.side for speech in found for each in speech.utterances}
+    for each in sorted(utterances, key=lambda u: u.id):
         texts[each.id] = " ".join(
             w.word for w in timed_words(each, hypotheses[each.id], NIST_CHANNEL)
         )
     with guard as outputs:
         _remove_earlier(out, outputs)
-        for name in ("hyp.ctm", "hyp.stm"):
-            _copy(words / name, out / name)
+        write_ctm_and_stm(out, utterances, hypotheses, channels)
         write_lines(out / "text", (f"{name} {text}".rstrip() for name, text in texts.items()))
         report.save(out / "report.json")
         if nbest:

@@ -1,7 +1,7 @@
 """A pass's best words for each utterance, and their CTM and STM files."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -97,13 +97,22 @@ def timed_words(utterance: Utterance, words: Sequence[Word], channel: str) -> It
 
 def save_hypotheses(folder: Path, utterances: Sequence[Utterance], hypotheses: Hypotheses) -> None:
     write_lines(folder / "words.json", [json.dumps(hypotheses)])
+    write_ctm_and_stm(folder, utterances, hypotheses, channels={})
+
+
+def write_ctm_and_stm(
+    folder: Path,
+    utterances: Sequence[Utterance],
+    hypotheses: Hypotheses,
+    channels: Mapping[str, str],
+) -> None:
+    """`channels` gives the channel field by utterance id; the default is NIST_CHANNEL."""
     ctm, stm = [], []
     for each in utterances:
-        words = list(timed_words(each, hypotheses[each.id], NIST_CHANNEL))
+        channel = channels.get(each.id, NIST_CHANNEL)
+        words = list(timed_words(each, hypotheses[each.id], channel))
         text = " ".join(word.word for word in words)
-        stm.append(
-            StmSegment(each.recording, NIST_CHANNEL, each.speaker, each.start, each.end, text)
-        )
+        stm.append(StmSegment(each.recording, channel, each.speaker, each.start, each.end, text))
         ctm += words
     write_ctm(folder / "hyp.ctm", ctm)
     write_stm(folder / "hyp.stm", stm)

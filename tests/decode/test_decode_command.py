@@ -57,6 +57,19 @@ def test_an_old_folder_decodes_audio_files_and_sees_them_change(ladder, shared_d
     assert (tmp_path / "out/text").read_text().startswith("click ONE THREE SEVEN\n")
 
 
+def test_the_ctm_has_the_channels_of_a_kaldi_folder(ladder, shared_data, cli, tmp_path):
+    file = an4_file(shared_data, "cen3-fcaw-b")
+    (data := tmp_path / "data").mkdir()
+    (data / "wav.scp").write_text(f"call-A {file}\ncall-B {file}\n")
+    (data / "reco2file_and_channel").write_text("call-A call A\ncall-B call B\n")
+    out = tmp_path / "out"
+    assert (
+        cli("decode", "--model", ladder / "models/sat", "--out", out, "--workers", 1, data)[0] == 0
+    )
+    for rows in (read_ctm(out / "hyp.ctm"), read_stm(out / "hyp.stm")):
+        assert {(row.recording, row.channel) for row in rows} == {("call", "A"), ("call", "B")}
+
+
 def utterances(*data):
     report = Report("test")
     found = read_speech([Path(each) for each in data], Path("out"), report)
@@ -110,6 +123,8 @@ def test_the_sides_of_a_call_are_two_speakers_where_none_is_named(audio):
         ("call", "call-0"),
         ("call", "call-1"),
     ]
+    found = read_speech([Path("cuts.jsonl")], Path("out"), Report("test"))
+    assert {each.utterances[0].id: each.side for each in found} == {"side0": "1", "side1": "2"}
 
 
 @pytest.mark.parametrize(
