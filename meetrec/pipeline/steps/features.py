@@ -1,5 +1,6 @@
 """Features, normalised for each speaker and stored shard by shard."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.features.transforms import normalize
+from meetrec.formats.audio import audio_info
 from meetrec.formats.files import write_array
 from meetrec.pipeline.data import Shard, Utterance, same_shards
 from meetrec.pipeline.model_folder import link_or_copy
@@ -24,7 +26,10 @@ def speaker_features(
     return counted, normalize(np.concatenate(features), options.normalize_variance)
 
 
-def _extract_shard(shard: Shard, out: Path, options: FeatureOptions, warps: Path | None) -> None:
+def _extract_shard(
+    shard: Shard, out: Path, options: FeatureOptions, warps: Path | None
+) -> Counter[int]:
+    """Returns the number of utterances at each sample rate."""
     by_cluster = load_warps(warps) if warps else {}
     utterances: list[Utterance] = []
     blocks = []
@@ -36,12 +41,27 @@ def _extract_shard(shard: Shard, out: Path, options: FeatureOptions, warps: Path
         blocks.append(frames)
     write_array(shard.file(".npy", out), np.concatenate(blocks))
     shard.write(out, utterances)
+    rates = {audio: audio_info(audio).rate for audio in {each.audio for each in utterances}}
+    return Counter(rates[each.audio] for each in utterances)
+
+
+def _warn_of_mixed_bandwidths(context: Context, rates: Counter[int], top_freq: float) -> None:
+    """Upsampled audio has empty mel bins at the top, so its features do not match the rest."""
+    narrow = {rate: count for rate, count in rates.items() if rate / 2 < top_freq}
+    if narrow and len(rates) > 1:
+        context.say(
+            f"the set mixes sample rates: {sum(narrow.values()):,} of {rates.total():,} utterances"
+            f" have as little as {min(narrow):,} Hz, but the features reach {top_freq:,.0f} Hz."
+            " To mix 8 kHz and wide-band speech, train with features=narrowband"
+        )
 
 
 @step(version=1, parallel=True)
 def extract_features(
     context: Context, segments: Path, options: FeatureOptions, warps: Path | None = None
 ) -> None:
-    context.map(_extract_shard, same_shards(segments, context.out), context.out, options, warps)
+    shards = same_shards(segments, context.out)
+    rates = context.map(_extract_shard, shards, context.out, options, warps)
+    _warn_of_mixed_bandwidths(context, sum(rates, Counter[int]()), options.cepstra.top_freq)
     if warps:
         link_or_copy(warps / WARP_MODEL, context.out / WARP_MODEL)
