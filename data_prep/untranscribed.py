@@ -18,7 +18,7 @@ from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import audio_info
 from meetrec.formats.kaldi_data import read_kaldi_data
-from meetrec.frontend.condition import judge_channels
+from meetrec.frontend.condition import choose_channels
 from meetrec.progress import progress
 
 
@@ -103,7 +103,7 @@ def _within_audio(speech: Speech, copies: Path, report: Report) -> Speech | None
         return None
     microphone = Microphone(path, 0) if info.channels == 1 else speech.microphone
     if channel is None and info.channels > 2 and info.samples:
-        ((_, pick, _),) = judge_channels([path], "sdm").mix().picks
+        ((_, pick, _),) = choose_channels([path], "sdm").mix().picks
         microphone = selected_microphone(path, pick, copies)
         taken = "mixed those" if isinstance(pick, tuple) else "took the first"
         report.repair(f"on several channels, {taken} with speech", path)

@@ -62,7 +62,7 @@ def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
     from meetrec.formats.names import meeting_id
     from meetrec.formats.stm import StmSegment, write_stm
     from meetrec.formats.textgrid import write_textgrid
-    from meetrec.frontend.condition import judge_channels
+    from meetrec.frontend.condition import choose_channels
     from meetrec.lexicon.lexicon import in_case_of, read_lexicon
     from meetrec.pipeline.model_folder import load_model
     from meetrec.pipeline.steps.lexicon import load_lexicon, model_vocabulary
@@ -72,7 +72,7 @@ def _align(args: argparse.Namespace, transcript: "Transcript") -> None:
     model.require_gaussians("meetrec align")
     sources, rate = track_sources([args.audio], args.track), model.features.sample_rate
     if args.channel is None:
-        audio = judge_channels(sources, flags="--channel or --track picks one").mix(rate)
+        audio = choose_channels(sources, flags="--channel or --track picks one").mix(rate)
     elif args.track is None:
         audio = open_channels([(args.audio, args.channel)], rate)
     elif 0 <= args.channel < len(sources):

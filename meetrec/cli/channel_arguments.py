@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from meetrec.frontend.condition import Judgement
+    from meetrec.frontend.condition import ChannelChoice
 
 
 def add_track_argument(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +25,10 @@ def add_channel_arguments(parser: argparse.ArgumentParser) -> None:
     add_track_argument(parser)
 
 
-def classify_channels(args: argparse.Namespace, implied: str | None = None) -> "Judgement":
+def classify_channels(args: argparse.Namespace, implied: str | None = None) -> "ChannelChoice":
     """`implied` is the condition that the command's other flags ask for, if any."""
     from meetrec.formats.audio import track_sources
-    from meetrec.frontend.condition import judge_channels
+    from meetrec.frontend.condition import choose_channels
 
     sources = track_sources(args.audio, args.track)
-    return judge_channels(sources, args.condition or implied, getattr(args, "max_offset", 60.0))
+    return choose_channels(sources, args.condition or implied, getattr(args, "max_offset", 60.0))

@@ -1,4 +1,4 @@
-"""The one judgement of a recording's channels, which every command that takes audio goes by."""
+"""Choose the condition (IHM, SDM or MDM) and the channels, for every command that takes audio."""
 
 import logging
 from collections.abc import Sequence
@@ -19,13 +19,13 @@ from meetrec.formats.audio import (
 )
 from meetrec.segment.channel_kinds import (
     ARRAY,
-    IN_STEP_SECONDS,
+    MAX_TRACK_OFFSET,
     SINGLE,
     TRACKS,
     UNRELATED,
+    Classification,
     Origin,
-    Verdict,
-    judge,
+    classify,
 )
 
 CONDITIONS = ("ihm", "sdm", "mdm")
@@ -37,10 +37,10 @@ _logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Judgement:
+class ChannelChoice:
     condition: str
     reason: str
-    sources: list[Source]  # the channels that are worth hearing
+    sources: list[Source]  # the channels that are used
     numbers: list[int]  # of each of `sources` as a headset: its file's, or its channel's place
 
     def mix(self, rate: int = RATE) -> Channels:
@@ -51,12 +51,12 @@ class Judgement:
         return Channels([(path, pick, audio_info(path))], rate)
 
 
-def judge_channels(
+def choose_channels(
     sources: Sequence[Source],
     condition: str | None = None,
     max_offset: float = 60.0,
     flags: str = _FLAGS,
-) -> Judgement:
+) -> ChannelChoice:
     """Find what the channels are, unless `condition` says it, and log that.
 
     `flags` tells the user how to decide a doubtful case.
@@ -69,25 +69,25 @@ def judge_channels(
         raise MeetrecError("an audio file is given twice")
     origins = _origins(channels)
     if condition == "mdm" and len(channels) > 1:  # the array's front end finds the faults itself
-        return Judgement(condition, "", list(sources), list(range(len(sources))))
-    verdict = judge(channels, origins, max_offset)
-    for row, cause in verdict.no_speech.items():
+        return ChannelChoice(condition, "", list(sources), list(range(len(sources))))
+    result = classify(channels, origins, max_offset)
+    for row, cause in result.no_speech.items():
         _logger.warning("left out %s (%s)", channels.names[row], cause)
     if condition is not None:
-        return _as_told(condition, channels, origins, verdict)
-    _check_strangers(channels, origins, verdict)
-    reason = "; ".join([verdict.reason, *_repeats(channels, verdict)])
-    condition = {SINGLE: "sdm", ARRAY: "mdm"}.get(verdict.kind, "ihm")
-    kept = [origins[row] for row in verdict.rows]
+        return _for_given_condition(condition, channels, origins, result)
+    _check_unrelated(channels, origins, result)
+    reason = "; ".join([result.reason, *_repeats(channels, result)])
+    condition = {SINGLE: "sdm", ARRAY: "mdm"}.get(result.kind, "ihm")
+    kept = [origins[row] for row in result.rows]
     if condition == "mdm" and len(channels) == 2 and kept[0] == kept[1]:
         condition = "sdm"  # an ordinary stereo recording
     if len(channels) > 1:
         _logger.info("chose the condition %s: %s", condition, reason)
-    _check_in_step(verdict)
-    if not verdict.sure or verdict.kind == UNRELATED:
+    _check_synchronised(result)
+    if not result.sure or result.kind == UNRELATED:
         apart = f". {SEPARATE_MEETINGS}" if len({each.file for each in kept}) > 1 else ""
         _logger.warning("it is not certain what these channels are. %s%s", flags, apart)
-    return _judgement(condition, reason, channels, origins, verdict.rows)
+    return _choice(condition, reason, channels, origins, result.rows)
 
 
 def _origins(channels: Channels) -> list[Origin]:
@@ -99,81 +99,75 @@ def _origins(channels: Channels) -> list[Origin]:
     return origins
 
 
-def _check_strangers(channels: Channels, origins: list[Origin], verdict: Verdict) -> None:
-    """Unrelated files are a mistake. Unrelated channels of one file are all heard."""
-    strangers = [channels.names[row] for row in verdict.strangers]
-    if verdict.kind != UNRELATED:
-        for name in strangers:
-            _logger.warning("left out %s (unrelated: it does not hear what the others hear)", name)
-    elif len({origins[row].file for row in verdict.rows}) > 1:
-        other = next(channels.names[row] for row in verdict.rows if row not in verdict.strangers)
+def _check_unrelated(channels: Channels, origins: list[Origin], result: Classification) -> None:
+    """Unrelated files are an error. Unrelated channels of one file are all kept."""
+    unrelated = [channels.names[row] for row in result.unrelated]
+    if result.kind != UNRELATED:
+        for name in unrelated:
+            _logger.warning("left out %s (unrelated: not coherent with the other channels)", name)
+    elif len({origins[row].file for row in result.rows}) > 1:
+        other = next(channels.names[row] for row in result.rows if row not in result.unrelated)
         raise MeetrecError(
-            f"{strangers[0]} and {other} are not channels of one meeting: {verdict.reason}. "
+            f"{unrelated[0]} and {other} are not channels of one meeting: {result.reason}. "
             f"{SEPARATE_MEETINGS}. If they are a track for each person, give --condition ihm"
         )
     else:
-        verdict.reason = f"the channels seem unrelated: {verdict.reason}"
+        result.reason = f"the channels seem unrelated: {result.reason}"
         if len({each.track for each in origins}) > 1:
-            verdict.reason += "; --track picks one track"
+            result.reason += "; --track picks one track"
 
 
-def _check_in_step(verdict: Verdict) -> None:
-    if verdict.kind == TRACKS and verdict.offset >= IN_STEP_SECONDS:
-        message = "the tracks start %.1f s apart, and ihm needs them in step; mdm aligns them"
-        _logger.warning(message, verdict.offset)
+def _check_synchronised(result: Classification) -> None:
+    if result.kind == TRACKS and result.offset >= MAX_TRACK_OFFSET:
+        message = "the tracks start %.1f s apart, which ihm cannot correct; mdm aligns them"
+        _logger.warning(message, result.offset)
 
 
-def _repeats(channels: Channels, verdict: Verdict) -> list[str]:
+def _repeats(channels: Channels, result: Classification) -> list[str]:
     return [
         f"{Path(channels.names[row]).name} is {what} "
         + " and ".join(Path(channels.names[other]).name for other in others)
-        for row, (what, others) in verdict.repeats.items()
+        for row, (what, others) in result.repeats.items()
     ]
 
 
-def _as_told(
-    condition: str, channels: Channels, origins: list[Origin], verdict: Verdict
-) -> Judgement:
-    rows = [row for row in range(len(channels)) if row not in verdict.no_speech]
+def _for_given_condition(
+    condition: str, channels: Channels, origins: list[Origin], result: Classification
+) -> ChannelChoice:
+    rows = [row for row in range(len(channels)) if row not in result.no_speech]
     if condition == "mdm":
-        _logger.warning("one channel is no array, so the condition is sdm")
+        _logger.warning("one channel is not an array, so the condition is sdm")
         condition = "sdm"
     elif condition == "sdm":
         first = [row for row in rows if origins[row].file == origins[rows[0]].file]
-        own = [row for row in first if row in verdict.rows] or first
-        own = own[:1] if verdict.kind == ARRAY and len(own) > 2 else own
-        if unheard := len(set(verdict.rows) - set(own)):
-            _logger.warning("sdm listens only to the first of %d channels", len(own) + unheard)
+        own = [row for row in first if row in result.rows] or first
+        own = own[:1] if result.kind == ARRAY and len(own) > 2 else own
+        if unused := len(set(result.rows) - set(own)):
+            _logger.warning("sdm uses only the first of %d channels", len(own) + unused)
         rows = own
-    elif verdict.kind == TRACKS:
-        rows = verdict.rows
-        for line in _repeats(channels, verdict):
+    elif result.kind == TRACKS:
+        rows = result.rows
+        for line in _repeats(channels, result):
             _logger.info("%s, and is left out", line)
     elif origins[-1].file:  # of several files, each is one headset
         paths = dict(zip([each.file for each in origins], channels.picks, strict=True))
         if all(origins.count(each) == paths[each.file][2].channels for each in origins):
             numbers = sorted({origins[row].file for row in rows})
             if len(numbers) > 1:
-                return Judgement(condition, "", [paths[n][0] for n in numbers], numbers)
-    return _judgement(condition, "", channels, origins, rows)
+                return ChannelChoice(condition, "", [paths[n][0] for n in numbers], numbers)
+    return _choice(condition, "", channels, origins, rows)
 
 
-def _judgement(
+def _choice(
     condition: str,
     reason: str,
     channels: Channels,
     origins: list[Origin],
     rows: list[int],
-) -> Judgement:
+) -> ChannelChoice:
     sources: list[Source] = []
     for path, pick, info in (channels.picks[row] for row in rows):
         sources.append((path, pick) if isinstance(pick, int) and info.channels > 1 else path)
     files = [origins[row].file for row in rows]
     by_file = origins[-1].file and len(set(files)) == len(files)
-    return Judgement(condition, reason, sources, files if by_file else rows)
-
-
-def choose_condition(sources: Sequence[Source]) -> tuple[str, str]:
-    """`ihm`, `sdm` or `mdm`, and the reason."""
-    judgement = judge_channels(sources)
-    return judgement.condition, judgement.reason
+    return ChannelChoice(condition, reason, sources, files if by_file else rows)

@@ -1,13 +1,11 @@
-"""Read a channel block by block, and measure what segmentation needs."""
+"""Read a channel in chunks, and compute the features that segmentation needs."""
 
 import numpy as np
 import scipy.fft
 
 from meetrec.array.offsets import Aligned, Clock
-from meetrec.array.quality import power_quantile
-from meetrec.array.signal import TINY, Signal, read_padded
+from meetrec.array.signal import Signal, read_padded
 from meetrec.features.mfcc import MfccOptions, log_mel
-from meetrec.frontend.microphones import Microphones
 from meetrec.progress import progress
 from meetrec.segment.cues import HOP, VOICING_WINDOW, Cues, above_noise, periodicity
 
@@ -15,10 +13,8 @@ from meetrec.segment.cues import HOP, VOICING_WINDOW, Cues, above_noise, periodi
 _MEL = MfccOptions(dither=0.0, num_mel_bins=40, low_freq=60.0, high_freq=-400.0)
 _CEPSTRA = 24
 _BANDS = 8
-_BLOCK_FRAMES = 2000
-_ALIKE_DB, _CLEAR_DB = 2.0, 20.0  # below the clearest channel's range from noise to speech
-_FOLLOWS = 0.7  # correlation
-_SILENT_LOG_ENERGY = -5.0  # far below one step of 16-bit audio
+_CHUNK_FRAMES = 2000
+_SILENT_LOG_ENERGY = -5.0  # far below the least bit of 16-bit audio
 _RANGE = 16.0  # nepers of power (70 dB): a band that is empty, as at 8 kHz, carries no detail
 
 
@@ -31,8 +27,8 @@ def read_cues(channel: Signal) -> Cues:
     live = np.empty(frames, bool)
     margin, trim = (VOICING_WINDOW - HOP) // 2, (VOICING_WINDOW - _MEL.window_samples) // 2
     flat = _flat_spectrum()
-    for first in progress(range(0, frames, _BLOCK_FRAMES), "measuring speech cues"):
-        span = slice(first, min(first + _BLOCK_FRAMES, frames))
+    for first in progress(range(0, frames, _CHUNK_FRAMES), "extracting segmentation features"):
+        span = slice(first, min(first + _CHUNK_FRAMES, frames))
         samples = read_padded(channel, first * HOP - margin, span.stop * HOP + margin)[0]
         mel, energy = log_mel(samples[trim:-trim], _MEL)
         mel = np.maximum(mel, mel.max(1, keepdims=True) - _RANGE)
@@ -49,39 +45,6 @@ def _flat_spectrum() -> np.ndarray:
     impulse = np.zeros(_MEL.window_samples, np.float32)
     impulse[len(impulse) // 2] = 1
     return log_mel(impulse, _MEL)[0][0]
-
-
-def listening_channel(microphones: Microphones) -> Signal:
-    """The clearest channel, or a plain mix if it does not hear all that other clear ones hear.
-
-    Beamforming would cost more than all the rest, and the colour of the room helps to tell seats
-    apart.
-    """
-    powers = microphones.powers
-    quiet, loud = (10 * np.log10(power_quantile(powers, q) + TINY) for q in (0.05, 0.95))
-    clarity = (loud - quiet) * np.count_nonzero(powers, axis=1) / powers.shape[1]
-    best = int(np.argmax(clarity >= clarity.max() - _ALIKE_DB))
-    clear = np.flatnonzero(clarity >= clarity.max() - _CLEAR_DB).tolist()
-    if all(_follows(powers[best], powers[row]) for row in clear):
-        return microphones.signal.take([best])
-    return _Mix(microphones.signal.take(clear))
-
-
-def _follows(powers: np.ndarray, other: np.ndarray) -> bool:
-    """Whether the level rises and falls with the other's, wherever that has not dropped out."""
-    a, b = (np.log(x[other > 0] + TINY) for x in (powers, other))
-    if len(a) < 2:
-        return True
-    (own, shared), (_, theirs) = np.cov(a, b)
-    return bool(shared >= _FOLLOWS * np.sqrt(own * theirs))
-
-
-class _Mix:
-    def __init__(self, signal: Signal) -> None:
-        self._signal, self.shape = signal, (1, signal.shape[1])
-
-    def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
-        return self._signal[:, index[1]].mean(axis=0, keepdims=True)
 
 
 def one_channel(signal: Signal, row: int) -> Signal:

@@ -1,4 +1,4 @@
-"""Read an array block by block, and measure where each step's sound comes from."""
+"""Read an array in chunks, and compute the delay features of each 100 ms block."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from meetrec.array.tdoa import estimate_delays
 from meetrec.frontend.microphones import Microphones
 from meetrec.progress import progress
 from meetrec.segment.spatial import (
+    BLOCK_SAMPLES,
     MARGIN,
-    STEP_SAMPLES,
     cross_spectra,
     delay_phases,
     principal_directions,
@@ -16,11 +16,11 @@ from meetrec.segment.spatial import (
 
 KINDS = ("correlation", "tdoa", "none")
 
-_BLOCK_STEPS = 100
-_EXAMPLE_STEPS = 10
-_MAX_SAMPLED_BLOCKS = 300
-_MAX_EXAMPLES = 1000
-_MAX_CHANNELS = 8
+_CHUNK_BLOCKS = 100
+_EXAMPLE_BLOCKS = 10  # summed into one example for the PCA
+_MAX_SAMPLED_CHUNKS = 300
+_MAX_EXAMPLES = 1000  # the PCA's cost is cubic in them
+_MAX_CHANNELS = 8  # the number of pairs is quadratic in them
 _COPY_SPREAD = 0.002  # of the log ratio of two channels' frame powers
 
 
@@ -37,7 +37,7 @@ def array_channels(microphones: Microphones) -> list[int]:
 def read_delay_features(
     microphones: Microphones, speech: np.ndarray, kind: str
 ) -> np.ndarray | None:
-    """[steps, directions] for the mask `speech` [steps], or None if there is no array."""
+    """[blocks, directions] for the mask `speech` [blocks], or None if there is no array."""
     rows = array_channels(microphones)
     if len(rows) == 1 or kind == "none":
         return None
@@ -45,7 +45,7 @@ def read_delay_features(
     if kind == "correlation":
         return _project(signal, speech)
     found = estimate_delays(signal)
-    windows = np.rint((np.arange(len(speech)) + 0.5) * STEP_SAMPLES / RATE / found.hop).astype(int)
+    windows = np.rint((np.arange(len(speech)) + 0.5) * BLOCK_SAMPLES / RATE / found.hop).astype(int)
     delays = np.delete(found.delays, found.reference, axis=1)
     return delay_phases(delays[np.minimum(windows, len(delays) - 1)])
 
@@ -60,19 +60,21 @@ def _is_copy(powers: np.ndarray, original: np.ndarray) -> bool:
 def _project(signal: Signal, speech: np.ndarray) -> np.ndarray:
     """Cross-spectra on their principal directions, which a first pass finds from a sample."""
 
-    def block(first: int) -> np.ndarray:
-        last = min(first + _BLOCK_STEPS, len(speech))
-        begin, end = first * STEP_SAMPLES - MARGIN[0], last * STEP_SAMPLES + MARGIN[1]
+    def chunk(first: int) -> np.ndarray:
+        last = min(first + _CHUNK_BLOCKS, len(speech))
+        begin, end = first * BLOCK_SAMPLES - MARGIN[0], last * BLOCK_SAMPLES + MARGIN[1]
         return cross_spectra(read_padded(signal, begin, end))
 
-    starts = [t for t in range(0, len(speech), _BLOCK_STEPS) if speech[t : t + _BLOCK_STEPS].any()]
+    starts = [
+        t for t in range(0, len(speech), _CHUNK_BLOCKS) if speech[t : t + _CHUNK_BLOCKS].any()
+    ]
     examples = []
-    for first in progress(starts[:: 1 + len(starts) // _MAX_SAMPLED_BLOCKS], "sampling directions"):
-        spoken = block(first)[speech[first : first + _BLOCK_STEPS]]
-        parts = np.array_split(spoken, max(len(spoken) // _EXAMPLE_STEPS, 1))
+    for first in progress(starts[:: 1 + len(starts) // _MAX_SAMPLED_CHUNKS], "sampling GCC-PHAT"):
+        spoken = chunk(first)[speech[first : first + _CHUNK_BLOCKS]]
+        parts = np.array_split(spoken, max(len(spoken) // _EXAMPLE_BLOCKS, 1))
         examples += [part.sum(0) for part in parts]
     basis = principal_directions(np.array(examples[:: 1 + len(examples) // _MAX_EXAMPLES]))
     features = np.zeros((len(speech), basis.shape[1]), np.float32)
-    for first in progress(starts, "measuring directions"):
-        features[first : first + _BLOCK_STEPS] = block(first) @ basis
+    for first in progress(starts, "computing GCC-PHAT"):
+        features[first : first + _CHUNK_BLOCKS] = chunk(first) @ basis
     return features

@@ -13,23 +13,23 @@ from meetrec.components.kinds import Kind, Plugin
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import listening_channel, read_cues
+from meetrec.frontend.bic_speakers import bic_activity, pseudo_activity
+from meetrec.frontend.channel_selection import select_channel
+from meetrec.frontend.cues import read_cues
 from meetrec.frontend.delay_features import KINDS, read_delay_features
 from meetrec.frontend.microphones import open_microphones
-from meetrec.frontend.neural_speakers import read_local_speakers, read_pieces, refine_turns
+from meetrec.frontend.neural_speakers import read_local_speakers, read_subsegments, refine_turns
 from meetrec.frontend.outside_turns import adopt_turns, turns_of
 from meetrec.frontend.speaker_models import ModelsUnavailable, find_models
 from meetrec.frontend.speaker_networks import Embedder, Segmenter
 from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.frontend.voices import Voices
-from meetrec.segment import speakers
-from meetrec.segment.evidence import STEP, Evidence, gather_evidence, to_steps
-from meetrec.segment.overlap import add_overlap
-from meetrec.segment.pieces import decide, give_each_a_turn, speaker_activity, tidy_turns
-from meetrec.segment.seats import resegment_by_seats
-from meetrec.segment.spans import FRAME_RATE, to_frames
+from meetrec.segment.activity import decide, give_each_a_turn, speaker_activity, tidy_turns
+from meetrec.segment.evidence import BLOCK_FRAMES, gather_evidence, to_blocks
+from meetrec.segment.positions import resegment_by_position
+from meetrec.segment.spans import to_frames
 from meetrec.segment.speech import find_speech
-from meetrec.segment.voice_clusters import CLUSTERINGS, find_voices
+from meetrec.segment.voice_clusters import CLUSTERINGS, find_centroids
 from meetrec.threads import one_blas_thread
 
 METHODS = ("neural", "bic", "pseudo")
@@ -44,10 +44,9 @@ DIARIZERS = Kind(
 )
 
 _MAX_SPEAKERS = 200
-_BREATH = 0.4  # seconds; of `neural`: a longer pause ends a turn if another speaker talks in it
-_SEGMENT_FRAMES = 300  # of `pseudo`: with longer ones, few speakers would have `min_segments`
-# By voice alone, speakers who say little are hard to keep apart, so a clip has a lower threshold.
-_CLIP_SECONDS, _CLIP_SHARE = (60, 180), 0.85  # of speech, over which it rises; of the threshold
+# Seconds. In `neural`, a longer pause ends a turn if another speaker talks in it. Higher splits
+# fewer turns, but gives false overlap. Chosen for DER on the tuning sets of docs/diarisation.md.
+_MAX_INTERRUPTED_PAUSE = 0.4
 _logger = logging.getLogger(__name__)
 
 
@@ -104,7 +103,7 @@ class DiarizeOptions(TurnOptions):
 
 
 def with_fallback(options: DiarizeOptions) -> DiarizeOptions:
-    """`bic` in place of `neural` if the models cannot be had, with a line that says so."""
+    """`bic` in place of `neural` if the models are unavailable, with a warning."""
     if options.method == "neural" and not (options.rttm or options.voices):
         try:
             find_models(options.speaker_models)
@@ -137,7 +136,7 @@ def diarize(
         turns = DIARIZERS.chosen(options)(sources, recording_id)
         if options.plugin:
             turns = adopt_turns(turns, sources, recording_id, options.max_length, options.method)
-    return known.name(turns, listening_channel(open_microphones(sources))) if known else turns
+    return known.name(turns, select_channel(open_microphones(sources))) if known else turns
 
 
 def neural(
@@ -156,35 +155,35 @@ def neural(
     padding: float,
     max_length: float | None,
 ) -> list[SpeakerTurn]:
-    """Neural segmentation and speaker embeddings, joined with an array's delays."""
+    """Neural segmentation and speaker embeddings, combined with an array's delay features."""
     options = DiarizeOptions(
         num_speakers=num_speakers,
         min_speakers=min_speakers,
         max_speakers=max_speakers,
-        merge_gap=min(merge_gap, _BREATH),
+        merge_gap=min(merge_gap, _MAX_INTERRUPTED_PAUSE),
         padding=padding,
         max_length=max_length,
     )
     models = find_models(speaker_models)
     segment, embed = Segmenter(models.segmentation), Embedder(models.embedding)
     microphones = open_microphones(sources)
-    channel = listening_channel(microphones)
+    channel = select_channel(microphones)
     local = read_local_speakers(channel, segment, embed)
     count = local.count()
-    pieces, places = read_pieces(microphones, channel, count, embed, delays)
-    if not len(pieces.spans):
+    subsegments, positions = read_subsegments(microphones, channel, count, embed, delays)
+    if not len(subsegments.spans):
         return _turns([], count, recording_id, options)
-    voices = find_voices(local, pieces, clustering, threshold, *options._bounds)
-    activity = speaker_activity(local, pieces, voices)
-    if places is None or delays == "tdoa":
+    centroids = find_centroids(local, subsegments, clustering, threshold, *options._bounds)
+    activity = speaker_activity(local, subsegments, centroids)
+    if positions is None or delays == "tdoa":
         talking = decide(activity, overlap)
     else:
-        talking = resegment_by_seats(activity, pieces, places, overlap)
-    if places is not None and overlap and refine:
+        talking = resegment_by_position(activity, subsegments, positions, overlap)
+    if positions is not None and overlap and refine:
         talking = refine_turns(microphones, talking, count)
     talking = tidy_turns(talking, to_frames(merge_gap))
     if 0 < talking.any(1).sum() < options._bounds[0]:
-        give_each_a_turn(talking, pieces, voices)
+        give_each_a_turn(talking, subsegments, centroids)
     masks = [mask for mask in talking if mask.any()]
     level = read_cues(channel).snr if max_length else count
     return _turns(masks, level, recording_id, options)
@@ -203,13 +202,8 @@ def bic(
     min_speakers: int | None = None,
     max_speakers: int | None = None,
 ) -> list[SpeakerTurn]:
-    """Agglomerative clustering by BIC, of voices and of an array's delays."""
-    turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
-    options = DiarizeOptions(
-        num_speakers=num_speakers, threshold=threshold, delays=delays, overlap=overlap, **turns
-    )
-    bounds: dict[str, Any] = {"min_speakers": min_speakers, "max_speakers": max_speakers}
-    return _cluster(sources, recording_id, replace(options, method="bic", **bounds))
+    """Agglomerative clustering by BIC, on cepstra and an array's delay features."""
+    return _cluster(method="bic", **locals())
 
 
 def pseudo(
@@ -224,39 +218,40 @@ def pseudo(
     max_speakers: int | None = None,
 ) -> list[SpeakerTurn]:
     """Pseudo-speakers: whole segments in groups that are large enough to adapt to."""
-    turns: dict[str, Any] = {"merge_gap": merge_gap, "padding": padding, "max_length": max_length}
-    options = DiarizeOptions(
-        method="pseudo", num_speakers=num_speakers, min_segments=min_segments, **turns
-    )
-    bounds: dict[str, Any] = {"min_speakers": min_speakers, "max_speakers": max_speakers}
-    return _cluster(sources, recording_id, replace(options, **bounds))
+    return _cluster(method="pseudo", **locals())
 
 
-def _cluster(
-    sources: Sequence[Source], recording_id: str, options: DiarizeOptions
-) -> list[SpeakerTurn]:
+def _cluster(sources: Sequence[Source], recording_id: str, **values: Any) -> list[SpeakerTurn]:
+    """Run `bic` or `pseudo`, whose signatures declare the options that each of them takes."""
+    options = DiarizeOptions(**values)
     microphones = open_microphones(sources)
-    cues = read_cues(listening_channel(microphones))
+    cues = read_cues(select_channel(microphones))
     speech = find_speech(cues)
-    spoken = to_steps(speech)
+    spoken = to_blocks(speech)
     if not spoken.any():
         return _turns([], cues.snr, recording_id, options)
     kind = options.delays if options.method == "bic" else "none"
     delays = read_delay_features(microphones, spoken, kind)
     evidence = gather_evidence(cues, speech, delays)
-    activity = _who_speaks(evidence, speech, cues.snr, delays, options)
+
+    def activity_of(count: int | None) -> np.ndarray:
+        if options.method == "pseudo":
+            return pseudo_activity(evidence, speech, cues.snr, count, options.min_segments)
+        features = delays if kind == "correlation" and options.overlap else None
+        return bic_activity(evidence, speech, cues.snr, count, options.threshold, features)
+
+    activity = activity_of(options.num_speakers)
     count = int(np.clip(len(activity), *options._bounds))
     if count != len(activity) and not options.num_speakers:
-        exact = replace(options, num_speakers=count)
-        activity = _who_speaks(evidence, speech, cues.snr, delays, exact)
-    masks = [np.repeat(steps, STEP)[: len(speech)] for steps in activity]
+        activity = activity_of(count)
+    masks = [np.repeat(blocks, BLOCK_FRAMES)[: len(speech)] for blocks in activity]
     return _turns(masks, cues.snr, recording_id, options)
 
 
 def _turns(
     masks: Sequence[np.ndarray], level: np.ndarray, recording_id: str, options: DiarizeOptions
 ) -> list[SpeakerTurn]:
-    """From each speaker's mask of frames."""
+    """Turns from each speaker's mask of frames."""
     if not masks:
         _logger.warning("%s: no speech was found", recording_id)
     elif len(masks) < options._bounds[0]:
@@ -265,28 +260,3 @@ def _turns(
     for number, mask in enumerate(sorted(masks, key=np.argmax), 1):
         turns += mask_turns(mask, level, recording_id, f"{recording_id}_spk{number}", options)
     return sorted(turns, key=lambda turn: (turn.start, turn.end))
-
-
-def _who_speaks(
-    evidence: Evidence,
-    speech: np.ndarray,
-    level: np.ndarray,
-    delays: np.ndarray | None,
-    options: DiarizeOptions,
-) -> np.ndarray:
-    """bool [speakers, steps]."""
-    count = options.num_speakers
-    if options.method == "pseudo":
-        segments = speakers.first_labels(speech, level, _SEGMENT_FRAMES)
-        labels = speakers.pseudo_speakers(evidence, segments, count, options.min_segments)
-        return labels == np.arange(labels.max() + 1)[:, None]
-    pieces = speakers.first_labels(speech, level)
-    threshold = options.threshold
-    if delays is None:
-        threshold *= float(np.interp(speech.sum() / FRAME_RATE, _CLIP_SECONDS, [_CLIP_SHARE, 1]))
-    labels = speakers.find_speakers(evidence, pieces, threshold, count or 1)
-    activity = labels == np.arange(labels.max() + 1)[:, None]
-    if delays is not None and options.delays == "correlation" and options.overlap:
-        activity = add_overlap(delays, labels)
-    numbers = speakers.join_voices(evidence, labels, threshold, count)
-    return np.array([activity[numbers == k].any(0) for k in range(numbers.max() + 1)])

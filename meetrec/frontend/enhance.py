@@ -31,7 +31,7 @@ class EnhanceOptions:
     method: str = "wpe_delay_sum"
     wiener: bool = False
     other_room: tuple[Source, ...] = ()  # the microphones at the far end of a video conference
-    max_offset: float = 60.0  # seconds between the starts of recorders; 0 if they are in step
+    max_offset: float = 60.0  # seconds between the starts of recorders; 0 if synchronised
     select_db: float = 2.0  # `select` sums the channels whose SNR is this close to the best
     delays: DelayOptions = field(default_factory=DelayOptions)
     wpe: WpeOptions = field(default_factory=WpeOptions)
@@ -75,8 +75,8 @@ def enhance(
 
 
 def enhance_tracks(sources: Sequence[Source], out: Path, options: EnhanceOptions) -> EnhanceReport:
-    """Of a track for each person: their sum, as one microphone. A beam would lose all but one."""
-    method = "delay_sum" if options.method == "wpe_delay_sum" else options.method  # no room
+    """Enhance the sum of per-speaker tracks, since beamforming would lose all but one of them."""
+    method = "delay_sum" if options.method == "wpe_delay_sum" else options.method  # no reverb
     with TemporaryDirectory(prefix="meetrec-") as folder:
         write_sum(sources, summed := Path(folder, "tracks.wav"))
         report = enhance([summed], out, replace(options, method=method))

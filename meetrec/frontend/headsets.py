@@ -64,7 +64,7 @@ def segment_headsets(
         raise MeetrecError(f"{model}: only the method mlp takes a model, not {options.method}")
     network = None if model is None else _load_network(model)
     channels = open_headsets(sources)
-    meeting = _listen(channels)
+    meeting = _read_meeting(channels)
     turns: list[list[SpeakerTurn]] = [[] for _ in range(len(channels))]
     masks = _own_speech(meeting, options.method, network)
     for row, cues, mask in zip(meeting.rows, meeting.cues, masks, strict=True):
@@ -91,7 +91,7 @@ def train_crosstalk_model(
             raise MeetrecError(
                 f"{channels.names[0]}: {len(channels)} headsets, but turns for {len(references)}"
             )
-        meeting = _listen(channels)
+        meeting = _read_meeting(channels)
         if len(meeting.rows) < 2:
             _logger.warning("%s: left out, as under two headsets hold speech", channels.names[0])
             continue
@@ -128,7 +128,7 @@ def open_headsets(sources: Sequence[Source]) -> Channels:
     return Channels([(path, row, audio_info(path)) for path, row in paths], channels.rate)
 
 
-def _listen(channels: Channels) -> _Meeting:
+def _read_meeting(channels: Channels) -> _Meeting:
     rows, kept, speech = [], [], []
     for row in progress(range(len(channels)), "reading headsets"):
         cues = read_cues(one_channel(channels, row))
@@ -147,7 +147,7 @@ def _own_speech(
         return meeting.speech
     comparison = crosstalk.compare(meeting.cues)
     if method == "isl":
-        return crosstalk.isl_steps(meeting.cues, meeting.speech, comparison)
+        return crosstalk.isl_speech(meeting.cues, meeting.speech, comparison)
     if network is None:
         labels = crosstalk.energy_rule(meeting.cues, meeting.speech, comparison)
         if method == "energy" or not labels.any():

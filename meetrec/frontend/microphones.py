@@ -1,4 +1,4 @@
-"""From a meeting's files to a clean array: sound channels, on one time axis, at one level."""
+"""From a meeting's files to a clean array: working channels, on one time axis, at one level."""
 
 import logging
 from collections.abc import Sequence
@@ -55,11 +55,11 @@ def open_microphones(sources: Sequence[Source], max_offset: float = 60.0) -> Mic
         signs[rows] = find_polarities(aligned(rows), levels.powers[rows[0]])
     agreement = channel_agreement(aligned(rows)) if len(rows) > 1 else np.ones(1)
     if len(rows) > 2 and (typical := np.median(agreement) - _CHANCE_AGREEMENT) > _CHANCE_AGREEMENT:
-        heard = np.count_nonzero(levels.powers[rows], axis=1)
-        chance_apart = agreement * heard.max() / heard - _CHANCE_AGREEMENT
+        live = np.count_nonzero(levels.powers[rows], axis=1)
+        chance_apart = agreement * live.max() / live - _CHANCE_AGREEMENT
         related = chance_apart > min(_UNRELATED_BELOW * typical, _CHANCE_AGREEMENT / 2)
         for row in np.array(rows)[~related]:
-            faults[int(row)] = "unrelated: it does not hear what the others hear"
+            faults[int(row)] = "unrelated: not coherent with the other channels"
         rows, agreement = [row for row in rows if row not in faults], agreement[related]
 
     left_out = {channels.names[row]: faults[row] for row in sorted(faults)}

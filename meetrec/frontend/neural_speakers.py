@@ -1,4 +1,7 @@
-"""Neural diarisation of one meeting's audio: run the networks, and join voices with places."""
+"""Neural diarisation of one meeting's audio: run the networks, and compute delay features.
+
+The constants were chosen for DER on the three tuning sets of docs/diarisation.md.
+"""
 
 import numpy as np
 
@@ -9,16 +12,24 @@ from meetrec.frontend.microphones import Microphones
 from meetrec.frontend.speaker_networks import Embedder, Segmenter
 from meetrec.progress import progress
 from meetrec.segment.cues import HOP
-from meetrec.segment.evidence import to_steps
+from meetrec.segment.evidence import to_blocks
 from meetrec.segment.local_speakers import LocalSpeakers, alone
-from meetrec.segment.pieces import Pieces, cut_pieces
-from meetrec.segment.seats import piece_places, refine_by_masks
+from meetrec.segment.mask_overlap import refine_by_masks
+from meetrec.segment.positions import subsegment_positions
 from meetrec.segment.spans import pad
+from meetrec.segment.subsegments import Subsegments, cut_subsegments
 
-_HOPS = 4  # in a window
-_FEWEST_ALONE, _FEWEST_FRAMES = 30, 10  # with fewer alone, overlapped frames are embedded too
-_ENOUGH_ALONE = 300  # frames; with more, the pieces say who is in the slot
-_MAYBE_SPEECH, _MARGIN = 0.2, 20  # an expected number of speakers; frames
+# Windows that cover each frame. More give smoother activities, at a proportional cost in time.
+_HOPS = 4
+# A local speaker with under _FEWEST_ALONE frames free of overlap is embedded from overlapped frames
+# too, which is less pure. With under _FEWEST_FRAMES in all, it gets no embedding.
+_FEWEST_ALONE, _FEWEST_FRAMES = 30, 10
+# With this many frames free of overlap, the subsegments identify a local speaker, which saves an
+# embedding.
+_ENOUGH_ALONE = 300
+# The array's features are used where the expected number of speakers is over _MAYBE_SPEECH, and for
+# _MARGIN frames around. It is low, so that they also cover speech that is nearly missed.
+_MAYBE_SPEECH, _MARGIN = 0.2, 20
 
 
 def read_local_speakers(channel: Signal, segment: Segmenter, embed: Embedder) -> LocalSpeakers:
@@ -32,27 +43,27 @@ def read_local_speakers(channel: Signal, segment: Segmenter, embed: Embedder) ->
         activity[number, :frames] = segment(samples)[:frames]
         features = embed.features(samples)
         for slot, own in enumerate(alone(activity[number]).T):
-            heard = own if own.sum() >= _FEWEST_ALONE else activity[number, :, slot] > 0.5
-            if heard.sum() >= _FEWEST_FRAMES and own.sum() < _ENOUGH_ALONE:
-                embeddings[number, slot] = embed(features[heard])
+            used = own if own.sum() >= _FEWEST_ALONE else activity[number, :, slot] > 0.5
+            if used.sum() >= _FEWEST_FRAMES and own.sum() < _ENOUGH_ALONE:
+                embeddings[number, slot] = embed(features[used])
     return LocalSpeakers(frames, starts, activity, embeddings)
 
 
-def read_pieces(
+def read_subsegments(
     microphones: Microphones, channel: Signal, count: np.ndarray, embed: Embedder, kind: str
-) -> tuple[Pieces, np.ndarray | None]:
-    """The pieces, and an array's delay features of this `kind`. `count` is of speakers."""
-    spans = cut_pieces(count)
+) -> tuple[Subsegments, np.ndarray | None]:
+    """The subsegments, and delay features of this `kind`. `count` is the speakers per frame."""
+    spans = cut_subsegments(count)
     embeddings = np.zeros((len(spans), embed.size), np.float32)
-    for number, (first, last) in enumerate(progress(spans, "embedding voices")):
+    for number, (first, last) in enumerate(progress(spans, "extracting embeddings")):
         embeddings[number] = embed(embed.features(read_padded(channel, HOP * first, HOP * last)[0]))
-    spoken = to_steps(pad(count > _MAYBE_SPEECH, _MARGIN))
+    spoken = to_blocks(pad(count > _MAYBE_SPEECH, _MARGIN))
     delays = read_delay_features(microphones, spoken, kind) if len(spans) else None
-    places = None if delays is None else piece_places(delays, spans)
-    return Pieces(spans, embeddings, places), delays
+    positions = None if delays is None else subsegment_positions(delays, spans)
+    return Subsegments(spans, embeddings, positions), delays
 
 
 def refine_turns(microphones: Microphones, talking: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """Separate the speakers as `talking` guides, and add what their masks find."""
+    """Run GSS guided by `talking`, and add the overlap that its masks show."""
     presence = mask_presence(microphones.signal.take(array_channels(microphones)), talking, HOP)
     return refine_by_masks(talking, presence, pad(count > _MAYBE_SPEECH, _MARGIN))

@@ -1,4 +1,4 @@
-"""Turns that another diariser has found, made fit to be segments."""
+"""Check another diariser's turns, and cut them to the audio and to a maximum length."""
 
 import logging
 import math
@@ -13,7 +13,8 @@ from meetrec.errors import MeetrecError
 from meetrec.formats.audio import Source, audio_info, source_path
 from meetrec.formats.nist import as_field
 from meetrec.formats.rttm import SpeakerTurn, read_rttm
-from meetrec.frontend.cues import listening_channel, read_cues
+from meetrec.frontend.channel_selection import select_channel
+from meetrec.frontend.cues import read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.segment.spans import FRAME_RATE, cut_at_pauses
 
@@ -65,7 +66,7 @@ def adopt_turns(
             seconds,
         )
     if max_length and any(turn.end - turn.start > max_length for turn in found):
-        level = read_cues(listening_channel(open_microphones(sources))).snr
+        level = read_cues(select_channel(open_microphones(sources))).snr
         found = [piece for turn in found for piece in _pieces(turn, level, max_length)]
     return sorted(found, key=lambda turn: (turn.start, turn.end, turn.speaker))
 

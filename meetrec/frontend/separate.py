@@ -30,7 +30,7 @@ _logger = logging.getLogger(__name__)
 class SeparateOptions:
     dereverberate: bool = True
     max_channels: int = 8  # of a larger array, this many are taken, evenly spread
-    max_offset: float = 60.0  # seconds between the starts of recorders; 0 if they are in step
+    max_offset: float = 60.0  # seconds between the starts of recorders; 0 if synchronised
     gss: GssOptions = field(default_factory=GssOptions)
     wpe: WpeOptions = field(default_factory=WpeOptions)
 
@@ -66,7 +66,7 @@ def separate(
     count = len(microphones.names)
     used = np.linspace(0, count - 1, min(count, options.max_channels)).round().astype(int)
     if count == 1:
-        _logger.warning("one channel cannot separate speakers: each file holds all that it hears")
+        _logger.warning("one channel cannot separate speakers: each file holds the whole mixture")
     elif count > len(used):
         _logger.info("using %d of %d channels", len(used), count)
     signal: Signal = microphones.signal.take(list(used))

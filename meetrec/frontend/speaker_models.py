@@ -23,13 +23,13 @@ HUB_FILES = {
         "0743f301363dec56491a490f6d6cbc9d67f9a3bf",
     ),
 }
-_PATIENCE = 5  # seconds for the hub's first answer
+_TIMEOUT = 5  # seconds for the hub's first answer
 _FOLDER = f"a folder with {' and '.join(HUB_FILES)} as --speaker-models or {VARIABLE}"
 _logger = logging.getLogger(__name__)
 
 
 class ModelsUnavailable(MeetrecError):
-    """The models cannot be had, though the user has named no folder."""
+    """The models are unavailable, and the user has named no folder."""
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,14 @@ def probe_hub(url: str) -> None:
 
     def ask() -> None:
         try:
-            get_hf_file_metadata(url, timeout=_PATIENCE)
+            get_hf_file_metadata(url, timeout=_TIMEOUT)
         except Exception as error:
             faults.append(error)
 
     thread = threading.Thread(target=ask, daemon=True)
     thread.start()
-    thread.join(_PATIENCE)
+    thread.join(_TIMEOUT)
     if thread.is_alive():
-        raise TimeoutError(f"no answer in {_PATIENCE} s")
+        raise TimeoutError(f"no answer in {_TIMEOUT} s")
     if faults:
         raise faults[0]

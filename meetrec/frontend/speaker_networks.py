@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from meetrec.array.signal import RATE
 from meetrec.errors import MeetrecError
 from meetrec.features.mfcc import MfccOptions, log_mel
-from meetrec.segment.bic import unit
 from meetrec.segment.cues import HOP
+from meetrec.segment.vectors import unit
 
 # Up to 8 kHz, as in the models' training. sherpa-onnx stops at 7.6 kHz.
 _FBANK = MfccOptions(dither=0.0, num_mel_bins=80)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from meetrec.checks import check_range
 from meetrec.formats.audio import Source
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.cues import listening_channel, read_cues
+from meetrec.frontend.channel_selection import select_channel
+from meetrec.frontend.cues import read_cues
 from meetrec.frontend.microphones import open_microphones
 from meetrec.frontend.turns import TurnOptions, mask_turns
 from meetrec.segment.speech import find_speech
@@ -33,6 +34,6 @@ def detect_speech(
 def speech_in_channels(
     sources: Sequence[Source], recording_id: str, options: SpeechOptions
 ) -> list[SpeakerTurn]:
-    cues = read_cues(listening_channel(open_microphones(sources)))
+    cues = read_cues(select_channel(open_microphones(sources)))
     speech = find_speech(cues, options.bias)
     return mask_turns(speech, cues.snr, recording_id, f"{recording_id}_speech", options)

@@ -1,4 +1,4 @@
-"""What the commands make of channels that were judged to be a track for each person."""
+"""Turns and summed audio from channels that are a track for each person."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,14 +8,14 @@ from meetrec.array.quality import measure_levels
 from meetrec.array.signal import RATE
 from meetrec.formats.audio import Source, audio_writer
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.condition import Judgement
+from meetrec.frontend.condition import ChannelChoice
 from meetrec.frontend.headsets import HeadsetOptions, open_headsets, segment_headsets
 
 _BLOCK = 60 * RATE
 
 
 def wearers_turns(
-    tracks: Judgement, recording_id: str, options: HeadsetOptions, model: Path | None = None
+    tracks: ChannelChoice, recording_id: str, options: HeadsetOptions, model: Path | None = None
 ) -> list[SpeakerTurn]:
     """Speakers are `<recording_id>_N`, where N also counts the headsets that were left out."""
     found = segment_headsets(tracks.sources, recording_id, options, model)

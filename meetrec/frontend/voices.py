@@ -1,4 +1,4 @@
-"""Name the speakers whose voices are known from a short sample each."""
+"""Speaker identification: name the speakers who are enrolled with a short sample each."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -15,11 +15,13 @@ from meetrec.formats.nist import as_field
 from meetrec.formats.rttm import SpeakerTurn
 from meetrec.frontend.speaker_models import SpeakerModels
 from meetrec.frontend.speaker_networks import Embedder, Segmenter
-from meetrec.segment.bic import unit
 from meetrec.segment.cues import HOP
 from meetrec.segment.spans import FRAME_RATE, fill_spans, find_spans, to_frames
+from meetrec.segment.vectors import unit
 
-_SAME_VOICE = 0.5  # cosine
+# The least cosine with a sample. On the hard dev meetings it separates each speaker's own sample
+# from all the others; docs/diarisation.md has the figures.
+_SAME_VOICE = 0.5
 _SAMPLE_SECONDS = 60  # more of a sample adds nothing
 _SHORTEST_SAMPLE = FRAME_RATE  # frames of speech
 _PIECE_FRAMES, _PIECES = 600, 8  # of each speaker in the recording
@@ -67,7 +69,7 @@ class Voices:
         vectors = (len(piece) * self._embed(piece) for piece in pieces if len(piece))
         return unit(sum(vectors, np.zeros(self._embed.size)))
 
-    def _heard(self, channel: Signal, mask: np.ndarray) -> np.ndarray:
+    def _embed_speaker(self, channel: Signal, mask: np.ndarray) -> np.ndarray:
         """The embedding of the longest pieces of a mask of frames."""
         spans = [
             (first, min(first + _PIECE_FRAMES, last))
@@ -85,8 +87,8 @@ class Voices:
         masks = _masks(turns, channel.shape[1] // HOP)
         alone = sum(masks.values(), np.uint8(0)) == 1
         clean = (mask & alone if (mask & alone).any() else mask for mask in masks.values())
-        heard = np.array([self._heard(channel, mask) for mask in clean])
-        margins = np.maximum(heard @ np.array(list(self._known.values())).T - _SAME_VOICE, 0)
+        embeddings = np.array([self._embed_speaker(channel, mask) for mask in clean])
+        margins = np.maximum(embeddings @ np.array(list(self._known.values())).T - _SAME_VOICE, 0)
         speakers, people = list(masks), list(self._known)
         pairs = zip(*linear_sum_assignment(margins, maximize=True), strict=True)
         names = {speakers[s]: people[p] for s, p in pairs if margins[s, p] > 0}

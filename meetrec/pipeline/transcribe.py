@@ -14,7 +14,7 @@ from meetrec.formats.audio import Pick, audio_info, open_channels, track_sources
 from meetrec.formats.names import meeting_id
 from meetrec.formats.outputs import user_outputs
 from meetrec.formats.rttm import SpeakerTurn
-from meetrec.frontend.condition import Judgement, judge_channels
+from meetrec.frontend.condition import ChannelChoice, choose_channels
 from meetrec.frontend.diarize import DiarizeOptions, with_fallback
 from meetrec.frontend.headsets import open_headsets
 from meetrec.frontend.speaker_models import find_models
@@ -271,13 +271,13 @@ def _channels(files: list[Path], settings: Settings) -> tuple[str, list[tuple[in
     if (condition := settings.condition) is None and zoom.are_tracks(files):
         _log.info("chose the condition ihm: these are Zoom's tracks, one for each person")
         condition = "ihm"
-    channels = judge_channels(track_sources(files, settings.track), condition)
+    channels = choose_channels(track_sources(files, settings.track), condition)
     if condition is None and len(files) == audio_info(files[0]).channels == 1:
         _log.info("chose the condition sdm: %s", channels.reason)
     return channels.condition, _picks(channels, files)
 
 
-def _picks(channels: Judgement, files: list[Path]) -> list[tuple[int, Pick] | None]:
+def _picks(channels: ChannelChoice, files: list[Path]) -> list[tuple[int, Pick] | None]:
     """The channels to decode, as `describe_recording` takes them."""
     if channels.condition == "ihm":
         opened, numbers = open_headsets(channels.sources), channels.numbers

@@ -1,4 +1,4 @@
-"""What tells the channels of a recording apart: who is heard when, and how coherent they are.
+"""Features that classify a recording's channels: speech activity, levels and coherence.
 
 Frames are 40 ms long and do not overlap. Levels are in dB, in the band of telephone speech.
 """
@@ -26,7 +26,7 @@ _SMOOTHING = 5  # frames, which even out reverberation and the delays between mi
 _CLEAR_DB = 6.0  # above the noise floor
 _LOUD_RANGE_DB, _ACTIVE_RANGE_DB = 15.0, 22.0  # below a channel's loudest vowels
 _PAUSE_FRAMES, _WORD_FRAMES, _NEARBY_FRAMES = 6, 12, 10 * FRAME_RATE
-_FEW = 5  # frames that prove nothing
+_FEW = 5  # frames; so few may be outliers
 _PROBES, _PROBE_SAMPLES, _PROBE_LAG = 16, 12_000, RATE // 25
 _NEIGHBOURS = 7  # of each channel, with which it is compared; so all pairs of up to 15
 
@@ -56,9 +56,9 @@ def measure_channels(signal: Signal) -> ChannelCues:
     """One pass through the signal."""
     count, frames = signal.shape[0], -(-signal.shape[1] // FRAME)
     power, voiced = np.zeros((count, frames), np.float32), np.zeros((count, frames), bool)
-    covariance, step = np.zeros((2, count, count)), block_length(signal, FRAME)
-    for first in progress(range(0, frames, step), "comparing the channels"):
-        last = min(first + step, frames)
+    covariance, chunk = np.zeros((2, count, count)), block_length(signal, FRAME)
+    for first in progress(range(0, frames, chunk), "comparing the channels"):
+        last = min(first + chunk, frames)
         windows = read_padded(signal, first * FRAME, last * FRAME).reshape(count, -1, FRAME)
         spectra = voicing_spectrum(windows - windows[..., :1])[..., : _BANDS[1].stop]
         bins = spectra.real**2 + spectra.imag**2
@@ -75,7 +75,7 @@ def measure_channels(signal: Signal) -> ChannelCues:
 
 @dataclass(frozen=True)
 class Activity:
-    """When each channel hears speech. `level` is relative to `top`, so that gains cancel."""
+    """When each channel has speech. `level` is relative to `top`, so that gains cancel."""
 
     top: np.ndarray  # [channels], of the loudest vowels
     contrast: np.ndarray  # [channels], of `top` over the noise floor
@@ -148,7 +148,7 @@ def coherence(signal: Signal, activity: Activity) -> np.ndarray:
     """[channels, channels]: the height of GCC-PHAT's peaks in loud speech, in standard deviations.
 
     Chance gives about 4. It is that of the second best probe, since one may be an accident, or
-    that of the sum of all probes, in which the faint crosstalk from one seat adds up.
+    that of the sum of all probes, in which the faint crosstalk from one position adds up.
     """
     count = signal.shape[0]
     first, second = np.triu_indices(count, 1)

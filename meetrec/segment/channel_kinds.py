@@ -1,8 +1,8 @@
-"""What the channels of a recording are: copies, a track for each person, an array, or unrelated.
+"""Classify a recording's channels: copies, a track for each person, an array, or unrelated.
 
-Coherence says which channels hear the same sound. Among those, the balance of an array hardly
-moves, while each headset leads the others by far when its wearer speaks. Channels that share no
-sound are one conversation if they take turns, and unrelated if they talk regardless of each other.
+Coherence shows which channels pick up the same sound. Among those, an array's level differences
+hardly change, while a headset is far louder than the others when its wearer speaks. Channels that
+share no sound are one conversation if they take turns, and unrelated if they overlap as by chance.
 """
 
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from meetrec.segment import channel_cues
 from meetrec.segment.channel_cues import FRAME, FRAME_RATE, Activity, ChannelCues
 
 SINGLE, TRACKS, ARRAY, UNRELATED = "single", "tracks", "array", "unrelated"
-IN_STEP_SECONDS = 0.6  # between tracks. A call's echo can pass for a smaller offset
+MAX_TRACK_OFFSET = 0.6  # between tracks. A call's echo can pass for a smaller offset
 
 _ONE_HOLDS_ALL = "one channel holds all the speech"
 _COHERENT = 5.5  # standard deviations
@@ -34,7 +34,7 @@ _LEAST_FRAMES = 5
 _LEAST_SHARE = 0.02  # of the talk
 _MIX_RESIDUAL = 0.1
 _SAME_LENGTH = RATE // 2  # samples
-_AMPLE_SECONDS = 15.0  # of overlap by chance: to avoid so much is no accident
+_AMPLE_SECONDS = 15.0  # of overlap expected by chance, above which turn-taking is significant
 
 
 class _Overlap(NamedTuple):
@@ -43,9 +43,9 @@ class _Overlap(NamedTuple):
     of_chance: float  # of what two unrelated recordings would have
 
 
-# Beyond these, channels talk regardless of each other.
-_HEEDLESS, _HEEDLESS_OF_UNEQUAL_LENGTH = _Overlap(4, 0.25, 0.8), _Overlap(2, 0.15, 0.65)
-_HEEDLESS_SHARE_AMONG_MANY = 0.4
+# With more overlap than all three of these, channels are independent recordings.
+_INDEPENDENT, _INDEPENDENT_OF_UNEQUAL_LENGTH = _Overlap(4, 0.25, 0.8), _Overlap(2, 0.15, 0.65)
+_INDEPENDENT_SHARE_AMONG_MANY = 0.4
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class Origin:
 
 
 @dataclass
-class Verdict:
+class Classification:
     kind: str
-    rows: list[int]  # the channels that are worth hearing
+    rows: list[int]  # the channels that are kept
     reason: str
     sure: bool = True
     no_speech: dict[int, str] = field(default_factory=dict)  # row: how that is known
     repeats: dict[int, tuple[str, list[int]]] = field(default_factory=dict)  # row: (what, of whom)
-    strangers: list[int] = field(default_factory=list)  # unrelated to the rest
+    unrelated: list[int] = field(default_factory=list)  # unrelated to the rest
     offset: float = 0.0  # the most seconds between the starts of two recorders
 
 
@@ -78,7 +78,7 @@ class _Evidence:
     origins: list[Origin]
 
     def swing(self, rows: list[int]) -> tuple[float, float]:
-        """In dB: how far the balance of two of `rows` moves at most, and the lesser one's lead."""
+        """In dB: the widest range of the level difference of two `rows`, and the lesser lead."""
         leads = self.leads[np.ix_(rows, rows)]
         swings = np.minimum(leads + leads.T, 99)
         lesser = np.minimum(leads, leads.T)[swings >= min(swings.max(), _TRACK_SWING_DB)]
@@ -96,36 +96,36 @@ class _Evidence:
         return rows[int(np.argmax(contrast >= contrast.max() - _CLEARER_DB))]
 
 
-def judge(signal: Signal, origins: list[Origin], max_offset: float = 60.0) -> Verdict:
+def classify(signal: Signal, origins: list[Origin], max_offset: float = 60.0) -> Classification:
     """Of a 16 kHz signal. Channels may have started up to `max_offset` seconds apart."""
-    verdict = Verdict(SINGLE, [0], "there is one channel")
+    result = Classification(SINGLE, [0], "there is one channel")
     if signal.shape[0] == 1:
-        return verdict
-    evidence, verdict.offset = _gather(signal, origins, max_offset)
-    verdict.no_speech, voiceless = _without_speech(evidence)
-    verdict.rows = [row for row in range(len(origins)) if row not in verdict.no_speech]
-    _drop_copies(evidence, verdict)
-    if len(verdict.rows) == 1:
-        verdict.reason = _ONE_HOLDS_ALL
-    elif evidence.activity.loud[verdict.rows].sum(axis=1).max() < _LEAST_FRAMES:
-        verdict.kind, verdict.reason = ARRAY, "there is too little sound to compare the channels"
-    elif len(groups := evidence.groups(verdict.rows)) == 1:
-        _judge_one_room(evidence, verdict)
+        return result
+    evidence, result.offset = _gather(signal, origins, max_offset)
+    result.no_speech, voiceless = _without_speech(evidence)
+    result.rows = [row for row in range(len(origins)) if row not in result.no_speech]
+    _drop_copies(evidence, result)
+    if len(result.rows) == 1:
+        result.reason = _ONE_HOLDS_ALL
+    elif evidence.activity.loud[result.rows].sum(axis=1).max() < _LEAST_FRAMES:
+        result.kind, result.reason = ARRAY, "there is too little sound to compare the channels"
+    elif len(groups := evidence.groups(result.rows)) == 1:
+        _classify_coherent(evidence, result)
     else:
-        _judge_apart(evidence, verdict, groups)
-    if verdict.kind == TRACKS:
-        second, most = np.sort(evidence.activity.active[verdict.rows].sum(axis=1))[-2:]
-        verdict.sure &= bool(second > _LEAST_SHARE * most)  # or it is a mix, and a few chimes
-        verdict.sure &= verdict.offset < IN_STEP_SECONDS
+        _classify_incoherent(evidence, result, groups)
+    if result.kind == TRACKS:
+        second, most = np.sort(evidence.activity.active[result.rows].sum(axis=1))[-2:]
+        result.sure &= bool(second > _LEAST_SHARE * most)  # or it is a mix, and a few chimes
+        result.sure &= result.offset < MAX_TRACK_OFFSET
         for row in voiceless:  # to keep a track costs nothing, and its wearer may say one word
-            del verdict.no_speech[row]
-        verdict.rows = sorted(verdict.rows + voiceless)
-        _drop_repeated_tracks(evidence, verdict)
-        if len(verdict.rows) == 1:
-            verdict.kind, verdict.reason = SINGLE, _ONE_HOLDS_ALL
-    elif verdict.kind == SINGLE and evidence.activity.may_have_speech[voiceless].any():
-        verdict.sure = False
-    return verdict
+            del result.no_speech[row]
+        result.rows = sorted(result.rows + voiceless)
+        _drop_repeated_tracks(evidence, result)
+        if len(result.rows) == 1:
+            result.kind, result.reason = SINGLE, _ONE_HOLDS_ALL
+    elif result.kind == SINGLE and evidence.activity.may_have_speech[voiceless].any():
+        result.sure = False
+    return result
 
 
 def _gather(signal: Signal, origins: list[Origin], max_offset: float) -> tuple[_Evidence, float]:
@@ -133,19 +133,19 @@ def _gather(signal: Signal, origins: list[Origin], max_offset: float) -> tuple[_
     cues = channel_cues.measure_channels(signal)
     activity = channel_cues.find_activity(cues)
     related, (count, length) = _related(signal, cues, activity), signal.shape
-    heard = np.flatnonzero(activity.loud.any(axis=1)).tolist()
+    audible = np.flatnonzero(activity.loud.any(axis=1)).tolist()
     clocks = [Clock()] * count
-    if len(heard) > 1 and not related[heard[0], heard].all():
-        found = estimate_clocks(signal, measure_levels(signal).powers, heard, max_offset)
-        for row, clock in zip(heard, found, strict=True):
+    if len(audible) > 1 and not related[audible[0], audible].all():
+        found = estimate_clocks(signal, measure_levels(signal).powers, audible, max_offset)
+        for row, clock in zip(audible, found, strict=True):
             clocks[row] = clock
     if set(clocks) != {Clock()}:
         moved = Aligned(signal, range(count), clocks, np.ones(count), length)
         moved_cues = cues.aligned(clocks)
         now = _related(moved, moved_cues, channel_cues.find_activity(moved_cues))
         # An offset that brings no coherence was found by chance.
-        clocks = [clock if now[heard[0], row] else Clock() for row, clock in enumerate(clocks)]
-        related[heard[0]] |= now[heard[0]]
+        clocks = [clock if now[audible[0], row] else Clock() for row, clock in enumerate(clocks)]
+        related[audible[0]] |= now[audible[0]]
         related |= related.T
         cues = cues.aligned(clocks)
         activity = channel_cues.find_activity(cues)
@@ -186,13 +186,13 @@ def _without_speech(evidence: _Evidence) -> tuple[dict[int, str], list[int]]:
     return found, voiceless
 
 
-def _keep_one(evidence: _Evidence, verdict: Verdict, rows: list[int], what: str = "") -> None:
+def _keep_one(evidence: _Evidence, result: Classification, rows: list[int], what: str = "") -> None:
     kept = evidence.clearest(rows)
     for row in rows:
         if row != kept:
             copy = "an inverted copy" if evidence.cues.covariance[0, row, kept] < 0 else "a copy"
-            verdict.repeats[row] = what or f"{copy} of", [kept]
-            verdict.rows.remove(row)
+            result.repeats[row] = what or f"{copy} of", [kept]
+            result.rows.remove(row)
 
 
 def _are_copies(evidence: _Evidence, rows: list[int], least: tuple[float, float]) -> bool:
@@ -200,74 +200,76 @@ def _are_copies(evidence: _Evidence, rows: list[int], least: tuple[float, float]
     return bool((alike.min(axis=(1, 2)) > least).all() and evidence.swing(rows)[0] < _COPY_SWING_DB)
 
 
-def _drop_copies(evidence: _Evidence, verdict: Verdict) -> None:
+def _drop_copies(evidence: _Evidence, result: Classification) -> None:
     """Neighbours in an array can be as alike as lossy copies are, but then not all pairs are."""
     exact = np.abs(channel_cues.correlations(evidence.cues.covariance[0])) > _EXACT_COPY[0]
-    for first, second in combinations(list(verdict.rows), 2):
+    for first, second in combinations(list(result.rows), 2):
         pair = [first, second]
-        if exact[first, second] and set(pair) <= set(verdict.rows):
+        if exact[first, second] and set(pair) <= set(result.rows):
             evidence.related[first, second] = True
             if _are_copies(evidence, pair, _EXACT_COPY):
-                _keep_one(evidence, verdict, pair)
-    for group in evidence.groups(verdict.rows):
+                _keep_one(evidence, result, pair)
+    for group in evidence.groups(result.rows):
         if len(group) > 1 and _are_copies(evidence, group, _LOSSY_COPY):
-            _keep_one(evidence, verdict, group)
+            _keep_one(evidence, result, group)
 
 
-def _judge_one_room(evidence: _Evidence, verdict: Verdict) -> None:
-    count = len(verdict.rows)
-    swing, lesser_lead = evidence.swing(verdict.rows)
-    verdict.sure = not _UNSURE_SWING_DB[0] < swing < _UNSURE_SWING_DB[1]
+def _classify_coherent(evidence: _Evidence, result: Classification) -> None:
+    count = len(result.rows)
+    swing, lesser_lead = evidence.swing(result.rows)
+    result.sure = not _UNSURE_SWING_DB[0] < swing < _UNSURE_SWING_DB[1]
     if swing > _TRACK_SWING_DB:
-        verdict.kind = TRACKS
-        verdict.sure &= lesser_lead > _OWN_LEAD_DB  # or one microphone's gain may have changed
-        verdict.reason = (
+        result.kind = TRACKS
+        result.sure &= lesser_lead > _OWN_LEAD_DB  # or one microphone's gain may have changed
+        result.reason = (
             "there is a track for each person: the channels hear each other, "
             f"but their balance swings by {swing:.0f} dB with who speaks"
         )
         return
-    second, best = np.sort(evidence.activity.contrast[verdict.rows])[-2:]
+    second, best = np.sort(evidence.activity.contrast[result.rows])[-2:]
     if best - second > _MUCH_CLEARER_DB:  # headsets of which one wearer speaks, or a poor array
-        _keep_one(evidence, verdict, list(verdict.rows), "a faint echo of")
-        verdict.sure = False
-        verdict.reason = (
+        _keep_one(evidence, result, list(result.rows), "a faint echo of")
+        result.sure = False
+        result.reason = (
             f"one channel hears everything, {best - second:.0f} dB more clearly than any other"
         )
         return
-    verdict.kind = ARRAY
-    verdict.sure &= bool(best - second < _ODDLY_CLEARER_DB)
-    verdict.reason = (
+    result.kind = ARRAY
+    result.sure &= bool(best - second < _ODDLY_CLEARER_DB)
+    result.reason = (
         f"the {count} channels are microphones in one room: they are coherent, "
         f"and their balance moves by only {max(swing, 0):.0f} dB"
     )
 
 
-def _judge_apart(evidence: _Evidence, verdict: Verdict, groups: list[list[int]]) -> None:
+def _classify_incoherent(
+    evidence: _Evidence, result: Classification, groups: list[list[int]]
+) -> None:
     lengths = [max(evidence.origins[row].samples for row in group) for group in groups]
     same_length = np.ptp(lengths) < _SAME_LENGTH
     active = np.array([evidence.activity.active[group].any(axis=0) for group in groups])
     both, either, chance = _overlaps(active, lengths)
     share, of_chance = both / (either + TINY), both / (chance + TINY)
-    # Files of one length were probably recorded together, so it takes more to part them. And among
-    # many people there is often one who mostly chimes in.
-    least = _HEEDLESS if same_length else _HEEDLESS_OF_UNEQUAL_LENGTH
-    least_share = least.share if len(groups) == 2 else _HEEDLESS_SHARE_AMONG_MANY
-    heedless = (both > least.seconds) & (share > least_share) & (of_chance > least.of_chance)
+    # Files of one length were probably recorded together, so more overlap is tolerated.
+    # Among many people there is often one who mostly gives backchannels.
+    least = _INDEPENDENT if same_length else _INDEPENDENT_OF_UNEQUAL_LENGTH
+    least_share = least.share if len(groups) == 2 else _INDEPENDENT_SHARE_AMONG_MANY
+    independent = (both > least.seconds) & (share > least_share) & (of_chance > least.of_chance)
     largest, rest = groups[0], [row for group in groups[1:] for row in group]
-    if heedless[1:].all() and len(largest) > max(len(rest), 2):
-        verdict.rows, verdict.strangers = largest, rest
-        _judge_one_room(evidence, verdict)
-    elif heedless.any():
-        worst = int(np.argmax(share * heedless))
-        verdict.kind, verdict.strangers = UNRELATED, groups[worst]
-        verdict.reason = (
+    if independent[1:].all() and len(largest) > max(len(rest), 2):
+        result.rows, result.unrelated = largest, rest
+        _classify_coherent(evidence, result)
+    elif independent.any():
+        worst = int(np.argmax(share * independent))
+        result.kind, result.unrelated = UNRELATED, groups[worst]
+        result.reason = (
             f"they share no sound, and speak at once in {share[worst]:.0%} of their speech"
         )
     else:
-        verdict.kind = TRACKS
+        result.kind = TRACKS
         take_turns = both.sum() < 0.6 * chance.sum() and share.max() < 0.35
-        verdict.sure = bool(take_turns and (same_length or chance.max() > _AMPLE_SECONDS))
-        verdict.reason = (
+        result.sure = bool(take_turns and (same_length or chance.max() > _AMPLE_SECONDS))
+        result.reason = (
             "there is a track for each person: the channels share "
             f"{'little' if len(largest) > 1 else 'no'} sound, and speak at once in "
             f"{share.max():.0%} of their speech"
@@ -285,28 +287,28 @@ def _overlaps(active: np.ndarray, lengths: list[int]) -> np.ndarray:
     return np.transpose(found) / FRAME_RATE
 
 
-def _drop_repeated_tracks(evidence: _Evidence, verdict: Verdict) -> None:
+def _drop_repeated_tracks(evidence: _Evidence, result: Classification) -> None:
     """Two channels that hold the same person would each take the other for crosstalk."""
     origins = evidence.origins
-    for pair in map(list, combinations(list(verdict.rows), 2)):
-        if set(pair) <= set(verdict.rows) and evidence.related[pair[0], pair[1]]:
+    for pair in map(list, combinations(list(result.rows), 2)):
+        if set(pair) <= set(result.rows) and evidence.related[pair[0], pair[1]]:
             stereo = origins[pair[0]] == origins[pair[1]] and origins.count(origins[pair[0]]) == 2
             if _are_copies(evidence, pair, _LOSSY_COPY):
-                _keep_one(evidence, verdict, pair)
+                _keep_one(evidence, result, pair)
             elif stereo and evidence.swing(pair)[0] < _UNSURE_SWING_DB[0]:
-                _keep_one(evidence, verdict, pair, "the same speech as")
-    for row in list(verdict.rows):
-        others = [other for other in verdict.rows if other != row]
+                _keep_one(evidence, result, pair, "the same speech as")
+    for row in list(result.rows):
+        others = [other for other in result.rows if other != row]
         if len(others) > 1 and (parts := _mixed_from(evidence, row, others)):
-            verdict.repeats[row] = "the mix of", parts
-            verdict.rows.remove(row)
-    for group in evidence.groups(verdict.rows):
-        if not 1 < len(group) < len(verdict.rows):
+            result.repeats[row] = "the mix of", parts
+            result.rows.remove(row)
+    for group in evidence.groups(result.rows):
+        if not 1 < len(group) < len(result.rows):
             continue
         # In much noise, two people's tracks have a small swing too.
         alike = channel_cues.onset_correlation(evidence.cues.take(group)).min() > _SAME_ONSETS
         if alike and evidence.swing(group)[0] < _UNSURE_SWING_DB[0]:
-            _keep_one(evidence, verdict, group, "the same speech as")
+            _keep_one(evidence, result, group, "the same speech as")
 
 
 def _mixed_from(evidence: _Evidence, row: int, others: list[int]) -> list[int]:

@@ -13,13 +13,13 @@ from meetrec.segment.spans import bridge, find_spans, keep_supported, smooth
 from meetrec.segment.speech import vowels
 from meetrec.segment.viterbi import best_path, detect
 
-_DECAY_DB = 0.7  # a frame: crosstalk comes through the room, and lingers
-_CLOSE_VOICED = 0.42  # a vowel is this clear at the mouth; the wind of a breath is not
+_DECAY_DB = 0.7  # a frame: crosstalk is reverberant, so it decays slowly
+_CLOSE_VOICED = 0.42  # the voicing of a close-talk vowel, which breath noise does not reach
 _MIN_FRAMES = 20  # to measure a level or a coupling from
-_UNKNOWN_COUPLING_DB = -12.0
-_CLEAR_LEAD_DB = 8.0
-_LEAK_MARGIN_DB = 5.0
-_USUAL_RANGE_DB = 6.0
+_UNKNOWN_COUPLING_DB = -12.0  # assumed between two headsets, with too few frames to measure it
+_CLEAR_LEAD_DB = 8.0  # over every other headset: such a frame is surely the wearer's
+_LEAK_MARGIN_DB = 5.0  # over the predicted crosstalk; higher misses more speech in overlap
+_USUAL_RANGE_DB = 6.0  # below the wearer's usual level, from where a larger lead is needed
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def compare(headsets: Sequence[Cues]) -> Comparison:
     )
 
 
-def _lingering(level: np.ndarray) -> np.ndarray:
+def _with_decay(level: np.ndarray) -> np.ndarray:
     """Follows `level` up at once, and down by at most `_DECAY_DB` a frame."""
     ramp = _DECAY_DB * np.arange(len(level))
     return (np.maximum.accumulate(level + ramp) - ramp).astype(np.float32)
@@ -64,21 +64,21 @@ def _predict_leak(level: np.ndarray, leading: np.ndarray, live: np.ndarray) -> n
     """Each pair's coupling is measured in the louder half of the frames that the source leads."""
     leak = np.zeros_like(level)
     for source, frames in enumerate(map(np.flatnonzero, leading)):
-        lingering = _lingering(level[source])
-        frames = frames[np.argsort(lingering[frames])[len(frames) // 2 :]]
+        decayed = _with_decay(level[source])
+        frames = frames[np.argsort(decayed[frames])[len(frames) // 2 :]]
         for target in np.setdiff1d(range(len(level)), source):
-            heard = frames[live[target, frames]]
+            measured = frames[live[target, frames]]
             coupling = _UNKNOWN_COUPLING_DB
-            if len(heard) >= _MIN_FRAMES:
-                coupling = np.median(level[target, heard] - lingering[heard])
-            leak[target] = np.maximum(leak[target], lingering + coupling)
+            if len(measured) >= _MIN_FRAMES:
+                coupling = np.median(level[target, measured] - decayed[measured])
+            leak[target] = np.maximum(leak[target], decayed + coupling)
     return leak
 
 
 def _over_usual(level: np.ndarray, own: np.ndarray) -> np.ndarray:
     if own.sum() < _MIN_FRAMES:
         return np.full_like(level, -2 * _USUAL_RANGE_DB - _CLEAR_LEAD_DB)
-    return _lingering(level) - np.median(level[own])
+    return _with_decay(level) - np.median(level[own])
 
 
 def _lead(comparison: Comparison) -> np.ndarray:
@@ -107,8 +107,8 @@ def with_vowels(headsets: Sequence[Cues], masks: np.ndarray) -> np.ndarray:
     return np.array([m & keep_supported(bridge(m, 30), m & _vowels(cues), 3) for cues, m in pairs])
 
 
-def isl_steps(headsets: Sequence[Cues], speech: np.ndarray, comparison: Comparison) -> np.ndarray:
-    """ISL's first two steps: choose one active microphone at a time, then find speech in it."""
+def isl_speech(headsets: Sequence[Cues], speech: np.ndarray, comparison: Comparison) -> np.ndarray:
+    """ISL's first two stages: choose one active microphone at a time, then find speech in it."""
     closeness = np.clip(comparison.over_loudest, -6, 0) * speech.any(0)
     active = best_path(closeness.T, 100, 10)
     lead = _lead(comparison)
@@ -122,9 +122,9 @@ def isl_steps(headsets: Sequence[Cues], speech: np.ndarray, comparison: Comparis
 
 
 def break_sentences(mask: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """ISL's third step: spans that end in the surest pause 0.5 to 15 s after their start.
+    """ISL's third stage: spans that end in the best pause 0.5 to 15 s after their start.
 
-    A pause is the surer, the longer and the deeper it is. The last 15 s of a run stay whole.
+    Longer and deeper pauses are better. The last 15 s of a run stay whole.
     """
     pieces = []
     for first, last in find_spans(mask):
@@ -132,8 +132,8 @@ def break_sentences(mask: np.ndarray, level: np.ndarray) -> np.ndarray:
             window = level[first + 50 : min(first + 1500, last - 50)]
             depth = np.percentile(window, 25) - window
             pauses = find_spans(depth >= 0)
-            surest = pauses[np.argmax([depth[a:b].sum() for a, b in pauses])]
-            pieces.append((first, first + 50 + surest.sum() // 2))
+            best = pauses[np.argmax([depth[a:b].sum() for a, b in pauses])]
+            pieces.append((first, first + 50 + best.sum() // 2))
             first = pieces[-1][1]
         pieces.append((first, last))
     return np.array(pieces, np.int64).reshape(-1, 2)

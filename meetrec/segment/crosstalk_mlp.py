@@ -21,7 +21,7 @@ SHAPES = {
 """The arrays that make a network."""
 
 _UPDATES, _BATCH = 600, 256
-_BLOCK_FRAMES = 20_000
+_CHUNK_FRAMES = 20_000
 
 Network = dict[str, np.ndarray]
 
@@ -78,6 +78,6 @@ def _forward(net: Network, inputs: np.ndarray) -> np.ndarray:
 
 def classify(net: Network, features: np.ndarray) -> np.ndarray:
     """The mask of the wearer's speech."""
-    blocks = np.array_split(np.arange(len(features)), 1 + len(features) // _BLOCK_FRAMES)
-    odds = np.concatenate([_forward(net, with_context(features, frames)) for frames in blocks])
+    chunks = np.array_split(np.arange(len(features)), 1 + len(features) // _CHUNK_FRAMES)
+    odds = np.concatenate([_forward(net, with_context(features, frames)) for frames in chunks])
     return detect(np.clip(odds + 0.5, -4, 4), 10, 10)

@@ -1,4 +1,4 @@
-"""What segmentation knows of one channel, frame by frame."""
+"""The frame-level features of one channel, for speech detection and diarisation."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +23,7 @@ _PITCH_BINS = slice(4, 96)  # 60 to 1,500 Hz
 _PITCH_LAGS = np.arange(36, 230, 2)  # samples: 440 down to 70 Hz
 _LPC_ORDER = 12
 _FLOOR_PERCENTILE = 4
-_FLOOR_STEP = 20 * FRAME_RATE
+_FLOOR_HOP = 20 * FRAME_RATE
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ def above_noise(power: np.ndarray, live: np.ndarray) -> np.ndarray:
     usable = ~pad(~live, 8)
     level = smooth(np.log(power), 11)
     ratio = np.ones_like(power)
-    for first in range(0, len(power), _FLOOR_STEP):
-        near = slice(max(first - _FLOOR_STEP, 0), first + 2 * _FLOOR_STEP)
+    for first in range(0, len(power), _FLOOR_HOP):
+        near = slice(max(first - _FLOOR_HOP, 0), first + 2 * _FLOOR_HOP)
         if usable[near].any():
             floor = np.percentile(level[near][usable[near]], _FLOOR_PERCENTILE, axis=0)
-            ratio[first : first + _FLOOR_STEP] = power[first : first + _FLOOR_STEP] / np.exp(floor)
+            ratio[first : first + _FLOOR_HOP] = power[first : first + _FLOOR_HOP] / np.exp(floor)
     ratio[~live] = 1
     return 10 * np.log10(ratio.mean(1))

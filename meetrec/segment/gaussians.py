@@ -5,15 +5,15 @@ The moments of rows x are the sum of [1, x] [1, x]^T: count, sum and scatter in 
 
 import numpy as np
 
-_BLOCK_ROWS = 4096
+_CHUNK_ROWS = 4096
 
 
 def moments(rows: np.ndarray) -> np.ndarray:
     """[dim + 1, dim + 1] of [n, dim]."""
     total = np.zeros((rows.shape[1] + 1,) * 2)
-    for first in range(0, len(rows), _BLOCK_ROWS):
-        block = rows[first : first + _BLOCK_ROWS]
-        extended = np.column_stack([np.ones(len(block)), block])
+    for first in range(0, len(rows), _CHUNK_ROWS):
+        chunk = rows[first : first + _CHUNK_ROWS]
+        extended = np.column_stack([np.ones(len(chunk)), chunk])
         total += extended.T @ extended
     return total
 
@@ -44,7 +44,7 @@ def log_density(rows: np.ndarray, mean: np.ndarray, covariance: np.ndarray) -> n
     whiten = np.linalg.inv(root).T.astype(np.float32)
     shift = (mean @ whiten).astype(np.float32)
     distance = np.empty(len(rows), np.float32)
-    for first in range(0, len(rows), _BLOCK_ROWS):
-        white = rows[first : first + _BLOCK_ROWS] @ whiten - shift
-        distance[first : first + _BLOCK_ROWS] = np.einsum("nd,nd->n", white, white)
+    for first in range(0, len(rows), _CHUNK_ROWS):
+        white = rows[first : first + _CHUNK_ROWS] @ whiten - shift
+        distance[first : first + _CHUNK_ROWS] = np.einsum("nd,nd->n", white, white)
     return -0.5 * distance - np.float32(np.log(np.diag(root)).sum())

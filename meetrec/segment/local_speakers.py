@@ -1,7 +1,7 @@
 """The speakers that a segmentation network finds in each of a recording's overlapping windows.
 
-A window has a few slots for speakers, in no order. Labels are int [windows, slots]: the speaker of
-the recording who is in each slot. Activities are probabilities of talking, [speakers, frames].
+A window has a few slots, in no order, for what pyannote calls its local speakers. Labels are int
+[windows, slots]: the global speaker in each slot. Activities are probabilities, [speakers, frames].
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,11 @@ from scipy.optimize import linear_sum_assignment
 
 from meetrec.segment.spans import FRAME_RATE
 
-_EDGE_WEIGHT = 0.2  # of a window's first and last frames, where the network has little context
+# The weight of a window's first and last frames, where the network has little context. It is not 0,
+# since only one window covers each end of the recording.
+_EDGE_WEIGHT = 0.2
+# Of matching again with the other windows' result. Both values were simply chosen on the tuning
+# sets of docs/diarisation.md.
 _ROUNDS = 2
 
 
@@ -61,9 +65,9 @@ class LocalSpeakers:
         return np.array([(activity[:, span] @ share).T for (span, _), share in pairs])
 
     def stitch(self, scores: np.ndarray) -> np.ndarray:
-        """The activities, from similarities [windows, slots, speakers].
+        """The global speakers' activities, from similarities [windows, slots, speakers].
 
-        Later rounds also ask the other windows, which may hear more of a speaker.
+        Later rounds add the agreement with overlapping windows, which may hold more of a speaker.
         """
         seconds, total = self.activity.sum(1) / FRAME_RATE, scores
         for _ in range(1 + _ROUNDS):
@@ -74,7 +78,7 @@ class LocalSpeakers:
 
 
 def alone(activity: np.ndarray) -> np.ndarray:
-    """bool [frames, slots] of one window."""
+    """bool [frames, slots] of one window: where a local speaker talks with no overlap."""
     talking = activity > 0.5
     return talking & (talking.sum(1, keepdims=True) == 1)
 

@@ -1,42 +1,54 @@
-"""Find a second speaker in each step, from delay features that add up as the voices do."""
+"""Overlap detection: regress each block's GCC-PHAT features on the speakers' mean features.
+
+This works since the features of simultaneous speakers add up. The constants were simply chosen on
+simulated meetings; no real array has been tested.
+"""
 
 import numpy as np
 
-from meetrec.segment.bic import unit
 from meetrec.segment.spans import smooth
+from meetrec.segment.vectors import unit
 from meetrec.segment.viterbi import detect
 
-SAME_SEAT = 0.85  # cosine above which two speakers cannot be told apart by place
-_MIN_SHARE = 0.12  # of a speaker's usual strength
-_DEVIATIONS = 3.0  # of the share that the first speaker's voice alone seems to give
-_MIN_STEPS = 10
+# The cosine above which two speakers' delay features are too alike for the regression.
+SAME_POSITION = 0.85
+# The lowest threshold on a second speaker's regression weight, where 1 is their usual strength.
+# Lower finds quieter overlap, with more false alarms.
+_MIN_SHARE = 0.12
+# The threshold rises with this many standard deviations of the weight that the first speaker alone
+# seems to give.
+_DEVIATIONS = 3.0
+# A first speaker with fewer blocks gives no usable estimate of that noise.
+_MIN_BLOCKS = 10
+# For starting or ending an overlap. Higher drops isolated blocks, but also short overlaps.
 _PENALTY = 2.0
+# Added to the noise covariance, as a share of its mean variance, to keep its inverse stable.
 _RIDGE = 0.1
 
 
 def add_overlap(delays: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """bool [speakers, steps]: `labels` [steps], and where another speaker is heard as well."""
+    """bool [speakers, blocks]: `labels` [blocks], and where a second speaker is detected."""
     alone = labels == np.arange(labels.max() + 1)[:, None]
     patterns = np.array([delays[own].mean(0) for own in alone])
     strength = np.zeros(alone.shape, np.float32)  # as a multiple of the threshold
     for first, own in enumerate(alone):
-        others = unit(patterns) @ unit(patterns[first]) < SAME_SEAT
-        if others.any() and own.sum() >= _MIN_STEPS:
+        others = unit(patterns) @ unit(patterns[first]) < SAME_POSITION
+        if others.any() and own.sum() >= _MIN_BLOCKS:
             strength[np.ix_(others, own)] = _strength(
                 delays[own], patterns[first], patterns[others]
             )
-    # Speakers in one direction have like patterns, so only the best of them may claim a step.
+    # Speakers in one direction have similar patterns, so only the best of them may claim a block.
     steady = smooth(strength, 5, axis=1)
     log_odds = np.clip(strength - 1, -0.5, 1.5)
     log_odds[steady < steady.max(0)] = -0.5
     log_odds[:, labels < 0] = -0.5
     log_odds[alone] = 2 * _PENALTY  # lengthening a turn costs no penalty; starting one does
-    heard = np.array([detect(odds, 2, _PENALTY) for odds in log_odds])
-    return alone | (heard & (labels >= 0))
+    detected = np.array([detect(odds, 2, _PENALTY) for odds in log_odds])
+    return alone | (detected & (labels >= 0))
 
 
 def _strength(delays: np.ndarray, own: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """[others, steps]: the share of each other pattern in the steps of one speaker."""
+    """[others, blocks]: the share of each other pattern in the blocks of one speaker."""
     direction = unit(own)
     rest = delays - np.outer(delays @ direction, direction)
     targets = others - np.outer(others @ direction, direction)

@@ -1,4 +1,4 @@
-"""Delay features: where the sound of each step comes from.
+"""Delay features: the spatial features of each 100 ms block.
 
 A peak of GCC-PHAT cannot tell apart two speakers in one direction, and follows only one voice at a
 time. So the whole function of every microphone pair is kept, as its spectrum. It holds the early
@@ -9,19 +9,21 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-STEP_SAMPLES = 1600
+from meetrec.segment.vectors import unit
+
+BLOCK_SAMPLES = 1600
 MARGIN = (712, 312)
-"""Samples needed before and after a whole number of steps."""
+"""Samples needed before and after a whole number of blocks."""
 
 _WINDOW, _HOP = 1024, 400
 _BINS = slice(20, 340)  # 300 to 5,300 Hz: below it, every direction looks alike
 _DELAY_CYCLES = np.array([0.03, 0.07, 0.12, 0.18])  # a sample: 480 to 2,900 Hz
-_MAX_DIRECTIONS = 40
-_MIN_SUPPORT = 1.6  # a direction must carry as much as this many whole examples
+_MAX_DIRECTIONS = 40  # principal components; more would keep finer detail, and more noise
+_MIN_SUPPORT = 1.6  # the least eigenvalue: an example that resembles no other gives 1
 
 
 def cross_spectra(samples: np.ndarray) -> np.ndarray:
-    """[steps, size] phase-only cross-spectra of [channels, samples], as real numbers.
+    """[blocks, size] phase-only cross-spectra of [channels, samples], as real numbers.
 
     Bins count by how far they rise above the noise and above the frame before, which favours the
     direct sound over reverberation.
@@ -33,21 +35,21 @@ def cross_spectra(samples: np.ndarray) -> np.ndarray:
     masker = 2 * np.percentile(power, 10, axis=0).astype(np.float32) + 0.5 * power[:-1]
     weight = np.sqrt(np.maximum(1 - masker / power[1:], 0))
     phases = spectra[:, 1:] * (weight / magnitude[:, 1:])
-    phases = phases.reshape(len(samples), -1, STEP_SAMPLES // _HOP, phases.shape[-1])
+    phases = phases.reshape(len(samples), -1, BLOCK_SAMPLES // _HOP, phases.shape[-1])
     pairs = zip(*np.triu_indices(len(samples), 1), strict=True)
     conjugates = phases.conj()
     return np.hstack([(phases[a] * conjugates[b]).sum(1) for a, b in pairs]).view(np.float32)
 
 
 def delay_phases(delays: np.ndarray) -> np.ndarray:
-    """[steps, size] of delays [steps, channels] in samples: the phases of a direct sound alone."""
+    """[blocks, size] of delays [blocks, channels] in samples: the phases of the direct sound."""
     angles = 2 * np.pi * delays[..., None] * _DELAY_CYCLES
     return np.exp(1j * angles).astype(np.complex64).reshape(len(delays), -1).view(np.float32)
 
 
 def principal_directions(examples: np.ndarray) -> np.ndarray:
-    """[size, directions] spanning what recurs in cross-spectra [n, size] of a second each."""
-    unit = examples / (np.linalg.norm(examples, axis=1, keepdims=True) + np.float32(1e-10))
-    values, vectors = np.linalg.eigh(unit @ unit.T)
+    """[size, directions] PCA basis of cross-spectra [n, size] of a second each."""
+    normalized = unit(examples)
+    values, vectors = np.linalg.eigh(normalized @ normalized.T)
     count = np.clip(np.count_nonzero(values > _MIN_SUPPORT), 1, _MAX_DIRECTIONS)
-    return unit.T @ (vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-10)))
+    return normalized.T @ (vectors[:, -count:] / np.sqrt(np.maximum(values[-count:], 1e-10)))

@@ -1,34 +1,57 @@
-"""Label each step of speech with one speaker: cluster, resegment, and cluster again.
+"""Label each block of speech with one speaker: cluster, resegment, and cluster again.
 
-Labels are int [steps], counted from 0, with -1 where nobody speaks.
+Labels are int [blocks], counted from 0, with -1 where nobody speaks.
+
+The constants were simply chosen on development data, which included the 11 AMI excerpts of
+docs/segmentation.md. Those for positions have met only simulated arrays.
 """
 
 import numpy as np
 from scipy.optimize import nnls
 
 from meetrec.segment import gaussians
-from meetrec.segment.bic import Clusters, agglomerate, unit
-from meetrec.segment.evidence import STEP, Evidence, to_steps
+from meetrec.segment.bic import Clusters, agglomerate
+from meetrec.segment.evidence import BLOCK_FRAMES, Evidence, to_blocks
 from meetrec.segment.spans import bridge, cut_at_pauses, find_spans
+from meetrec.segment.vectors import unit
 from meetrec.segment.viterbi import best_path
 
-_PIECE_FRAMES = 250
-_CHUNK_STEPS = 3000  # of speech; clustering all pairs of pieces is quadratic, so it goes by chunks
-_THRESHOLDS = (0.7, 0.85)  # within a chunk, as shares of the final threshold
-_PSEUDO_THRESHOLD = 0.8  # low: adaptation suffers far less from a split voice than from two in one
-_SAME_VOICE = 0.6  # of the threshold
-_RESTLESS = (0.05, 0.25)  # shares of the speech that come from a speaker's other seats
+# The longest initial subsegment. Longer gives better Gaussians, but spans more speaker changes.
+_SUBSEGMENT_FRAMES = 250
+# Blocks of speech. Clustering all pairs is quadratic, so it is first done in chunks.
+_CHUNK_BLOCKS = 3000
+# Shares of the final threshold, for the two rounds within a chunk. They are low, since clusters can
+# be merged later but never split.
+_THRESHOLDS = (0.7, 0.85)
+# Low, since adaptation suffers far less from a split speaker than from two in one cluster.
+_PSEUDO_THRESHOLD = 0.8
+# The share of the threshold below which two clusters merge on their cepstra alone, as one speaker
+# who has moved. Higher also merges similar voices that their positions had kept apart.
+_SAME_VOICE = 0.6
+# As the share of speech from speakers' second positions rises over this range, position is trusted
+# less, and _SAME_VOICE rises to 1.
+_MOVED_SHARES = (0.05, 0.25)
+# Of clustering and resegmentation. They end sooner if the number of speakers stays the same.
 _MAX_ROUNDS = 6
-_SHORTEST_STEPS = 5
+# The minimum duration, and the penalty in nats for a speaker change, in Viterbi resegmentation.
+# Higher values give fewer false changes, but lose backchannels.
+_SHORTEST_BLOCKS = 5
 _CHANGE_PENALTY = 80.0
-_MAX_FRAME_LOSS = 6.0  # nats: one odd frame must not decide a step
-_PLACE_SHARPNESS = 60.0  # nats a step for each unit of cosine
+# Nats. One outlying frame must not decide a block.
+_MAX_FRAME_LOSS = 6.0
+# Nats a block for each unit of cosine. Higher lets the delay features outweigh the cepstra.
+_POSITION_SCALE = 60.0
+# The weight of the recording's covariance in resegmentation, against overfitting a small cluster.
 _MODEL_PRIOR_FRAMES = 200
-_SMALLEST_SEAT = 10  # steps
-_BLEND = 0.3
-_MINOR = 8  # times less speech than the largest cluster
-_OWN_SEAT = 0.5  # the part of a unit place that other places cannot make up
-_SMALLEST = (30, 0.02, 80)  # a speaker has this share of the speech, within these limits in steps
+# A speaker needs this share of the speech, but no less than the first and no more than the last
+# number of blocks. Lower finds speakers who say little, but also takes laughter for a speaker.
+_SMALLEST = (30, 0.02, 80)
+# With an array, this many blocks are enough if the larger clusters leave over _MIN_RESIDUAL of the
+# cluster's unit delay features unexplained.
+_MIN_POSITION_BLOCKS, _MIN_RESIDUAL = 10, 0.5
+# Otherwise a small cluster is dropped if it mixes two larger ones with weights over _MIX_WEIGHT,
+# or has _MINOR times less speech than the largest.
+_MIX_WEIGHT, _MINOR = 0.3, 8
 
 
 def relabel(labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -37,45 +60,49 @@ def relabel(labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return np.unique(np.append(changed, -1), return_inverse=True)[1][:-1] - 1
 
 
-def first_labels(speech: np.ndarray, level: np.ndarray, longest: int = _PIECE_FRAMES) -> np.ndarray:
-    """A label for each piece of speech, of at most `longest` frames."""
-    spoken = to_steps(speech)
+def first_labels(
+    speech: np.ndarray, level: np.ndarray, longest: int = _SUBSEGMENT_FRAMES
+) -> np.ndarray:
+    """A label for each subsegment of speech, of at most `longest` frames."""
+    spoken = to_blocks(speech)
     starts = cut_at_pauses(find_spans(bridge(speech, 20)), level, longest)[:, 0]
-    piece = np.searchsorted(starts, np.arange(len(spoken)) * STEP + STEP // 2, "right")
-    return relabel(np.where(spoken, piece, -1), np.arange(len(starts) + 1))
+    subsegment = np.searchsorted(
+        starts, np.arange(len(spoken)) * BLOCK_FRAMES + BLOCK_FRAMES // 2, "right"
+    )
+    return relabel(np.where(spoken, subsegment, -1), np.arange(len(starts) + 1))
 
 
 def resegment(evidence: Evidence, labels: np.ndarray, spoken: np.ndarray) -> np.ndarray:
-    """Train a model for each label, and decode the `spoken` steps with them."""
+    """Viterbi resegmentation of the `spoken` blocks, with a Gaussian for each label."""
     clusters = evidence.clusters(labels)
-    means, covariances = gaussians.estimate(clusters.voice, evidence.prior, _MODEL_PRIOR_FRAMES)
+    means, covariances = gaussians.estimate(clusters.moments, evidence.prior, _MODEL_PRIOR_FRAMES)
     scores = np.zeros((len(labels), len(means)), np.float32)
-    for first in range(0, len(labels), _CHUNK_STEPS):
-        part = evidence.part(first, first + _CHUNK_STEPS)
+    for first in range(0, len(labels), _CHUNK_BLOCKS):
+        part = evidence.part(first, first + _CHUNK_BLOCKS)
         models = zip(means, covariances, strict=True)
         density = np.stack([gaussians.log_density(part.cepstra, *model) for model in models], 1)
         density = np.maximum(density - density.max(1, keepdims=True), -_MAX_FRAME_LOSS)
-        steps, starts = np.unique(part.step, return_index=True)
-        scores[first + steps] = np.add.reduceat(density, starts)
-    if clusters.place is not None:
-        scores += _PLACE_SHARPNESS * (evidence.place @ unit(clusters.place).T)
+        blocks, starts = np.unique(part.block, return_index=True)
+        scores[first + blocks] = np.add.reduceat(density, starts)
+    if clusters.position is not None:
+        scores += _POSITION_SCALE * (evidence.position @ unit(clusters.position).T)
     scores[~spoken] = 0
-    path = best_path(scores, _SHORTEST_STEPS, _CHANGE_PENALTY)
+    path = best_path(scores, _SHORTEST_BLOCKS, _CHANGE_PENALTY)
     return relabel(np.where(spoken, path, -1), np.arange(len(means)))
 
 
-def _chunks(pieces: np.ndarray) -> list[slice]:
-    """Stretches of whole pieces, which are numbered in order of time, with bounded speech."""
-    spoken = pieces[pieces >= 0]
-    firsts = [part[0] for part in np.array_split(spoken, 1 + len(spoken) // _CHUNK_STEPS)]
-    starts = np.searchsorted(np.maximum.accumulate(pieces), np.unique(firsts))
-    return list(map(slice, starts, [*starts[1:], len(pieces)]))
+def _chunks(subsegments: np.ndarray) -> list[slice]:
+    """Stretches of whole subsegments, which are numbered in order of time, with bounded speech."""
+    spoken = subsegments[subsegments >= 0]
+    firsts = [part[0] for part in np.array_split(spoken, 1 + len(spoken) // _CHUNK_BLOCKS)]
+    starts = np.searchsorted(np.maximum.accumulate(subsegments), np.unique(firsts))
+    return list(map(slice, starts, [*starts[1:], len(subsegments)]))
 
 
 def find_speakers(
     evidence: Evidence, labels: np.ndarray, threshold: float, fewest: int = 1
 ) -> np.ndarray:
-    """Cluster the pieces in `labels` into speakers, but not into fewer than `fewest`."""
+    """Cluster the subsegments in `labels` into speakers, but not into fewer than `fewest`."""
     spoken, labels, count = labels >= 0, labels.copy(), 0
     for rows in _chunks(labels):
         part, own = evidence.part(rows.start, rows.stop), labels[rows]
@@ -105,13 +132,16 @@ def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarr
     sizes = np.bincount(labels[labels >= 0])
     least, share, enough = _SMALLEST
     keep = sizes >= np.clip(share * sizes.sum(), least, enough)
-    if (place := evidence.clusters(labels).place) is not None:
-        places = unit(place)
-        for k in np.flatnonzero((sizes >= _SMALLEST_SEAT) & (sizes < min(4 * enough, sizes.max()))):
-            # A seat of its own makes a speaker; a blend of two busier seats is their overlap.
-            weights, unexplained = nnls(places[sizes > sizes[k]].T, places[k])
-            blend = np.count_nonzero(weights > _BLEND) > 1 or _MINOR * sizes[k] < sizes.max()
-            keep[k] = unexplained > _OWN_SEAT or (keep[k] and not blend)
+    if (position := evidence.clusters(labels).position) is not None:
+        positions = unit(position)
+        for k in np.flatnonzero(
+            (sizes >= _MIN_POSITION_BLOCKS) & (sizes < min(4 * enough, sizes.max()))
+        ):
+            # Keep a small cluster if the larger ones cannot explain its GCC-PHAT features.
+            # A mixture of two of them is their overlap.
+            weights, unexplained = nnls(positions[sizes > sizes[k]].T, positions[k])
+            mixed = np.count_nonzero(weights > _MIX_WEIGHT) > 1 or _MINOR * sizes[k] < sizes.max()
+            keep[k] = unexplained > _MIN_RESIDUAL or (keep[k] and not mixed)
     keep[np.argsort(sizes)[-fewest:]] = True
     return relabel(labels, np.where(keep, np.arange(len(sizes)), -1))
 
@@ -119,19 +149,19 @@ def _drop_small(evidence: Evidence, labels: np.ndarray, fewest: int) -> np.ndarr
 def join_voices(
     evidence: Evidence, labels: np.ndarray, threshold: float, count: int | None
 ) -> np.ndarray:
-    """The final number of each label: one voice in two seats is one speaker who has moved.
+    """The final number of each label: the same voice at two positions is a speaker who moved.
 
     With a `count`, the closest clusters are joined until that many are left.
     """
     clusters = evidence.clusters(labels)
-    voices = Clusters(clusters.voice, None, clusters.prior)
+    cepstral = Clusters(clusters.moments, None, clusters.prior)
     if count:
-        return agglomerate(voices, np.inf, count)
-    numbers = agglomerate(voices, _SAME_VOICE * threshold)
-    # The more speech those sure cases cover, the less a difference of place means in this room.
+        return agglomerate(cepstral, np.inf, count)
+    numbers = agglomerate(cepstral, _SAME_VOICE * threshold)
+    # The more speech those clear cases cover, the less a difference of position means here.
     sizes = np.bincount(labels[labels >= 0])
     moved = 1 - sum(sizes[numbers == k].max() for k in range(numbers.max() + 1)) / sizes.sum()
-    return agglomerate(voices, np.interp(moved, _RESTLESS, [_SAME_VOICE, 1]) * threshold)
+    return agglomerate(cepstral, np.interp(moved, _MOVED_SHARES, [_SAME_VOICE, 1]) * threshold)
 
 
 def pseudo_speakers(

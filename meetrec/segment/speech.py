@@ -1,4 +1,8 @@
-"""Speech detection with a two-class HMM that is trained on the recording itself."""
+"""Speech activity detection with a two-class GMM-HMM that is trained on the recording itself.
+
+The constants were simply chosen on development data, which included the 11 AMI excerpts of
+docs/segmentation.md.
+"""
 
 import numpy as np
 
@@ -8,21 +12,21 @@ from meetrec.segment.spans import bridge, keep_supported, pad, smooth
 from meetrec.segment.viterbi import detect
 
 _CEPSTRA = 8
-_COMPONENTS = 3
-_ROUNDS = 2
+_COMPONENTS = 3  # Gaussians in each class
+_ROUNDS = 2  # of training and relabelling
 _SHORTEST = 10  # frames in either class
-_PENALTY = 12.0
+_PENALTY = 12.0  # for a change of class; higher ignores more clicks, but also short words
 _MAX_LOG_ODDS = 3.0  # so that a click cannot outweigh the frames around it
-_MIN_VOICED = 4  # frames
+_MIN_VOICED = 4  # frames in a stretch of speech; higher rejects more noise, but also backchannels
 _REACH = 150  # frames from a vowel within which there can be speech
-_GAP = 40  # frames over which a vowel vouches for another sound
-_BARELY_VOICED = 0.25
-_LOUD_RANGE_DB = 8.0
+_GAP = 40  # frames; sounds this close together count as one stretch
+_BARELY_VOICED = 0.25  # the voicing threshold for loud frames
+_LOUD_RANGE_DB = 8.0  # below the loudest vowels
 _KNOWN_LEVEL = 500  # voiced frames from which the level of speech is known
-_MIN_SEED = 10  # frames
+_MIN_SEED = 10  # frames that each class needs to be trained
 _NOISE_DB = 3.0  # steady noise stays below this
 _RANGE_DB = 30.0  # speech this far below the loudest vowels is background
-_BLOCK = 60_000  # frames that share one pair of models
+_CHUNK_FRAMES = 60_000  # frames that share one pair of models
 
 
 def vowels(cues: Cues, threshold: float = VOICED) -> np.ndarray:
@@ -44,7 +48,7 @@ def find_speech(cues: Cues, bias: float = 0.0) -> np.ndarray:
         voiced |= vowels(cues, _BARELY_VOICED) & loud
     features = np.column_stack([smooth(cues.snr, 3), 10 * cues.voicing, cues.cepstra[:, :_CEPSTRA]])
     speech = np.zeros(len(voiced), bool)
-    edges = np.linspace(0, len(voiced), 2 + len(voiced) // _BLOCK).astype(int)
+    edges = np.linspace(0, len(voiced), 2 + len(voiced) // _CHUNK_FRAMES).astype(int)
     for rows in map(slice, edges[:-1], edges[1:]):
         speech[rows] = _self_train(features[rows], voiced[rows], cues.live[rows], bias)
     speech &= cues.live & pad(voiced, _REACH)

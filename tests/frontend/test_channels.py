@@ -24,7 +24,7 @@ from meetrec.data_prep.untranscribed import read_speech
 from meetrec.errors import MeetrecError
 from meetrec.formats.audio import read_audio
 from meetrec.formats.rttm import read_rttm
-from meetrec.frontend.condition import judge_channels
+from meetrec.frontend.condition import choose_channels
 from meetrec.frontend.microphones import open_microphones
 from meetrec.pipeline.steps.recording import describe_recording
 from meetrec.pipeline.transcribe import transcribe
@@ -85,7 +85,7 @@ def test_an_inverted_copy_does_not_cancel(dry, tmp_path, heard, cli, caplog):
         chosen, (sound,) = heard(file, condition=condition)
         assert chosen == "sdm" and likeness(sound, mono) > 0.999
     assert "toy.wav:1 is an inverted copy of toy.wav:0" in caplog.text
-    assert likeness(judge_channels([file]).mix()[0, :], mono) > 0.999
+    assert likeness(choose_channels([file]).mix()[0, :], mono) > 0.999
     assert cli("beamform", "--method", "delay_sum", "--out", tmp_path / "b.wav", file)[0] == 0
     assert likeness(read_audio(tmp_path / "b.wav"), mono) > 0.99
 
@@ -161,7 +161,7 @@ def test_unrelated_recordings_are_refused_by_every_command(shared_data, tmp_path
         assert "not channels of one meeting" in error and "--each" in error
     assert len(speakers(turns_of(cli, "segment", tmp_path, "--condition", "ihm", *files)[0])) == 2
     with pytest.raises(MeetrecError, match="--each"):
-        judge_channels([files[0], one_file(tmp_path, [np.zeros(100 * RATE)])])
+        choose_channels([files[0], one_file(tmp_path, [np.zeros(100 * RATE)])])
 
 
 def test_a_doubt_names_the_flag_that_decides(dry, tmp_path, cli):
@@ -175,7 +175,7 @@ def test_a_doubt_names_the_flag_that_decides(dry, tmp_path, cli):
 def test_an_array_is_not_segmented_as_headsets(dry, tmp_path, cli):
     turns, log = turns_of(cli, "segment", tmp_path, *save(tmp_path, array_signals(dry)))
     assert speakers(turns) == {"toy_speech"} and "microphones in one room" in log
-    assert judge_channels(save(tmp_path, headset_signals(dry))).condition == "ihm"
+    assert choose_channels(save(tmp_path, headset_signals(dry))).condition == "ihm"
 
 
 def test_an_inverted_microphone_of_an_array_is_put_right(dry, tmp_path):

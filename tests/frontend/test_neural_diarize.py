@@ -15,7 +15,7 @@ from meetrec.frontend import speaker_networks
 from meetrec.frontend.diarize import DiarizeOptions, diarize
 from meetrec.frontend.speaker_networks import Embedder, Segmenter
 from meetrec.scoring.der import score_diarization
-from meetrec.segment.bic import unit
+from meetrec.segment.vectors import unit
 
 PLAN = [(0, 0, 6), (1, 6, 13), (2, 10, 17), (1, 18, 22), (0, 22, 28)]
 """Speakers 1 and 2 overlap from 10 to 13 s."""

@@ -4,7 +4,7 @@ import os
 
 from channel_scenes import Studio, is_right
 
-from meetrec.segment.channel_kinds import judge
+from meetrec.segment.channel_kinds import classify
 
 
 def test_nearly_all_are_right_and_none_is_wrong_without_a_warning(shared_data):
@@ -13,7 +13,7 @@ def test_nearly_all_are_right_and_none_is_wrong_without_a_warning(shared_data):
     wrong, unwarned, unsure = [], [], 0
     for seed in seeds:
         name, scene = studio.scene(seed)
-        verdict = judge(scene.signal, scene.origins)
+        verdict = classify(scene.signal, scene.origins)
         unsure += not verdict.sure
         if not is_right(scene, verdict):
             wrong.append((seed, name, verdict))

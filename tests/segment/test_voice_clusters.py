@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from meetrec.segment import voice_clusters
-from meetrec.segment.bic import unit
+from meetrec.segment.activity import decide, speaker_activity, tidy_turns
 from meetrec.segment.local_speakers import LocalSpeakers
-from meetrec.segment.pieces import Pieces, cut_pieces, decide, speaker_activity, tidy_turns
-from meetrec.segment.seats import refine_by_masks
+from meetrec.segment.mask_overlap import refine_by_masks
 from meetrec.segment.spans import fill_spans, find_spans
-from meetrec.segment.voice_clusters import CLUSTERINGS, find_voices
+from meetrec.segment.subsegments import Subsegments, cut_subsegments
+from meetrec.segment.vectors import unit
+from meetrec.segment.voice_clusters import CLUSTERINGS, find_centroids
 
 SIZE, WINDOW, TURN = 192, 1000, 600
 
@@ -27,14 +28,14 @@ def meeting(speakers, rounds=3, one_slot=False):
         for slot, own in zip(rng.permutation(3), part[part.any(1)], strict=False):
             window[own, 0 if one_slot else slot] = 1
     local = LocalSpeakers(frames, starts, activity, np.zeros((len(starts), 3, SIZE), np.float32))
-    spans = cut_pieces(local.count())
+    spans = cut_subsegments(local.count())
     voices = unit(unit(rng.standard_normal((speakers, SIZE))) + 0.4 / np.sqrt(SIZE))
     noise = unit(rng.standard_normal((len(spans), SIZE)))
-    return truth, local, Pieces(spans, unit(voices[who[spans[:, 0]]] + noise))
+    return truth, local, Subsegments(spans, unit(voices[who[spans[:, 0]]] + noise))
 
 
 def found(local, pieces, **options):
-    talking = decide(speaker_activity(local, pieces, find_voices(local, pieces, **options)))
+    talking = decide(speaker_activity(local, pieces, find_centroids(local, pieces, **options)))
     return np.array(sorted(talking, key=np.argmax))
 
 
@@ -59,7 +60,7 @@ def test_voices_that_the_segmentation_takes_for_one_are_told_apart():
 @pytest.mark.parametrize(("fewest", "most", "count"), [(1, 2, 2), (6, 9, 6), (3, 5, 4), (1, 1, 1)])
 def test_the_number_of_speakers_stays_within_its_bounds(fewest, most, count):
     _, local, pieces = meeting(4)
-    assert len(find_voices(local, pieces, fewest=fewest, most=most)) == count
+    assert len(find_centroids(local, pieces, fewest=fewest, most=most)) == count
 
 
 def test_a_pause_ends_a_turn_if_it_is_long_or_another_speaker_takes_it():

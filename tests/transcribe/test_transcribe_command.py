@@ -15,7 +15,7 @@ from meetrec.formats.audio import read_audio, write_audio
 from meetrec.formats.ctm import read_ctm
 from meetrec.formats.rttm import read_rttm
 from meetrec.formats.stm import read_stm
-from meetrec.frontend.condition import choose_condition
+from meetrec.frontend.condition import choose_channels
 from meetrec.pipeline.plan.transcription import transcription_config
 from meetrec.pipeline.transcribe import transcribe
 from meetrec.pretrained.hub import model_files
@@ -181,8 +181,9 @@ def test_an_array_is_told_from_headsets(voices, shared_data, tmp_path):
     soundfile.write(
         tmp_path / "array.wav", (0.5 * array / abs(array).max() + hiss(array.shape)).T, 16000
     )
-    assert choose_condition([tmp_path / "array.wav"])[0] == "mdm"
-    assert choose_condition(sorted((shared_data / "ami/excerpts/headsets").iterdir()))[0] == "ihm"
+    assert choose_channels([tmp_path / "array.wav"]).condition == "mdm"
+    headsets = sorted((shared_data / "ami/excerpts/headsets").iterdir())
+    assert choose_channels(headsets).condition == "ihm"
 
 
 @pytest.mark.parametrize(
