@@ -199,7 +199,9 @@ def test_an_imitation_runs_to_a_wer(layout, imitated, shared_data, shared_store,
     rows = run_experiment(config, "test")
     print(layout, {(row["set"], row["condition"]): round(row["wer"], 1) for row in rows})
     steps = ancestry(plan_experiment(config).targets)
-    for job in jobs_of(steps, "exclude_tests"):
+    screened = jobs_of(steps, "exclude_tests")
+    assert screened
+    for job in screened:
         assert not (Store(shared_store).path(job) / "left_out.txt").read_text()
     glms = {job.arguments["reference"]["glm"] for job in jobs_of(steps, "score_pass")}
     assert [glm.path.name for glm in glms if glm] == ["en20050404.glm"] * (layout == "nist_rt")

@@ -101,9 +101,14 @@ def test_odd_audio_gives_finite_features_for_every_frame(kind, rate):
 
 
 @pytest.mark.parametrize(
-    "bad",
-    [{"kind": "lpc"}, {"order": 9}, {"kind": "plp", "order": 40}, {"kind": "mvdr", "order": 0}],
+    ("bad", "message"),
+    [
+        ({"kind": "lpc"}, "lpc is unknown"),
+        ({"order": 9}, "`order` is for the kinds plp and mvdr"),
+        ({"kind": "plp", "order": 40}, "the order of plp must be from 1 to 23"),
+        ({"kind": "mvdr", "order": 0}, "the order of mvdr must be from 1 to 120"),
+    ],
 )
-def test_bad_options_are_refused(bad):
-    with pytest.raises(MeetrecError):
+def test_bad_options_are_refused(bad, message):
+    with pytest.raises(MeetrecError, match=message):
         FeatureOptions(**bad)

@@ -4,7 +4,6 @@ import gzip
 import os
 import random
 import tracemalloc
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -272,7 +271,7 @@ def test_damage_and_excess_are_refused_in_little_memory(saved, cause):
 
 
 def test_any_damage_gives_text_or_one_line(saved):
-    rng = random.Random(0)
+    rng, read, refused = random.Random(0), 0, 0
     parts = {"word/document.xml": f"<d><p><t>{A}</t></p></d>"}
     for content in [*map(str.encode, (NAMED | UNNAMED).values()), *[zipped(parts), pdf([[A]])] * 8]:
         for _ in range(8):
@@ -280,8 +279,13 @@ def test_any_damage_gives_text_or_one_line(saved):
             broken[at : at + rng.choice([1, 1, 5, 9999])] = rng.choice(
                 [b"", b"\n", b"9", rng.randbytes(1)]
             )
-            with suppress(MeetrecError):
+            try:
                 assert all(each.text.strip() for each in read_passages(saved(bytes(broken))))
+                read += 1
+            except MeetrecError as error:
+                assert "talk" in str(error) and "\n" not in str(error)
+                refused += 1
+    assert read > 400 and refused > 90  # of 552
 
 
 def test_align_refuses_a_book_for_a_clip_before_it_needs_the_model(cli, saved, tmp_path):

@@ -52,7 +52,7 @@ def test_more_speakers_than_the_speech_allows_are_reported(files, caplog):
 
 def test_a_mono_recording_saved_as_stereo_is_no_array(files, signals, tmp_path):
     soundfile.write(tmp_path / "stereo.wav", signals[[0, 0]].T, RATE)
-    assert diarize([tmp_path / "stereo.wav"], "toy") == diarize(files[:1], "toy")
+    assert diarize([tmp_path / "stereo.wav"], "toy") == diarize(files[:1], "toy") != []
 
 
 def test_dead_late_and_interrupted_channels_do_no_harm(signals, tmp_path):

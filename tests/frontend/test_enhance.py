@@ -148,7 +148,7 @@ def test_gss_diarises_real_speech_itself(tmp_path, cli, shared_data):
     files = save_channels(tmp_path, rows)
     assert cli("beamform", "--method", "gss", "--out", tmp_path / "out.wav", *files)[0] == 0
     speakers = {line.split()[7] for line in (tmp_path / "out/speakers.rttm").open()}
-    assert speakers == {file.stem for file in (tmp_path / "out").glob("*.wav")}
+    assert speakers and speakers == {file.stem for file in (tmp_path / "out").glob("*.wav")}
     assert all(read_audio(tmp_path / "out" / f"{name}.wav").any() for name in speakers)
 
 

@@ -46,6 +46,7 @@ def test_the_wearer_of_a_dead_headset_is_given_to_nobody(tmp_path, signals, meth
 
 def test_stereo_files_and_one_file_of_all_channels_give_the_same_turns(tmp_path, signals):
     expected = segment(save(tmp_path, signals, NAME))
+    assert len(speakers(expected)) == 3
     soundfile.write(tmp_path / "all.wav", signals.T, RATE)
     assert segment([tmp_path / "all.wav"]) == expected
     assert segment(save(tmp_path, np.stack([signals, signals], 2), NAME)) == expected

@@ -121,7 +121,9 @@ def test_kaldi_adapts_and_decodes_an_exported_system_to_our_words(decoded):
     assert words > 80
     # Dither and fMLLR's supervision differ, which moves some letters that both get wrong.
     assert sum(kaldialign.edit_distance(*pair)["total"] for pair in pairs) <= 0.07 * words
-    for transform in read_matrices(decoded / "trans").values():
+    transforms = read_matrices(decoded / "trans")
+    assert len(transforms) == 2  # one for each speaker
+    for transform in transforms.values():
         assert abs(transform[:, :-1] - np.eye(len(transform))).max() > 0.1
 
 
@@ -207,7 +209,9 @@ def test_a_graph_that_kaldi_built_gives_our_search_the_same_paths(decoded, tmp_p
     ]
     search = BeamSearch(SearchOptions(beam=20, acoustic_scale=1 / WEIGHTS.lm_weight))
     by_kaldi = kaldis_best_words(decoded, "ark:lats")
-    for key, frames in read_matrices(decoded / "feats").items():
+    features = read_matrices(decoded / "feats")
+    assert by_kaldi and features.keys() == by_kaldi.keys()
+    for key, frames in features.items():
         ours, theirs = (search.decode(graph, model.mixtures.scores(frames)) for graph in graphs)
         assert best_words(ours) == best_words(theirs) == by_kaldi[key]
         costs = [each.costs(WEIGHTS)[each.best_path(WEIGHTS)].sum() for each in (ours, theirs)]

@@ -65,7 +65,8 @@ def test_any_folder_name_is_taken_as_it_is(name):
 def test_an_override_changes_only_what_it_touches(override, touched, spared):
     before = jobs()
     changed = {job.step.name for name, job in jobs(override).items() if name not in before}
-    assert touched in changed and spared not in changed and "play_in_rooms" not in changed
+    assert touched in changed
+    assert {spared, "play_in_rooms"} <= {job.step.name for job in before.values()} - changed
 
 
 @pytest.mark.parametrize(

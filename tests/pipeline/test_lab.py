@@ -1,6 +1,7 @@
 """Reasons, force and until, damage, status and cleaning, on a whole small experiment."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -100,7 +101,7 @@ def test_cleaning_keeps_what_any_run_on_the_store_needs(lab, tmp_path):
     unfinished = "models.mono.iterations=5", "until=mono"
     for overrides in (["search.beam=12"], other, unfinished, []):
         lab.run(*overrides)
-    assert "0 folders  needed by no run" in lab.cli("clean", lab.exp)[1]
+    assert re.search(r"\b0 folders  needed by no run", lab.cli("clean", lab.exp)[1])
 
     shutil.rmtree(recorded_runs(lab.exp)[0].folder)
     (tmp_path / "other").rename(tmp_path / "moved")

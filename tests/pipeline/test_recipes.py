@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -145,9 +146,8 @@ def test_adaptation_does_no_harm_in_the_demo_at_its_full_size(cli, shared_store,
 def test_a_rerun_does_no_work(demo):
     folder, command, _ = demo
     before = results(folder)
-    assert (
-        "0 steps ran" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    )
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert re.search(r"\b0 steps ran", log)
     assert results(folder) == before
 
 

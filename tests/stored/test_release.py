@@ -110,7 +110,8 @@ def test_its_experiment_opens_whole_and_reruns_without_training(
 
     assert cli("status", exp)[0] == cli("compare", exp)[0] == 0
     assert cli("clean", exp, "--delete")[0] == 0
-    assert all(load_model(folder).hmm for folder in exp.glob("models/*"))
+    assert {path.parts[0] for path in shown} == {"hyp", "lattices", "models"}
+    assert all(load_model(exp / path).hmm for path in shown if path.parent.name == "models")
     to_run = [line for line in cli(*command, "dry_run=true")[1].splitlines() if "to run" in line]
     assert to_run and not any("train_ml" in line for line in to_run)
     for _ in range(2):
