@@ -1,6 +1,5 @@
 """Where a network trains, and in what precision."""
 
-import ctypes
 import os
 import sys
 from collections.abc import Iterator
@@ -9,10 +8,9 @@ from pathlib import Path
 
 import torch
 
+from meetrec.allocator import keep_freed_memory
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
-
-_GLIBC_LIMITS = {-1: 1 << 29, -3: 1 << 25}  # bytes: M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 
 
 def choose_device(hardware: Hardware, rank: int = 0) -> torch.device:
@@ -34,19 +32,12 @@ def product_type(device: torch.device, hardware: Hardware) -> torch.dtype:
     return torch.bfloat16 if native and hardware.precision == "auto" else torch.float32
 
 
-def _keep_freed_memory() -> None:
-    """Raise glibc's trim and mmap thresholds: page faults would take a tenth of the time."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for parameter, value in _GLIBC_LIMITS.items():
-            mallopt(parameter, value)
-
-
 @contextmanager
 def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[None]:
     """Set this process's threads, and join the DDP group through the file `rendezvous`."""
     threads, device = torch.get_num_threads(), choose_device(hardware, rank)
     torch.set_num_threads(hardware.threads)
-    _keep_freed_memory()
+    keep_freed_memory()  # page faults would take a tenth of the time
     if device.type == "cuda":
         torch.cuda.set_device(device)
     if hardware.processes > 1:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from meetrec.allocator import keep_freed_memory
 from meetrec.formats.audio import read_audio
 from meetrec.formats.files import read_json, write_json
 from meetrec.formats.text import read_lines
@@ -48,8 +49,17 @@ _BATCH = 2  # windows in a task. Four are little faster, and can take a worker t
 _GPU_TASKS = 4  # at once
 _TERM = re.compile(r"[^\W\d_](?:[\w'-]{0,38}\w)")
 
-_open_model = opened_once(Whisper)
-_open_detector = opened_once(Whisper)  # one that only detects must not displace the recogniser
+
+def _load_whisper(folder: Path, placement: Placement) -> Whisper:
+    if placement.gpu is None:
+        keep_freed_memory(huge_tensors=True)  # whisper-small's attention weights take 108 MB
+    return Whisper(folder, placement)
+
+
+_open_model = opened_once(_load_whisper)
+_open_detector = opened_once(
+    _load_whisper
+)  # one that only detects must not displace the recogniser
 
 
 def read_piece(piece: Piece) -> np.ndarray:
