@@ -10,7 +10,7 @@ from meetrec.data_prep import finding, nxt
 from meetrec.data_prep.meeting import SETS, Meeting, Microphone, Utterance, choose
 from meetrec.data_prep.repair import spoken_utterances
 from meetrec.data_prep.report import Report
-from meetrec.data_prep.segmentation import Word, cut_segment, part_own_overlaps, segment_times
+from meetrec.data_prep.segmentation import Word, cut_segment, resolve_self_overlaps, segment_times
 from meetrec.data_prep.writer import write_corpus
 from meetrec.errors import MeetrecError
 from meetrec.lexicon.normalize import UNKNOWN_WORD
@@ -74,7 +74,7 @@ class _Annotations:
                     report.leave_out("no words", f"{label} {start}")
                 elif span := segment_times(start, end, words, label, report):
                     found += cut_segment(speaker, *span, words, max_words)
-        return part_own_overlaps(meeting, found, report)
+        return resolve_self_overlaps(meeting, found, report)
 
 
 def _words(elements: list[Element], path: Path) -> list[Word]:

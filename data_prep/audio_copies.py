@@ -57,10 +57,10 @@ def selected_microphone(path: Path, selection: Selection, out: Path) -> Micropho
 
 
 def _padded(audio: Channels, samples: int) -> Iterator[np.ndarray]:
-    step = _BLOCK_SECONDS * audio.rate
-    for first in range(0, samples, step):
-        block = audio[0, first : first + step]
-        yield np.pad(block, (0, min(step, samples - first) - len(block)))
+    size = _BLOCK_SECONDS * audio.rate
+    for first in range(0, samples, size):
+        block = audio[0, first : first + size]
+        yield np.pad(block, (0, min(size, samples - first) - len(block)))
 
 
 def loadable_by_lhotse(channels: Sequence[Channel], out: Path) -> list[Channel]:

@@ -1,11 +1,11 @@
 """HUB4 English broadcast news: shows with SGML transcripts, and test sets with STM and UEM."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from meetrec.data_prep import finding
 from meetrec.data_prep.hub4_sgml import is_episode, read_episode
-from meetrec.data_prep.meeting import Meeting, Microphone, Utterance, close_talk
+from meetrec.data_prep.meeting import Meeting, Microphone, Names, Utterance, close_talk
 from meetrec.data_prep.references import by_recording, meeting_from_references, reference_files
 from meetrec.data_prep.repair import spoken_utterances
 from meetrec.data_prep.report import Report
@@ -53,7 +53,7 @@ def transcripts(root: Path) -> dict[str, list[Utterance]]:
     return {show.id: spoken_utterances(show) for show in shows if show.subset == "train"}
 
 
-def prepare(root: Path, out: Path, *, dev: str | Sequence[str] | None = None) -> Report:
+def prepare(root: Path, out: Path, *, dev: Names = None) -> Report:
     """What is in the folders `dev` is dev. Elsewhere, a show with an STM is eval, others train."""
     sets, report = finding.files_by_set(root, dev=dev), Report("broadcast_news")
     files = [path for own in sets.values() for path in own]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from meetrec.data_prep import finding
-from meetrec.data_prep.meeting import CONDITIONS
+from meetrec.data_prep.meeting import CONDITIONS, Names
 from meetrec.data_prep.report import Report
-from meetrec.data_prep.stm import Names, prepare_folders
+from meetrec.data_prep.stm import prepare_folders
 
 
 def prepare(

@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-from meetrec.data_prep.meeting import as_list
+from meetrec.data_prep.meeting import Names, as_list
 from meetrec.errors import MeetrecError
 
 FFMPEG_SUFFIXES = (
@@ -53,9 +53,7 @@ def files_below(root: str | Path) -> list[Path]:
     return sorted(found)
 
 
-def set_folders(
-    root: Path, lone: str, **given: str | Sequence[str] | None
-) -> dict[str, list[Path]]:
+def set_folders(root: Path, lone: str, **given: Names) -> dict[str, list[Path]]:
     """The folders of each set: those `given`, else root/<set>. With none, `root` is set `lone`."""
     root = folder(root)
     found = {}
@@ -68,7 +66,7 @@ def set_folders(
     return found or {lone: [root]}
 
 
-def files_by_set(root: Path, **given: str | Sequence[str] | None) -> dict[str, list[Path]]:
+def files_by_set(root: Path, **given: Names) -> dict[str, list[Path]]:
     """The files of each set's folders, as in `set_folders`; all others under `root` are eval."""
     found = {
         subset: [path for each in folders for path in files_below(each)]

@@ -40,7 +40,7 @@ def spoken_channels(segments: Iterable[StmSegment]) -> dict[str, set[str]]:
 
 
 def one_speaker_a_channel(segments: Sequence[StmSegment]) -> list[StmSegment]:
-    """A name such as `unknown` that is heard on several channels is several people."""
+    """A name such as `unknown` that appears on several channels is several people."""
     channels = spoken_channels(segments)
     return [
         replace(each, speaker=f"{each.speaker}-{each.channel.upper()}")

@@ -10,7 +10,7 @@ from meetrec.data_prep import finding, nxt
 from meetrec.data_prep.meeting import Meeting, Utterance
 from meetrec.data_prep.repair import spoken_words
 from meetrec.data_prep.report import Report
-from meetrec.data_prep.segmentation import Word, part_own_overlaps, segment_times
+from meetrec.data_prep.segmentation import Word, resolve_self_overlaps, segment_times
 from meetrec.errors import MeetrecError
 from meetrec.lexicon.normalize import UNKNOWN_WORD
 
@@ -49,7 +49,7 @@ def _roles(meeting: Element) -> Roles:
 
 
 def _nxt_words(elements: list[Element], path: Path) -> list[Word]:
-    """NXT parts `Mm - hmm` and `it 's`, and runs spelled letters together; undo both."""
+    """NXT splits `Mm - hmm` and `it 's`, and runs spelled letters together; undo both."""
     words: list[Word] = []
     joining = False
     for element in elements:
@@ -136,4 +136,6 @@ class Annotations:
                 else:
                     close = segment.flag("CloseMic") != "false"
                     utterances.append(Utterance(segment.speaker, *span, text, on_headset=close))
-        return Meeting(name, subset, part_own_overlaps(name, utterances, report), ignored=ignored)
+        return Meeting(
+            name, subset, resolve_self_overlaps(name, utterances, report), ignored=ignored
+        )

@@ -2,14 +2,14 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from meetrec.data_prep import finding
 from meetrec.data_prep.audio_copies import selected_microphone
 from meetrec.data_prep.manifests import channel_sources, read_manifest
-from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Utterance, choose
+from meetrec.data_prep.meeting import CONDITIONS, SETS, Meeting, Names, Utterance, choose
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import copy_lang, write_corpus
 from meetrec.errors import MeetrecError
@@ -27,9 +27,9 @@ def prepare(
     root: Path,
     out: Path,
     *,
-    train: str | Sequence[str] | None = None,
-    dev: str | Sequence[str] | None = None,
-    eval: str | Sequence[str] | None = None,
+    train: Names = None,
+    dev: Names = None,
+    eval: Names = None,
     subset: str | None = None,
     condition: str = "ihm",
 ) -> Report:
@@ -85,7 +85,9 @@ def _read(
             for utterance in spoken[recording.id]:
                 speaker = utterance.speaker
                 if condition == "ihm":
-                    speaker = meeting.wear(speaker, microphone, recording.id, utterance.id, report)
+                    speaker = meeting.assign_headset(
+                        speaker, microphone, recording.id, utterance.id, report
+                    )
                 meeting.utterances.append(replace(utterance, speaker=speaker))
         yield meeting
 

@@ -11,8 +11,8 @@ from meetrec.data_prep.lhotse_audio import AudioFinder
 from meetrec.data_prep.lhotse_copies import hold_out_originals, mark_divided_supervisions
 from meetrec.data_prep.lhotse_entries import TOUCHING_SECONDS, Segment, Supervised, read_part
 from meetrec.data_prep.lhotse_meetings import as_meeting
-from meetrec.data_prep.lhotse_names import Names, Part, assign_conditions, assign_sets, find_parts
-from meetrec.data_prep.meeting import CONDITIONS, as_list, choose
+from meetrec.data_prep.lhotse_names import Part, assign_conditions, assign_sets, find_parts
+from meetrec.data_prep.meeting import CONDITIONS, Names, as_list, choose
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import copy_lang_folder, write_corpus
 from meetrec.errors import MeetrecError
@@ -163,16 +163,16 @@ def _without_repeats(segments: Iterable[Segment], report: Report) -> list[Segmen
 
 def _layout(recording: Supervised) -> str | None:
     """ihm or mdm by the channels that its supervisions are on; None for a single microphone."""
-    heard_on = {segment.channels for segment in recording.segments}
-    used = [channel for channels in heard_on for channel in channels]
-    if len(heard_on) > 1 and len(used) == len(set(used)) and max(map(len, heard_on)) <= 2:
+    channels_used = {segment.channels for segment in recording.segments}
+    used = [channel for channels in channels_used for channel in channels]
+    if len(channels_used) > 1 and len(used) == len(set(used)) and max(map(len, channels_used)) <= 2:
         return "ihm"  # a headset may be binaural
     # A supervision's channel is 0 by default, also on an array.
     return "mdm" if len(set(used)) > 1 or (used == [0] and len(recording.channels) > 2) else None
 
 
 def _guess_conditions(read: list[tuple[Part, list[Supervised]]]) -> None:
-    """Single microphones are judged all together, so that the sets of a corpus agree."""
+    """Single microphones are classified all together, so that the sets of a corpus agree."""
     shared = total = 0
     for part, recordings in read:
         layouts = Counter(filter(None, map(_layout, recordings)))

@@ -1,4 +1,4 @@
-"""Speech that Lhotse has put under several recording ids, by perturbing it or saving its cuts."""
+"""Duplicate speech under several recording ids, from Lhotse's perturbations or saved cuts."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -101,7 +101,7 @@ def _load(part: Part, kind: str, load: Callable[[Any, Path], Loaded]) -> Iterato
 
 
 def _one_word(name: object) -> str:
-    """NIST's formats part their fields by spaces."""
+    """NIST's formats separate their fields by spaces."""
     return "_".join(str(name).split())
 
 

@@ -18,9 +18,9 @@ def _headset(recording: Supervised, channels: tuple[int, ...], out: Path) -> Mic
 
 
 def _array(recording: Supervised, condition: str, kept: set[int], report: Report) -> list[int]:
-    heard_on = {segment.channels for segment in recording.segments}
-    used = set().union(*heard_on)
-    if len(heard_on) > 1:
+    channels_used = {segment.channels for segment in recording.segments}
+    used = set().union(*channels_used)
+    if len(channels_used) > 1:
         report.repair("supervisions on different channels, all given the same", recording.id)
     if kept or (len(used) == 1 and condition != "sdm"):
         used = recording.channels & (kept or recording.channels)
@@ -66,7 +66,7 @@ def as_meeting(
             if each.channels not in headsets:
                 headsets[each.channels] = _headset(recording, each.channels, out)
             worn = headsets[each.channels]
-            speaker = meeting.wear(speaker, worn, str(each.channels[0]), each.id, report)
+            speaker = meeting.assign_headset(speaker, worn, str(each.channels[0]), each.id, report)
         meeting.utterances.append(Utterance(speaker, each.start, each.end, each.text, each.id))
     if condition == "ihm":
         microphones = [headsets[channels] for channels in sorted(headsets)]

@@ -2,16 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from meetrec.data_prep import finding
-from meetrec.data_prep.meeting import as_list
+from meetrec.data_prep.meeting import Names, as_list
 from meetrec.data_prep.report import Report
 from meetrec.errors import MeetrecError
-
-Names = str | Sequence[str] | None
 
 MANIFEST_SUFFIX = re.compile(r"\.(jsonl|json|ya?ml)(\.gz)?$", re.IGNORECASE)
 _KINDS = {"recordings": "recordings", "supervisions": "supervisions", "cuts": "cuts|cutset"}

@@ -1,7 +1,6 @@
 """LibriSpeech's layout: <folder>/<speaker>/<chapter>/, with a .trans.txt beside the audio."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from meetrec.data_prep.meeting import (
     END_OF_FILE,
     Meeting,
     Microphone,
+    Names,
     Utterance,
     as_list,
     close_talk,
@@ -27,9 +27,9 @@ def prepare(
     root: Path,
     out: Path,
     *,
-    train: str | Sequence[str] | None = None,
-    dev: str | Sequence[str] | None = None,
-    eval: str | Sequence[str] | None = None,
+    train: Names = None,
+    dev: Names = None,
+    eval: Names = None,
     max_speakers: int | None = None,
     max_utterances: int | None = None,
 ) -> Report:

@@ -11,6 +11,8 @@ SETS = ("train", "dev", "eval")
 CONDITIONS = ("ihm", "sdm", "mdm", "msla", "mm3a")
 END_OF_FILE = -1.0
 
+Names = str | Sequence[str] | None  # an option that takes one name, or a list of them
+
 
 @dataclass(frozen=True, slots=True)
 class Microphone:
@@ -53,7 +55,9 @@ class Meeting:
     turns: list[tuple[str, float, float]] = field(default_factory=list)
     """(speaker, start, end) of the corpus's own RTTM; none means the utterances' times."""
 
-    def wear(self, speaker: str, headset: Microphone, tag: str, item: str, report: Report) -> str:
+    def assign_headset(
+        self, speaker: str, headset: Microphone, tag: str, item: str, report: Report
+    ) -> str:
         """Give the speaker this headset. On a second one they get another name, ending in `tag`."""
         if self.headsets.setdefault(speaker, headset) != headset:
             report.repair("a speaker on two channels of a file, renamed", item)

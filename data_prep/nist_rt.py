@@ -6,7 +6,7 @@ from pathlib import Path
 
 from meetrec.data_prep import finding
 from meetrec.data_prep.headsets import assign_headsets, spoken_channels
-from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, choose
+from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, Names, choose
 from meetrec.data_prep.nist_audio import NistAudio, meeting_id
 from meetrec.data_prep.references import (
     Line,
@@ -29,8 +29,8 @@ def prepare(
     root: Path,
     out: Path,
     *,
-    train: str | Sequence[str] | None = None,
-    dev: str | Sequence[str] | None = None,
+    train: Names = None,
+    dev: Names = None,
     domain: str = "confmtg",
     conditions: str | Sequence[str] = CONDITIONS,
 ) -> Report:

@@ -2,18 +2,18 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from meetrec.data_prep import finding
-from meetrec.data_prep.meeting import as_list
+from meetrec.data_prep.meeting import Names, as_list
 from meetrec.errors import MeetrecError
 
 _ID = "\0"  # stands for the meeting's id, and is in no path
 _WILDCARDS = {"{id}": _ID, "{n}": r"(?P<n>[0-9]+)", "**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}
 
 
-def compile_patterns(option: str, patterns: str | Sequence[str] | None) -> list[re.Pattern[str]]:
+def compile_patterns(option: str, patterns: Names) -> list[re.Pattern[str]]:
     """A pattern matches the end of a path, in any letter case, with or without the suffix."""
     compiled = []
     for pattern in as_list(patterns):

@@ -173,7 +173,7 @@ class AudioProbe:
     def _of_one_length(self, channels: list[Channel]) -> list[Channel]:
         if len(channels) < 2:
             return channels
-        # The median, so that neither a cut-short file nor an overlong one ousts the others.
+        # The median, so that one truncated or overlong file does not get the others left out.
         usual = sorted(channels, key=lambda channel: channel.info.duration)[len(channels) // 2]
         tolerance = max(LENGTH_TOLERANCE_SECONDS, usual.info.duration / 10)
         kept = []

@@ -1,7 +1,7 @@
-"""Finding test recordings among those to train on, whatever each corpus calls them.
+"""Detect train/test leakage: test recordings in the training data, under whatever name.
 
 NIST's AMI_20050204-1206 is AMI's ES2008b, for example, in another transcription and with other
-segments. So recordings are compared by the runs of words that their speakers say.
+segments. So recordings are compared by the 5-grams (runs of words) of their speakers.
 """
 
 from collections import Counter, defaultdict

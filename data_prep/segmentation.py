@@ -1,4 +1,4 @@
-"""Make usable segments from a transcriber's: give them times, cut long ones, part overlaps."""
+"""Repair a transcriber's segments: give them times, cut long ones, and resolve self-overlaps."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -48,18 +48,18 @@ def segment_times(
 
 def _best_cut(words: Sequence[Word], start: float, end: float) -> tuple[int, float, float] | None:
     """(words before the cut, end of the first piece, start of the second)."""
-    best, best_merit = None, float("-inf")
+    best, best_score = None, float("-inf")
     for index in range(1, len(words)):
         last, first = words[index - 1].end, words[index].start
         if last is None or first is None or not start < last <= first < end:
             continue
         closing = words[index - 1].closing
-        merit = 2.0 * any(mark in closing for mark in ".?!") + ("," in closing)
-        merit += min(first - last, _LONG_PAUSE_SECONDS) - abs(index / len(words) - 0.5)
-        merit -= 4 * (min(index, len(words) - index) < _SHORTEST_PIECE)
-        if merit > best_merit:
+        score = 2.0 * any(mark in closing for mark in ".?!") + ("," in closing)
+        score += min(first - last, _LONG_PAUSE_SECONDS) - abs(index / len(words) - 0.5)
+        score -= 4 * (min(index, len(words) - index) < _SHORTEST_PIECE)
+        if score > best_score:
             margin = min((first - last) / 2, _MARGIN_SECONDS)
-            best, best_merit = (index, round(last + margin, 4), round(first - margin, 4)), merit
+            best, best_score = (index, round(last + margin, 4), round(first - margin, 4)), score
     return best
 
 
@@ -79,25 +79,25 @@ def cut_segment(
     return pieces
 
 
-def part_own_overlaps(
+def resolve_self_overlaps(
     meeting: str, utterances: Iterable[Utterance], report: Report
 ) -> list[Utterance]:
     """Scorers refuse a speaker who overlaps themself: share a slight overlap, else join the two."""
-    parted: list[Utterance] = []
+    resolved: list[Utterance] = []
     for later in sorted(utterances, key=lambda u: (u.speaker, u.start, u.end)):
-        earlier = parted[-1] if parted and parted[-1].speaker == later.speaker else None
+        earlier = resolved[-1] if resolved and resolved[-1].speaker == later.speaker else None
         if earlier is None or earlier.end <= later.start:
-            parted.append(later)
+            resolved.append(later)
             continue
         label = f"{meeting} {later.speaker} {later.start:.3f}"
         overlap = earlier.end - later.start
         shorter = min(earlier.end - earlier.start, later.end - later.start)
         if overlap <= min(_SLIGHT_OVERLAP_SECONDS, shorter / 2):
             middle = round(later.start + overlap / 2, 3)
-            parted[-1:] = [replace(earlier, end=middle), replace(later, start=middle)]
+            resolved[-1:] = [replace(earlier, end=middle), replace(later, start=middle)]
             report.repair("a speaker's segments overlap slightly, moved the boundary", label)
         else:
             text = f"{earlier.text} {later.text}"
-            parted[-1] = replace(earlier, end=max(earlier.end, later.end), text=text)
+            resolved[-1] = replace(earlier, end=max(earlier.end, later.end), text=text)
             report.repair("a speaker's segments overlap, joined them", label)
-    return parted
+    return resolved

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from meetrec.data_prep import finding, headsets, references
 from meetrec.data_prep.captioned import caption_segments
-from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, choose
+from meetrec.data_prep.meeting import CONDITIONS, Meeting, Microphone, Names, choose
 from meetrec.data_prep.patterns import AudioIndex, compile_patterns
 from meetrec.data_prep.report import Report
 from meetrec.data_prep.writer import copy_lang_folder, write_corpus
@@ -17,7 +17,6 @@ from meetrec.formats.rttm import read_rttm
 from meetrec.formats.stm import StmSegment, read_stm
 from meetrec.formats.uem import read_uem
 
-Names = str | Sequence[str] | None
 _PLAIN = compile_patterns("plain", "{id}")
 
 

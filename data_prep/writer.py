@@ -22,7 +22,7 @@ from meetrec.formats.uem import UemRegion, write_uem
 from meetrec.progress import progress
 
 _logger = logging.getLogger(__name__)
-_NIST_CHANNEL = "1"  # a meeting is scored as a whole, whichever microphones heard it
+_NIST_CHANNEL = "1"  # a meeting is scored as a whole, whichever microphones recorded it
 
 
 @dataclass
@@ -98,14 +98,16 @@ def _add(
     if loadable != list(distinct.values()):
         report.note("audio/ has copies of the channels that Lhotse could not load as they were")
     recording = recording_entry(meeting.id, loadable)
-    heard_on: dict[str, int | list[int]] = {u.speaker: recording["channel_ids"] for u in utterances}
+    channels_used: dict[str, int | list[int]] = {
+        u.speaker: recording["channel_ids"] for u in utterances
+    }
     if condition == "ihm":
         numbers = {channel.microphone: [*distinct].index(channel.source) for channel in channels}
         worn = {"_".join(speaker.split()): mic for speaker, mic in meeting.headsets.items()}
-        heard_on = {speaker: numbers[mic] for speaker, mic in worn.items() if mic in numbers}
+        channels_used = {speaker: numbers[mic] for speaker, mic in worn.items() if mic in numbers}
         close = []
         for utterance in utterances:
-            if utterance.speaker in heard_on and utterance.on_headset:
+            if utterance.speaker in channels_used and utterance.on_headset:
                 close.append(utterance)
             elif utterance.text:
                 report.leave_out("the speaker has no headset", f"{utterance.id} (ihm)")
@@ -118,7 +120,7 @@ def _add(
     folder.recordings[meeting.id] = json.dumps(recording)
     folder.seconds += recording["duration"]
     for utterance in spoken:
-        entry = supervision_entry(meeting.id, utterance, heard_on[utterance.speaker])
+        entry = supervision_entry(meeting.id, utterance, channels_used[utterance.speaker])
         if utterance.id in folder.supervisions:
             other = folder.supervisions[utterance.id][0]
             raise MeetrecError(f"{other} and {meeting.id} both have a segment {utterance.id}")

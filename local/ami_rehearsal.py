@@ -114,14 +114,16 @@ def render(
             start = max(int((each.start + each.end) * RATE - len(samples)) // 2, 0)
             worn[number][start : start + len(samples)] += samples
             if arrays and len(samples):
-                heard = oaconvolve(samples[None], room_of(meeting[:2])[number % POSITIONS], axes=1)
-                array[:, start : start + heard.shape[1]] += heard
+                reverberant = oaconvolve(
+                    samples[None], room_of(meeting[:2])[number % POSITIONS], axes=1
+                )
+                array[:, start : start + reverberant.shape[1]] += reverberant
     leak = np.float32(10 ** (CROSSTALK_DB / 20))
     leaked = leak * np.roll(sum(worn.values()), RATE // 250)  # from 1.4 m away
     for number, own in worn.items():
         write(paths[f"Headset-{number}"], own + leaked, HEADSET_SNR_DB)
-    for name, heard in zip(array_names, array, strict=True):
-        write(paths[name], heard, ARRAY_SNR_DB)
+    for name, reverberant in zip(array_names, array, strict=True):
+        write(paths[name], reverberant, ARRAY_SNR_DB)
 
 
 def rehearse(annotations: Path, out: Path, patterns: list[str], arrays: bool) -> None:

@@ -15,9 +15,10 @@ from typing import Any
 
 import numpy as np
 import yaml
+from segmentation_meetings import reference
 
 from meetrec.formats.audio import read_audio
-from meetrec.formats.rttm import SpeakerTurn, read_rttm
+from meetrec.formats.rttm import SpeakerTurn
 from meetrec.formats.stm import read_stm
 from meetrec.formats.uem import read_uem
 from meetrec.frontend.diarize import DiarizeOptions, diarize
@@ -29,10 +30,6 @@ from meetrec.segment.spans import fill_spans, pad, to_frames
 
 def meetings_in(folder: Path) -> list[Path]:
     return sorted(path.parent for path in folder.glob("*/*.rttm"))
-
-
-def reference(meeting: Path) -> list[SpeakerTurn]:
-    return read_rttm(meeting / f"{meeting.name}.rttm")
 
 
 def headsets(meeting: Path) -> list[Path]:
@@ -56,17 +53,17 @@ def diarisation(meetings: list[Path], task: str, options: dict[str, Any]) -> Non
     total, seconds, cpu, right = DerTimes(), 0.0, 0.0, 0
     for meeting in meetings:
         files = sorted(set(meeting.glob("audio/*")) - set(headsets(meeting)))
-        said, uem = reference(meeting), read_uem(meeting / f"{meeting.name}.uem")
+        ref, uem = reference(meeting), read_uem(meeting / f"{meeting.name}.uem")
         cpu -= time.process_time()
         if task == "speech":
-            said = [replace(turn, speaker="anyone") for turn in said]
-            heard = detect_speech(files[0], meeting.name, SpeechOptions(**options))
+            ref = [replace(turn, speaker="anyone") for turn in ref]
+            hyp = detect_speech(files[0], meeting.name, SpeechOptions(**options))
         else:
             files = files if task == "mdm" else files[:1]
-            heard = diarize(files, meeting.name, DiarizeOptions(**options))
+            hyp = diarize(files, meeting.name, DiarizeOptions(**options))
         cpu += time.process_time()
-        times = score_diarization(said, heard, uem).total
-        found, true = (len({turn.speaker for turn in turns}) for turns in (heard, said))
+        times = score_diarization(ref, hyp, uem).total
+        found, true = (len({turn.speaker for turn in turns}) for turns in (hyp, ref))
         show(meeting.name, times, f"; {found} speakers of {true}")
         total, seconds, right = total + times, seconds + uem[0].end, right + (found == true)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -74,10 +71,10 @@ def diarisation(meetings: list[Path], task: str, options: dict[str, Any]) -> Non
     show("all", total, f"; count right in {right} of {len(meetings)}; {cost}")
 
 
-def missed_and_false(said: list[SpeakerTurn], heard: list[SpeakerTurn]) -> np.ndarray:
+def missed_and_false(ref: list[SpeakerTurn], hyp: list[SpeakerTurn]) -> np.ndarray:
     """Seconds of (speech, missed speech, false speech more than 0.25 s from any turn)."""
-    frames = to_frames(max((turn.end for turn in said + heard), default=0))
-    spans = ([(to_frames(t.start), to_frames(t.end)) for t in turns] for turns in (said, heard))
+    frames = to_frames(max((turn.end for turn in ref + hyp), default=0))
+    spans = ([(to_frames(t.start), to_frames(t.end)) for t in turns] for turns in (ref, hyp))
     true, found = (fill_spans(np.array(own, int), frames) for own in spans)
     return np.array([true.sum(), (true & ~found).sum(), (found & ~pad(true, 25)).sum()]) / 100
 
@@ -96,23 +93,23 @@ def word_errors(meeting: Path, found: list[list[SpeakerTurn]]) -> np.ndarray:
     counts = np.zeros(2, int)
     segments = sorted(read_stm(meeting / f"{meeting.name}.stm"), key=lambda s: s.start)
     for number, (file, turns) in enumerate(zip(headsets(meeting), found, strict=True)):
-        said = [
+        ref = [
             w for s in segments if s.speaker == f"{meeting.name}_{number}" for w in s.text.split()
         ]
         clips = [read_audio(file, start=turn.start, end=turn.end) for turn in turns]
-        heard = [word for clip in clips for word in recogniser()(clip)["text"].split()]
-        counts += edit_distance(said, heard)["total"], len(said)
+        hyp = [word for clip in clips for word in recogniser()(clip)["text"].split()]
+        counts += edit_distance(ref, hyp)["total"], len(ref)
     return counts
 
 
 def crosstalk(meetings: list[Path], options: dict[str, Any], model: Path | None, wer: bool) -> None:
     total, words = np.zeros(3), np.zeros(2, int)
     for meeting in filter(headsets, meetings):
-        found = said = by_wearer(meeting)
+        found = ref = by_wearer(meeting)
         if options.get("method") != "reference":
             settings = HeadsetOptions(**options)
             found = segment_headsets(headsets(meeting), meeting.name, settings, model)
-        seconds = np.array(list(map(missed_and_false, said, found)))
+        seconds = np.array(list(map(missed_and_false, ref, found)))
         rows = (f"{missed:.1f} / {false:.1f} of {speech:.1f}" for speech, missed, false in seconds)
         print(f"{meeting.name}: seconds missed / false: {' | '.join(rows)}")
         total += seconds.sum(0)

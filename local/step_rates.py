@@ -3,7 +3,7 @@
     python local/step_rates.py EXP... [--keep KIND...]
 
 It rewrites meetrec/pipeline/estimates/rates.yaml. A kind of step that none of the experiments has
-keeps its rates. Give experiments of unlike sizes, whose corpora are still in their place.
+keeps its rates. Give experiments of different sizes, whose corpora are still in their place.
 """
 
 import argparse
@@ -57,10 +57,10 @@ def observations(folder: Path, seen: set[Path]) -> Iterator[Observation]:
 def fit(sizes: list[Size], costs: list[float], repeated: bool) -> dict[str, float]:
     """Non-negative least squares, weighted between absolute and relative error."""
     terms = np.array([[*size.terms(repeated).values()] for size in sizes])
-    hears = terms[:, TERMS.index("hours")].all()
+    takes_audio = terms[:, TERMS.index("hours")].all()
     order = (
         ["hours", "gaussian_hours", "parameter_hours", "ngrams"]
-        if hears
+        if takes_audio
         else ["ngrams", "gaussians"]
     )
     columns = [i for name in order if terms[:, i := TERMS.index(name)].all()] + [0]

@@ -17,20 +17,20 @@ from pathlib import Path
 import psutil
 
 from meetrec.formats.audio import audio_info
-from meetrec.formats.stm import read_stm
+from meetrec.formats.stm import StmSegment, read_stm
 from meetrec.pipeline.transcribe import transcribe
 from meetrec.scoring.normalizers import normalize_segments
 from meetrec.scoring.permutation import score_streams
 
 
-def errors(reference, hypothesis):
+def errors(reference: list[StmSegment], hypothesis: list[StmSegment]) -> tuple[int, int, int]:
     """Reference words, and errors by greedy tcORC-WER and by tcpWER."""
     sides = [normalize_segments(side, "whisper") for side in (reference, hypothesis)]
     orc, tcp = (score_streams(*sides, metric).total for metric in ("greedy-tcorcwer", "tcpwer"))
     return tcp.words, orc.errors, tcp.errors
 
 
-def watch_memory(peak):
+def watch_memory(peak: list[int]) -> None:
     """Keeps in peak[0] the largest total of this process and its workers, in bytes."""
     while True:
         try:
@@ -41,7 +41,7 @@ def watch_memory(peak):
         time.sleep(0.5)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("out", type=Path)

@@ -14,6 +14,7 @@ aligned with the same word in a reference segment at its time, whoever is said t
 
 import argparse
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from meetrec.calibration import Calibration, fit_calibration
 from meetrec.formats.audio import read_audio, write_audio
 from meetrec.formats.ctm import CtmWord
 from meetrec.formats.files import read_json
-from meetrec.formats.stm import read_stm
+from meetrec.formats.stm import StmSegment, read_stm
 from meetrec.pipeline.steps.whisper import WRITTEN
 from meetrec.pretrained.confidence import FEATURES, word_features
 from meetrec.pretrained.words import WrittenWord
@@ -34,12 +35,14 @@ COLLAR = 0.5  # seconds
 PRIOR = Calibration((1.0,) + (0.0,) * (len(FEATURES) - 1), 0.0)  # Whisper's own probability
 
 
-def plain(word):
+def plain(word: str) -> str:
     """Without what the scorer would read as markup."""
     return re.sub(r"\W", "", word) or "x"
 
 
-def verdicts(sentences, reference):
+def correct_words(
+    sentences: list[list[WrittenWord]], reference: list[StmSegment]
+) -> dict[int, bool]:
     """Whether each word that is scored is right, by its place among all the words."""
     parts, place = [], 0
     for words in sentences:  # the normaliser hands a confidence on, so that can carry the place
@@ -55,15 +58,15 @@ def verdicts(sentences, reference):
     for segment in sorted(segments, key=lambda each: -len(each.text)):
         span = segment.start - COLLAR, segment.end + COLLAR
         near = [n for n in sorted(unmatched) if parts[n].end > span[0] and parts[n].start < span[1]]
-        said, heard = segment.text.split(), [parts[n].word for n in near]
-        sides = ({"all": " ".join(map(plain, side))} for side in (said, heard))
+        ref, hyp = segment.text.split(), [parts[n].word for n in near]
+        sides = ({"all": " ".join(map(plain, side))} for side in (ref, hyp))
         pairs = [pair for pair in score_utterances(*sides).segments[0].pairs if pair.hypothesis]
         unmatched -= {n for n, pair in zip(near, pairs, strict=True) if pair.kind == CORRECT}
     wrong = {round(parts[n].confidence) for n in unmatched}
     return {round(part.confidence): round(part.confidence) not in wrong for part in parts}
 
 
-def raw_sentences(out, name):
+def raw_sentences(out: Path, name: str) -> list[list[WrittenWord]]:
     """With Whisper's own probabilities, in order of time, as the transcript has them."""
     files = sorted(out.glob(f"store/attribute_words-*/{WRITTEN}"), key=lambda f: f.stat().st_mtime)
     found = next((rows[name] for rows in map(read_json, reversed(files)) if name in rows), [])
@@ -71,28 +74,33 @@ def raw_sentences(out, name):
     return [[WrittenWord(*row) for row in rows] for _, rows in found]
 
 
-def labelled(out, name, reference):
+def labelled(
+    out: Path, name: str, reference: list[StmSegment]
+) -> tuple[list[int], np.ndarray, np.ndarray, list[bool]]:
     """The places of the scored words, their features, raw confidences, and which are right."""
     sentences = raw_sentences(out, name)
     features = np.concatenate([np.empty((0, len(FEATURES))), *map(word_features, sentences)])
-    right = verdicts(sentences, reference)
+    right = correct_words(sentences, reference)
     places, raw = list(right), np.array([w.confidence for words in sentences for w in words])
     return places, features[places], raw[places], list(right.values())
 
 
-def report(title, confidences, right):
-    wrong, sure = ~right, confidences.clip(1e-3, 1 - 1e-3)
+def report(title: str, confidences: np.ndarray, right: np.ndarray) -> None:
+    wrong, clipped = ~right, confidences.clip(1e-3, 1 - 1e-3)
     tenth = np.argsort(confidences, kind="stable")[: round(len(right) / 10)]
-    entropies = [-np.log(np.where(right, each, 1 - each)).mean() for each in (sure, right.mean())]
+    entropies = [
+        -np.log(np.where(right, each, 1 - each)).mean() for each in (clipped, right.mean())
+    ]
     print(
-        f"{title}: {len(right)} words, {wrong.mean():.1%} wrong, {1 - sure.mean():.1%} expected. "
+        f"{title}: {len(right)} words, {wrong.mean():.1%} wrong, "
+        f"{1 - clipped.mean():.1%} expected. "
         f"In the lowest tenth {wrong[tenth].mean():.1%} are wrong, "
         f"{wrong[tenth].mean() / wrong.mean():.2f} times as many. "
         f"NCE {1 - entropies[0] / entropies[1]:.3f}"
     )
 
 
-def dev_meetings(args):
+def dev_meetings(args: argparse.Namespace) -> Iterator[tuple[np.ndarray, np.ndarray, list[bool]]]:
     from meetrec.pipeline.transcribe import transcribe
 
     for file in sorted(args.dev.rglob("*.stm")):
@@ -107,7 +115,7 @@ def dev_meetings(args):
         yield labelled(args.out, file.stem, [each for each in reference if each.end <= end])[1:]
 
 
-def fit(args):
+def fit(args: argparse.Namespace) -> None:
     meetings = list(dev_meetings(args))
     features, raw, right = map(np.concatenate, zip(*meetings, strict=True))
     meeting = np.repeat(np.arange(len(meetings)), [len(each[1]) for each in meetings])
@@ -121,7 +129,7 @@ def fit(args):
         print(f"{slope:7.3f}  {name}")
 
 
-def check(args):
+def check(args: argparse.Namespace) -> None:
     rows = []
     for file in sorted(file for folder in args.folders for file in folder.rglob("*.stm")):
         places, _, raw, right = labelled(args.out, file.stem, read_stm(file))
@@ -133,7 +141,7 @@ def check(args):
     report("Calibrated", calibrated, right)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
     (fitting := commands.add_parser("fit")).set_defaults(run=fit)

@@ -19,7 +19,8 @@ from meetrec.hmm.phones import PhoneSet
 from meetrec.lexicon.lexicon import Pronunciation, in_case_of
 from meetrec.pipeline.steps.lexicon import model_vocabulary
 from meetrec.pretrained.hub import cached_at, model_files
-from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
 THREADS_IN_A_COMMAND = """
 from meetrec.cli import combine_command, main

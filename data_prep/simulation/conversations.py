@@ -26,7 +26,7 @@ from meetrec.formats.text import parse_number, read_lines
 
 PHRASES = "phrases.tsv"
 _BACKCHANNEL, _PAUSE, _FADE = RATE, RATE // 10, RATE // 100  # samples
-_FEWEST_BACKCHANNELS = 5  # of a reader, who otherwise lends the shortest of the longer phrases
+_FEWEST_BACKCHANNELS = 5  # of a reader; with fewer, the next shortest phrases are used too
 _CHOICE = 8  # of the next phrases, for the one that best ends a turn
 _LEVELS_DB = 3, 0, -2, -5
 _FAN_DB = -18
@@ -157,19 +157,19 @@ def render_conversation(
         track[turn.start :][: len(turn.samples)] = turn.samples * gains[turn.seat]
 
     # The array is a circle, so a response with its channels shifted comes from another direction.
-    heard = np.stack(list(map(_play, dry, responses)))  # [seats, microphones, samples]
-    heard[0] += _play(moved, np.roll(responses[0], MICROPHONES // 2, axis=0))
+    reverberant = np.stack(list(map(_play, dry, responses)))  # [seats, microphones, samples]
+    reverberant[0] += _play(moved, np.roll(responses[0], MICROPHONES // 2, axis=0))
     dry[0] += moved
-    heard *= rms(dry.sum(0)) / rms(heard[:, 0].sum(0))
+    reverberant *= rms(dry.sum(0)) / rms(reverberant[:, 0].sum(0))
     fan = _play(room_noise(length, 0, rng).astype(np.float32), np.roll(responses[1], 3, axis=0))
-    mixed = heard.sum(0) + fan * (10 ** (_FAN_DB / 20) / rms(fan[0]))
+    mixed = reverberant.sum(0) + fan * (10 ** (_FAN_DB / 20) / rms(fan[0]))
 
     folder = Path(out, plan.name)
     for microphone, samples in enumerate(mixed):
         hiss = room_noise(length, options.array_snr_db, rng)
         meetings.write_microphone(folder, microphone, samples + hiss)
     for seat, wearer in enumerate(dry):
-        others = mixed[2 * seat] - heard[seat, 2 * seat]
+        others = mixed[2 * seat] - reverberant[seat, 2 * seat]
         meetings.write_headset(folder, seat, wearer, others, options, rng)
     meetings.write_references(folder, turns, length)
     return folder

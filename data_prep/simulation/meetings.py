@@ -206,13 +206,15 @@ def render_meeting(plan: MeetingPlan, out: Path, options: RenderOptions = BENCHM
     levels: list[float] = []
     leaks: list[Any] = []
     for microphone in range(MICROPHONES):
-        heard = [oaconvolve(dry[seat], responses[seat][microphone])[:length] for seat in seats]
-        levels = levels or [rms(dry[seat]) / rms(heard[seat]) for seat in seats]
-        heard = [heard[seat] * levels[seat] for seat in seats]
-        mixed = sum(heard) + room_noise(length, options.array_snr_db, rng)
+        reverberant = [
+            oaconvolve(dry[seat], responses[seat][microphone])[:length] for seat in seats
+        ]
+        levels = levels or [rms(dry[seat]) / rms(reverberant[seat]) for seat in seats]
+        reverberant = [reverberant[seat] * levels[seat] for seat in seats]
+        mixed = sum(reverberant) + room_noise(length, options.array_snr_db, rng)
         write_microphone(folder, microphone, mixed)
         if microphone % 2 == 0:  # headset N hears the others as microphone 2N does
-            leaks.append(sum(heard[seat] for seat in seats if seat != microphone // 2))
+            leaks.append(sum(reverberant[seat] for seat in seats if seat != microphone // 2))
     for seat in seats:
         write_headset(folder, seat, dry[seat], leaks[seat], options, rng)
     write_references(folder, turns, length)

@@ -49,14 +49,16 @@ def play_in_room(
     from scipy.signal import oaconvolve
 
     responses = np.atleast_2d(response)
-    heard = np.zeros((len(responses), len(samples)), np.float32)
+    reverberant = np.zeros((len(responses), len(samples)), np.float32)
     if np.any(samples):
         onset, level = _onset(responses[0]), rms(samples)
-        heard[:] = oaconvolve(samples[None], responses, axes=1)[:, onset : onset + len(samples)]
-        heard *= level / max(rms(heard[0]), 1e-20)
-        for channel in heard:
+        reverberant[:] = oaconvolve(samples[None], responses, axes=1)[
+            :, onset : onset + len(samples)
+        ]
+        reverberant *= level / max(rms(reverberant[0]), 1e-20)
+        for channel in reverberant:
             channel += level * room_noise(len(samples), snr_db, rng)
-    return heard if response.ndim == 2 else heard[0]
+    return reverberant if response.ndim == 2 else reverberant[0]
 
 
 def response_files(folder: str | Path) -> list[Path]:
@@ -101,8 +103,8 @@ def simulate_room(rt60: float, rng: np.random.Generator) -> np.ndarray:
         room.add_source([*place, _MOUTH_HEIGHT])
     room.compute_rir()
     responses = np.zeros((POSITIONS, MICROPHONES, round(rt60 * RATE)))
-    for microphone, heard in enumerate(room.rir):
-        for seat, taps in enumerate(heard):
+    for microphone, reverberant in enumerate(room.rir):
+        for seat, taps in enumerate(reverberant):
             responses[seat, microphone, : len(taps)] = taps[: responses.shape[2]]
     return responses
 

@@ -81,17 +81,17 @@ def vocabulary() -> set[str]:
 def sentences(seed: str) -> Iterator[str]:
     """Endless sentences, with the commas and question marks that shape a synthesiser's prosody.
 
-    Alternatives are dealt like cards, so that a few hundred sentences use the whole vocabulary.
+    Alternatives are drawn without replacement, so a few hundred sentences cover the vocabulary.
     """
     rng = random.Random(seed)
-    decks: dict[str, list[list[str]]] = {name: [] for name in _RULES}
+    remaining: dict[str, list[list[str]]] = {name: [] for name in _RULES}
 
     def expand(symbol: str) -> str:
-        if symbol not in decks:
+        if symbol not in remaining:
             return symbol
-        if not decks[symbol]:
-            decks[symbol] = rng.sample(_ALTERNATIVES[symbol], len(_ALTERNATIVES[symbol]))
-        return " ".join(map(expand, decks[symbol].pop()))
+        if not remaining[symbol]:
+            remaining[symbol] = rng.sample(_ALTERNATIVES[symbol], len(_ALTERNATIVES[symbol]))
+        return " ".join(map(expand, remaining[symbol].pop()))
 
     while True:
         yield expand("SENTENCE").replace(" ,", ",").replace(" ?", "?")

@@ -36,12 +36,12 @@ def _training_voices(count: int, rng: np.random.Generator) -> list[Voice]:
     ]
 
 
-def _unheard(seed: str, heard: set[str]) -> Iterator[tuple[str, str]]:
+def _unused_sentences(seed: str, used: set[str]) -> Iterator[tuple[str, str]]:
     """(what the synthesiser is given, the transcript), never one that was used before."""
     for sentence in sentences(seed):
         transcript = re.sub("[,?]", "", sentence).upper()
-        if transcript not in heard:
-            heard.add(transcript)
+        if transcript not in used:
+            used.add(transcript)
             yield sentence, transcript
 
 
@@ -139,10 +139,10 @@ def synthesize_corpus(
         "dev": (_DEV_VOICES[:test_voices], test_seconds),
         "train-synthetic": (_training_voices(train_voices, rng.spawn(1)[0]), train_seconds),
     }
-    heard: set[str] = set()
+    used: set[str] = set()
     with synthesizer(RATE, seed) as speak:
         for number, (folder, (voices, seconds)) in enumerate(parts.items(), 1):
-            script = _unheard(f"{seed} {folder}", heard)
+            script = _unused_sentences(f"{seed} {folder}", used)
             crosstalk = None
             if folder == "train-synthetic" and train_crosstalk_db is not None:
                 crosstalk = _Crosstalk(voices, train_crosstalk_db, speak, seed)

@@ -20,10 +20,10 @@ def prepare(data: Path, work: Path) -> None:
 
 def measured(method: Callable[[Path], list[SpeakerTurn]], data: Path) -> Measurement:
     clips = sorted(data.glob("ami/*/*.flac"))
-    heard, seconds = timed(lambda: [turn for clip in clips for turn in method(clip)])
-    said = [turn for clip in clips for turn in read_rttm(clip.with_suffix(".rttm"))]
+    hyp, seconds = timed(lambda: [turn for clip in clips for turn in method(clip)])
+    ref = [turn for clip in clips for turn in read_rttm(clip.with_suffix(".rttm"))]
     uem = [region for clip in clips for region in read_uem(clip.with_suffix(".uem"))]
-    return of_this_process(seconds, der=score_diarization(said, heard, uem).total.der)
+    return of_this_process(seconds, der=score_diarization(ref, hyp, uem).total.der)
 
 
 def ours(data: Path, work: Path) -> Measurement:

@@ -73,8 +73,8 @@ class TestUtterance:
 
     def errors(self, weights: Weights) -> int:
         ids = self.lattice.word[self.lattice.best_path(weights)]
-        heard = normalize_for_scoring(" ".join(self.words[word] for word in ids if word))
-        return kaldialign.edit_distance(self.reference, list(heard))["total"]
+        hyp = normalize_for_scoring(" ".join(self.words[word] for word in ids if word))
+        return kaldialign.edit_distance(self.reference, list(hyp))["total"]
 
 
 def test_set(folder: Path, parent: AcousticModel) -> list[TestUtterance]:
@@ -83,8 +83,8 @@ def test_set(folder: Path, parent: AcousticModel) -> list[TestUtterance]:
         frames = adapted_frames(shard, parent, input_of(folder, "adaptation"))
         archive = LatticeArchive.load(shard.file(LATTICES, folder))
         for index, each in enumerate(shard.utterances):
-            said, lattice = list(normalize_for_scoring(each.text)), archive.lattices[each.id]
-            found.append(TestUtterance(said, frames[shard.rows(index)], lattice, archive.words))
+            ref, lattice = list(normalize_for_scoring(each.text)), archive.lattices[each.id]
+            found.append(TestUtterance(ref, frames[shard.rows(index)], lattice, archive.words))
     return found
 
 

@@ -162,7 +162,7 @@ def compare_stages(
     """One iteration in both, at Kaldi's settings and, for MPE, with Kaldi's accuracy by frames.
 
     An `error` is the norm of the difference over that of Kaldi's result; for parameters, over
-    that of Kaldi's step. Both updates are given Kaldi's statistics.
+    that of Kaldi's update. Both updates are given Kaldi's statistics.
     """
     write_examples(folder, model, examples)
     log = gather(folder, "final.mdl", criterion)

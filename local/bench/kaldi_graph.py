@@ -1,4 +1,4 @@
-"""HCLG by Kaldi's programs, in the steps of its mkgraph.sh, from an exported model folder."""
+"""HCLG by Kaldi's programs, in the stages of its mkgraph.sh, from an exported model folder."""
 
 from pathlib import Path
 

@@ -33,7 +33,7 @@ ZIPF = list(accumulate(1 / rank for rank in range(1, 5001)))
 
 
 def write_meeting(stem: Path, minutes: int, speakers: int) -> None:
-    rng, said, heard, now = random.Random(0), [], [], 0.0
+    rng, ref, hyp, now = random.Random(0), [], [], 0.0
     free = [0.0] * speakers
 
     def recognised(word: str) -> list[str]:
@@ -45,12 +45,12 @@ def write_meeting(stem: Path, minutes: int, speakers: int) -> None:
         speaker = rng.randrange(speakers)
         start = round(max(now + rng.uniform(-1, 0.5), free[speaker]), 2)
         free[speaker] = now = round(start + 0.3 * len(words), 2)
-        said.append(StmSegment("m", "1", f"s{speaker}", start, now, " ".join(words)))
+        ref.append(StmSegment("m", "1", f"s{speaker}", start, now, " ".join(words)))
         label = speaker if rng.random() < 0.9 else rng.randrange(speakers)
         text = " ".join(each for word in words for each in recognised(word))
-        heard.append(replace(said[-1], speaker=f"h{label}", text=text))
-    write_stm(f"{stem}.ref.stm", said)
-    write_stm(f"{stem}.hyp.stm", heard)
+        hyp.append(replace(ref[-1], speaker=f"h{label}", text=text))
+    write_stm(f"{stem}.ref.stm", ref)
+    write_stm(f"{stem}.hyp.stm", hyp)
 
 
 def by_meetrec(metric: str, stem: Path) -> int:

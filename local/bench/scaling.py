@@ -3,7 +3,7 @@
     python local/bench/scaling.py STORE/train_ml-HASH --times 10
 
 The folder is a triphone model in a store (`label` in step.json names it). An iteration is of
-the dearest kind: realign, gather statistics, update, checkpoint. The copies are new speakers,
+the costliest kind: realign, gather statistics, update, checkpoint. The copies are new speakers,
 sharded as any set of that size, with features of their own on disk. Each size gets a new worker.
 """
 

@@ -69,7 +69,7 @@ def against_nist(folder: Path) -> None:
 def with_errors(reference: Sequence[StmSegment], rate: float, seed: int) -> list[CtmWord]:
     rng = random.Random(seed)
     vocabulary = [word for segment in reference for word in segment.text.split()]
-    heard = []
+    hyp = []
     for segment in reference:
         words = segment.text.split()
         step = (segment.end - segment.start) / max(len(words), 1)
@@ -79,16 +79,16 @@ def with_errors(reference: Sequence[StmSegment], rate: float, seed: int) -> list
                 rng.choices(vocabulary, k=count) if rng.random() < rate else [word]
             ):
                 start = segment.start + step * (n + k / 2)
-                heard.append(CtmWord(segment.recording, segment.channel, start, step / 2, text))
-    return heard
+                hyp.append(CtmWord(segment.recording, segment.channel, start, step / 2, text))
+    return hyp
 
 
 def on_meetings(paths: Sequence[Path]) -> None:
     reference = [segment for path in paths for segment in read_stm(path)]
     score_timed(reference, with_errors(reference, 0.2, 0), overlap_limit=4)  # loads the kernels
     for rate in (0.2, 0.5, 0.9):
-        heard = with_errors(reference, rate, 0)
-        result, seconds = timed(partial(score_timed, reference, heard, overlap_limit=4))
+        hyp = with_errors(reference, rate, 0)
+        result, seconds = timed(partial(score_timed, reference, hyp, overlap_limit=4))
         print(f"meetings, limit 4: {result.total.words} words, WER {result.total.wer:.1f}", end="")
         print(f", {seconds:.2f} s {dict(result.notes) or ''}")
     systems = [with_errors(reference, 0.3, seed) for seed in range(3)]

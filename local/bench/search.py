@@ -31,11 +31,11 @@ def prepare(data: Path, work: Path) -> None:
         graph_job.peer(data, work)
 
 
-def accuracy(heard: dict[str, Sequence[int]], work: Path) -> dict[str, object]:
+def accuracy(hyp: dict[str, Sequence[int]], work: Path) -> dict[str, object]:
     words = read_symbols(work / KALDI / "words.txt")
     errors = total = 0
     for each in load_speech(work, SPEECH):
-        spoken = [words[number] for number in heard[each.id] if words[number][0] not in "<["]
+        spoken = [words[number] for number in hyp[each.id] if words[number][0] not in "<["]
         errors += kaldialign.edit_distance(each.text.split(), spoken)["total"]
         total += len(each.text.split())
     return {"words": total, "wer": 100 * errors / total}
@@ -51,8 +51,8 @@ def ours(data: Path, work: Path) -> Measurement:
 
     speech = load_speech(work, SPEECH)
     decode(speech[0].frames[:100])
-    heard, seconds = timed(lambda: {each.id: decode(each.frames) for each in speech})
-    return of_this_process(seconds, **accuracy(heard, work))
+    hyp, seconds = timed(lambda: {each.id: decode(each.frames) for each in speech})
+    return of_this_process(seconds, **accuracy(hyp, work))
 
 
 def peer(data: Path, work: Path) -> Measurement:

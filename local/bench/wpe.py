@@ -21,12 +21,12 @@ def measured(method: Callable[..., np.ndarray], dtype: type, data: Path) -> Meas
     files = sorted(data.glob("librispeech/eval/*/*/*.ogg"))[:4]
     speech = np.concatenate([read_audio(file, RATE) for file in files])[None, : 15 * RATE]
     room = open_channels([max(data.glob("rirs/test/*far*.wav"))])[:, :]
-    heard, early = (
+    reverberant, early = (
         oaconvolve(speech, response, axes=1)[:, : speech.size]
         for response in (room, room[:, : np.abs(room[0]).argmax() + EARLY])
     )
-    heard += np.random.default_rng(0).normal(0, 0.01 * heard.std(), heard.shape)
-    spectra, wanted = stft(heard, 512, 128).astype(dtype), stft(early, 512, 128)
+    reverberant += np.random.default_rng(0).normal(0, 0.01 * reverberant.std(), reverberant.shape)
+    spectra, wanted = stft(reverberant, 512, 128).astype(dtype), stft(early, 512, 128)
     method(spectra[:1], TAPS, DELAY, 1)
     cleaned, seconds = timed(lambda: method(spectra, TAPS, DELAY, ITERATIONS))
     before, after = (

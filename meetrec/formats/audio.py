@@ -131,10 +131,10 @@ def _pick(path: str | Path, block: np.ndarray, pick: Pick) -> np.ndarray:
 
 
 def polarities(covariance: np.ndarray) -> np.ndarray:
-    """[channels]: -1 for those that are wired against the strongest, and otherwise 1."""
+    """[channels]: -1 for those of opposite polarity to the strongest, and otherwise 1."""
     scale = np.sqrt(covariance.diagonal())
-    chief = np.argmax(scale >= scale.max() / 2)
-    opposed = covariance[chief] < _INVERTED_BELOW * scale * scale[chief]
+    reference = np.argmax(scale >= scale.max() / 2)
+    opposed = covariance[reference] < _INVERTED_BELOW * scale * scale[reference]
     return np.where(opposed, -1, 1).astype(np.float32)
 
 

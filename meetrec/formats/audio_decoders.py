@@ -1,4 +1,4 @@
-"""Whatever holds the audio, give libsndfile something that it reads rightly.
+"""Open audio of any format as a file that libsndfile reads correctly.
 
 What it cannot read, or cannot seek in exactly, is decoded once to a temporary file.
 """
@@ -32,9 +32,9 @@ _RAW_SUBTYPES = {"PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULA
 _UNCOUNTED_BYTES = 4096  # more than this after a WAV's last chunk is audio
 _PLACEHOLDERS = 0x7F000000  # for a size that the writer did not know: they are near 2 or 4 GB
 _OVERSTATED = re.compile(r"(?:SSND|Data Size) *: (\d+) \(should be (\d+)\)")  # libsndfile's log
-_SURELY_SOUND = 4.0  # float samples up to this are never repaired
+_MAX_PLAUSIBLE = 4.0  # float samples up to this are never repaired
 _LARGEST_SCALE = 2.0**32  # some float files have the scale of integers
-_SPIKE_RATIO = 100  # of a wild sample to the recording's other peaks
+_SPIKE_RATIO = 100  # of a corrupt sample to the recording's other peaks
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _KEPT_FILES, _KEPT_BYTES = 128, 16 << 30
 _logger = logging.getLogger(__name__)
@@ -117,7 +117,7 @@ def read_frames(path: str | Path, sound: soundfile.SoundFile, first: int, last: 
         sound.read(out=frames[: sound.frames - first])
     if short:
         return np.multiply(frames, 1 / 32768, dtype=np.float32)
-    if frames.size and not max(frames.max(), -frames.min()) <= _SURELY_SOUND:  # true of NaN
+    if frames.size and not max(frames.max(), -frames.min()) <= _MAX_PLAUSIBLE:  # true of NaN
         frames[~(np.abs(frames) <= _largest_true_sample(file_state(path)))] = 0
     return frames
 
@@ -137,7 +137,7 @@ def _largest_true_sample(state: FileState) -> float:
         peaks.append(np.maximum.reduceat(block, np.arange(0, len(block), 256)))
     ranked = np.sort(np.concatenate(peaks))[::-1]
     usual = float(ranked[min(int(np.count_nonzero(ranked)) // 10, 200)])
-    limit = min(max(_SPIKE_RATIO * usual, _SURELY_SOUND), _LARGEST_SCALE)
+    limit = min(max(_SPIKE_RATIO * usual, _MAX_PLAUSIBLE), _LARGEST_SCALE)
     if count := sum(np.count_nonzero(~(block <= limit)) for block in magnitudes()):
         message = (
             "%s: repaired %d samples that were not finite or far beyond full scale, with zeros"
@@ -167,7 +167,7 @@ def _open(path: Path, often: bool, stack: ExitStack) -> Sound:
     if not head:
         raise MeetrecError(f"{path}: the file is empty")
     if _is_shorten(head):
-        return decoded(lambda out: _unshorten(path, out))
+        return decoded(lambda out: _decode_shorten(path, out))
     if _MPEG_AUDIO.match(head) or _has_ogg_tracks(head):
         return decoded()
     try:
@@ -279,7 +279,7 @@ def _decode_to_temporary(path: Path, decode: _Decoder) -> _Copy:
         ) from None
 
 
-def _unshorten(path: Path, out: IO[bytes]) -> _Copy:
+def _decode_shorten(path: Path, out: IO[bytes]) -> _Copy:
     import desphere
 
     try:

@@ -1,4 +1,4 @@
-"""What no recording exceeds. A header that says more is damaged."""
+"""Limits on a recording's rate, channels and length. A header that exceeds them is damaged."""
 
 from pathlib import Path
 

@@ -23,7 +23,7 @@ from meetrec.formats.file_window import FileWindow
 from meetrec.formats.joined_files import part_starts
 from meetrec.progress import progress
 
-_JITTER_SECONDS = 0.06  # time stamps are this inexact, so a smaller step is no gap
+_JITTER_SECONDS = 0.06  # time stamps are this inexact, so a smaller jump is not a gap
 _RESTART_SECONDS = 0.5  # a time stamp that goes back by more begins a joined stream
 _LENGTH_TOLERANCE_SECONDS = 0.5
 _LATEST_START_SECONDS = 3600  # a later one is a time of day, not a delay
@@ -33,7 +33,7 @@ _CLOCK_FROM_ZERO = {"matroska", "mov"}  # others, such as MPEG-TS, may start at 
 _BARE_STREAMS = {"aac", "ac3", "amr", "dts", "eac3", "loas", "mp3", "truehd"}
 # These tell a track's format only where it starts. FFmpeg looks 5 s ahead unless told otherwise.
 _UNDECLARED_TRACKS = {"flv", "mpeg", "mpegts"}
-_LONG_LOOK = {"analyzeduration": str(_LATEST_START_SECONDS * av.time_base), "probesize": "128M"}
+_LONG_PROBE = {"analyzeduration": str(_LATEST_START_SECONDS * av.time_base), "probesize": "128M"}
 _MOST_JUNK_BYTES = 16 << 20  # in a bare stream, where FFmpeg would gather all of it in memory
 _logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Layout:
 
 
 class _Part(FileWindow):
-    """It seems to end once its `allowance` of bytes has been read."""
+    """A part of a file that reports its end once `allowance` bytes have been read."""
 
     allowance = math.inf
     ends_blank = False  # the allowance ran out among zeros, as in a download that never finished
@@ -93,7 +93,7 @@ def _open(part: _Part, allowance: float = math.inf, **options: str) -> InputCont
 
 
 def _open_by_format(part: _Part) -> InputContainer:
-    """A first, short look tells the format, and so how far it is worth looking."""
+    """A first, short probe finds the format, which decides whether a longer one is needed."""
     try:
         container = _open(part, _MOST_JUNK_BYTES)
     except av.FFmpegError:
@@ -103,7 +103,7 @@ def _open_by_format(part: _Part) -> InputContainer:
     if _format(container) in _BARE_STREAMS or (part.ends_blank and not _decodable(container)):
         return container
     all_known = 0 < len(_decodable(container)) == len(container.streams.audio)
-    options = _LONG_LOOK if _format(container) in _UNDECLARED_TRACKS and not all_known else {}
+    options = _LONG_PROBE if _format(container) in _UNDECLARED_TRACKS and not all_known else {}
     if options or part.allowance <= 0:
         container.close()
         return _open(part, math.inf, **options)
@@ -250,14 +250,14 @@ class _Track:
         self._shift, self._started, self.first = begin - origin, False, begin
 
     def add(self, frame: av.AudioFrame, stamp: float | None) -> None:
-        step = 0.0 if stamp is None else stamp + self._shift - self.end
-        if step < -(_RESTART_SECONDS if self._started else 0):
-            self._shift -= step
+        jump = 0.0 if stamp is None else stamp + self._shift - self.end
+        if jump < -(_RESTART_SECONDS if self._started else 0):
+            self._shift -= jump
             self.restarts += self._started
-        elif abs(step) > _JITTER_SECONDS:
-            self.gaps += max(step, 0)
-            self.overlaps += max(-step, 0)
-            self.move_to(max(self.end + step, 0))
+        elif abs(jump) > _JITTER_SECONDS:
+            self.gaps += max(jump, 0)
+            self.overlaps += max(-jump, 0)
+            self.move_to(max(self.end + jump, 0))
         if not self._started:
             self._started, self.first = True, self.end
         check_rate(self._path, frame.rate)

@@ -1,4 +1,4 @@
-"""The one way out for a command's files: none of the user's is lost.
+"""Protect the user's files when a command writes its outputs.
 
 A command names its outputs and inputs in `user_outputs`, and writes inside that block with the
 usual writers, which all go through `files.replacing`. Each output gets a receipt: the checksums

@@ -1,4 +1,4 @@
-"""The one reader behind every text format: it takes files as people really save them."""
+"""The reader behind every text format. It detects compression, encoding and line ends."""
 
 import bz2
 import codecs

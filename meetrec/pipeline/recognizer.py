@@ -28,10 +28,11 @@ from meetrec.pipeline.saved_passes import has_passes, saved_passes, stored_graph
 from meetrec.pipeline.steps.whisper import spoken_words
 from meetrec.pipeline.word_calibration import calibrated
 from meetrec.placement import CPU, NoGpu, Placement, check_device, driver_gpus
-from meetrec.pretrained import whisper
 from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
 from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.hub import RATE, model_kind
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 from meetrec.pretrained.windows import Piece, locate, pack, window_samples
 from meetrec.pretrained.words import capitalized
 from meetrec.threads import one_blas_thread
@@ -101,9 +102,9 @@ def _open_ctc(folder: Path, placement: Placement) -> Decode:
 
 
 def _open_whisper(files: Path, placement: Placement) -> Decode:
-    if not (folder := whisper.converted_folder(files)).is_dir():
-        whisper.convert(files)
-    engine, options = whisper.Whisper(folder, placement, threads=0), whisper.WhisperOptions()
+    if not (folder := converted_folder(files)).is_dir():
+        convert(files)
+    engine, options = Whisper(folder, placement, threads=0), WhisperOptions()
 
     def decode_one(utterance: Utterance) -> Recognition:
         def read(piece: Piece) -> np.ndarray:

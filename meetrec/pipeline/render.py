@@ -43,9 +43,9 @@ def render(
     html = f"{file.name}.html"
     mp3, draft = _given_page(file, Path(page)) if page else _nearby_page(file, source, folder)
     corrected = file.transcript(draft)
-    ids, complaint = new_speaker_ids(corrected, names)
-    if complaint:
-        raise MeetrecError(complaint)
+    ids, message = new_speaker_ids(corrected, names)
+    if message:
+        raise MeetrecError(message)
     corrected = renamed(corrected, ids)
     if mp3:
         corrected = replace(corrected, audio_id=audio_id(mp3))

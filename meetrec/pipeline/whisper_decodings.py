@@ -27,7 +27,7 @@ Channel = tuple[str, int | None]
 Group = list[tuple[Utterance, Piece]]  # pieces that may share windows, each with its source
 
 
-def _piece(utterance: Utterance) -> Piece:
+def utterance_piece(utterance: Utterance) -> Piece:
     end = utterance.offset + utterance.duration
     return Piece(utterance.audio, utterance.channel, utterance.offset, end)
 
@@ -43,7 +43,7 @@ class DecodedWord(NamedTuple):
 def by_channel(segments: Path) -> dict[Channel, list[Utterance]]:
     found = defaultdict(list)
     for utterance in utterances_of(segments):
-        found[_piece(utterance)[:2]].append(utterance)
+        found[utterance_piece(utterance)[:2]].append(utterance)
     return found
 
 
@@ -58,7 +58,9 @@ def decoded_words(decoding: Path, segments: Path) -> dict[Channel, list[DecodedW
     utterances, found = {each.id: each for each in utterances_of(segments)}, defaultdict(list)
     for spans, (rows, no_speech) in read_json(decoding / "windows.json"):
         sources = [utterances[name] for name, _, _ in spans]
-        window = [_piece(utterances[name])._replace(start=a, end=b) for name, a, b in spans]
+        window = [
+            utterance_piece(utterances[name])._replace(start=a, end=b) for name, a, b in spans
+        ]
         source_of = {piece[:2]: each for piece, each in zip(window, sources, strict=True)}
         hypothesis = WindowHypothesis([WrittenWord(*row) for row in rows], no_speech)
         for word, drop_reason in zip(hypothesis.words, hallucinations(hypothesis), strict=True):
@@ -93,7 +95,7 @@ def all_words(decodings: Sequence[Path], segments: Path) -> dict[Channel, list[D
 
 def turn_spans(turns: Sequence[Utterance]) -> np.ndarray:
     """[turns, (start, end)] in the time of their file."""
-    return np.array([_piece(each)[2:] for each in turns])
+    return np.array([utterance_piece(each)[2:] for each in turns])
 
 
 def speakers_of(words: Sequence[WrittenWord], turns: Sequence[Utterance]) -> list[str]:
@@ -108,7 +110,7 @@ def _overlapped_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) 
     for speaker, own in by_speaker(turns).items():
         said = [word for word, who in zip(words, speakers, strict=True) if who == speaker]
         pieces = []
-        for turn in merge_pieces(map(_piece, own), 0):
+        for turn in merge_pieces(map(utterance_piece, own), 0):
             for gap in gaps([turn], said, _OVERLAP_SECONDS):
                 if np.diff(np.searchsorted(ends, gap[2:]))[0] > 1:
                     start, end = gap.start - _CONTEXT_SECONDS, gap.end + _CONTEXT_SECONDS
@@ -127,7 +129,7 @@ def pieces_to_decode(segments: Path, after: Sequence[Path], overlaps: bool) -> l
             for number, own in enumerate(_overlapped_turns(turns, kept_words(earlier))):
                 groups[channel, number] = own
             continue
-        pieces = merge_pieces(map(_piece, turns), _KEPT_PAUSE)
+        pieces = merge_pieces(map(utterance_piece, turns), _KEPT_PAUSE)
         if after:
             decoded = [word.written for word in earlier if word.drop_reason in (None, "no speech")]
             pieces = list(gaps(pieces, decoded, _GAP_SECONDS))

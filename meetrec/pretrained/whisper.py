@@ -1,7 +1,5 @@
 """Whisper with 8-bit weights, run by CTranslate2: words with times and probabilities."""
 
-import hashlib
-import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from meetrec.checks import check_count
 from meetrec.errors import MeetrecError
@@ -20,19 +17,14 @@ from meetrec.pretrained.alignment_heads import with_usable_heads
 from meetrec.pretrained.fallback import is_incomplete, lost_phrases, merge_hypotheses
 from meetrec.pretrained.hallucinations import hallucinations
 from meetrec.pretrained.hub import (
-    CTRANSLATE2_WEIGHTS,
     RATE,
-    cached_at,
     loading,
-    quiet_transformers,
-    weight_files,
 )
 from meetrec.pretrained.languages import ENGLISH, NAMES, language_code
 from meetrec.pretrained.tokens import token_words
 from meetrec.pretrained.windows import WINDOW_SECONDS
 from meetrec.pretrained.words import WindowHypothesis, WrittenWord
 
-_FORMAT = 1  # of a converted model
 _FFT, _HOP = 400, 160
 _FRAME_SECONDS = 0.02
 _PROMPT_TOKENS = 120
@@ -65,37 +57,6 @@ class WhisperOptions:
     @property
     def written_language(self) -> str:
         return ENGLISH if self.translate else self.language
-
-
-def converted_folder(files: Path) -> Path:
-    """Where the user's cache keeps this model in CTranslate2's form, unless it is in that form."""
-    with loading(files):
-        weights = sorted(file.resolve() for file in weight_files(files))
-        if weight_files(files) == [files / CTRANSLATE2_WEIGHTS]:
-            return files
-        identity = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in weights]
-    digest = hashlib.sha256(repr((str(files), identity)).encode()).hexdigest()
-    return cached_at(f"whisper-{_FORMAT}-{digest[:16]}")
-
-
-def convert(files: Path) -> None:
-    """Fill `converted_folder`, with all that `Whisper` needs: it then does without torch."""
-    from ctranslate2.converters import TransformersConverter
-    from transformers import AutoTokenizer, WhisperFeatureExtractor
-
-    quiet_transformers()
-    folder = converted_folder(files)
-    partial = folder.with_suffix(".partial")
-    with FileLock(folder.with_suffix(".lock")), loading(files):
-        if folder.is_dir():
-            return
-        if not weight_files(files):
-            raise ValueError("it has neither model.safetensors nor pytorch_model.bin")
-        shutil.rmtree(partial, ignore_errors=True)
-        TransformersConverter(str(files), load_as_float16=True).convert(str(partial), None, "int8")
-        AutoTokenizer.from_pretrained(files).backend_tokenizer.save(str(partial / "tokenizer.json"))
-        np.save(partial / "mel.npy", WhisperFeatureExtractor.from_pretrained(files).mel_filters)
-        partial.rename(folder)
 
 
 def _mel_filters(folder: Path, bands: int) -> np.ndarray:

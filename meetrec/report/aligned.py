@@ -13,7 +13,7 @@ def _pair(pair: WordPair) -> str | list[str]:
 
 
 def aligned_json(result: WerResult) -> str:
-    """[recording, speaker, start, words] for each segment. An error is [kind, said, heard]."""
+    """[recording, speaker, start, words] for each segment. An error is [kind, ref, hyp]."""
     segments = [
         [each.recording, each.speaker, round(each.start, 2), list(map(_pair, each.pairs))]
         for each in result.segments
@@ -29,8 +29,8 @@ Alignments = dict[tuple[str, str, float, int], tuple[WordPair, ...]]
 def _word_pair(word: str | list[str]) -> WordPair:
     if isinstance(word, str):
         return WordPair(CORRECT, word, word)
-    kind, said, heard = word
-    return WordPair(kind, said or None, heard or None)
+    kind, ref, hyp = word
+    return WordPair(kind, ref or None, hyp or None)
 
 
 def read_aligned(text: str | bytes) -> Alignments:
@@ -44,7 +44,7 @@ def read_aligned(text: str | bytes) -> Alignments:
 
 
 def as_results(*sides: Alignments) -> list[WerResult]:
-    """Over the same segments: one with no words, said or heard, is not in `aligned_json`."""
+    """Over the same segments: one with no words on either side is not in `aligned_json`."""
     keys = sorted(set().union(*sides))
     return [
         WerResult(

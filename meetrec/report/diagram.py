@@ -1,4 +1,4 @@
-"""Where the passes of a system and the arrows between them stand in a drawing."""
+"""The layout of a system's diagram: a box for each pass, and the arrows between them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

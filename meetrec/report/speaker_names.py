@@ -48,7 +48,7 @@ def _find(transcript: Transcript, wanted: str) -> str | None:
 
 
 def new_speaker_ids(transcript: Transcript, names: Names) -> tuple[dict[str, str], str | None]:
-    """The new ids by the old, and a complaint if some name fits nobody.
+    """The new ids by the old, and an error message if a name fits no speaker.
 
     A name becomes the speaker's id. Two speakers with one name become one speaker.
     """
@@ -61,11 +61,11 @@ def new_speaker_ids(transcript: Transcript, names: Names) -> tuple[dict[str, str
         unused = [old for old in given if not _find(transcript, old)]
     others = {transcript.name_of(each): each for each in speakers if each not in named}
     present = ", ".join(map(transcript.name_of, speakers)) or "none"
-    complaint = f"--names: no speaker fits {', '.join(map(repr, unused))}; the speakers are"
+    message = f"--names: no speaker fits {', '.join(map(repr, unused))}; the speakers are"
     new = {transcript.name_of(each): others.get(name, name) for each, name in named.items()}
     everyone = {*speakers, *transcript.shown}
     ids = {each: new[name] for each in everyone if (name := transcript.name_of(each)) in new}
-    return ids, f"{complaint} {present}" if unused else None
+    return ids, f"{message} {present}" if unused else None
 
 
 def renamed(transcript: Transcript, ids: Mapping[str, str]) -> Transcript:

@@ -104,7 +104,7 @@ def _cue_ends(words: list[WrittenWord], costs: list[float], indent: float) -> li
 
 
 def _wrapped(texts: list[str]) -> list[str]:
-    """One line, or two of like lengths, broken at punctuation if there is some nearby."""
+    """One line, or two of similar length, broken at punctuation if there is some nearby."""
     whole = "".join(texts).rstrip()
     if (total := width(whole)) <= LINE_CHARACTERS or len(texts) == 1:
         return [whole]

@@ -107,9 +107,9 @@ def write_transcript(
     """
     audio = mp3.read_bytes()
     transcript = Transcript(name, segments, shown, doubt_threshold(segments), audio_id(audio))
-    ids, complaint = new_speaker_ids(transcript, names)
-    if complaint:  # not an error, since nobody knows the speakers before the work is done
-        _log.warning("%s: %s", name, complaint)
+    ids, message = new_speaker_ids(transcript, names)
+    if message:  # not an error, since nobody knows the speakers before the work is done
+        _log.warning("%s: %s", name, message)
     transcript = renamed(transcript, ids)
     turns = [replace(turn, speaker=ids.get(turn.speaker, turn.speaker)) for turn in turns]
     for suffix in chosen_suffixes(formats):

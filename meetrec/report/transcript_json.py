@@ -1,6 +1,6 @@
 """A transcript's JSON: SegLST with word times, which people edit by hand or in the page.
 
-Where an edit leaves the keys at odds, SegLST's own keys win: `words`, `speaker`, `start_time` and
+Where an edit makes the keys disagree, SegLST's own keys win: `words`, `speaker`, `start_time` and
 `end_time`. assets/transcript/saving.js writes the same bytes as `json_text`.
 """
 
@@ -77,7 +77,7 @@ def json_text(transcript: Transcript) -> str:
 
 @dataclass(frozen=True)
 class Draft:
-    """What a page of release 0.1 knows and its JSON does not, by `start_key` of a word's start."""
+    """The words and names in a page of release 0.1, which its JSON lacks, by `start_key`."""
 
     words: Mapping[str, str]
     names: Mapping[str, str]
@@ -94,7 +94,7 @@ def _near(values: Mapping[str, str], seconds: float) -> str | None:
 
 
 def _split(text: str, language: str | None) -> list[str]:
-    """In a script without spaces, one space parts two words, and two stand for a written one."""
+    """In a script without spaces, one space separates words, and two stand for a written one."""
     if not is_unspaced(language):
         return one_line(text).split()
     words = [one_line(word) + space for word, space in re.findall(r"(\S+)(?:\s( )|)", text)]
@@ -151,13 +151,15 @@ class _Entry:
 
     def old_words(self) -> list[WrittenWord]:
         """The times and confidences, without their texts."""
-        times, sure = (self._of_kind(self.values, k, list) for k in ("word_times", "confidences"))
+        times, confidences = (
+            self._of_kind(self.values, k, list) for k in ("word_times", "confidences")
+        )
         if any(not isinstance(pair, list) or len(pair) != 2 for pair in times):
             raise self.error("word_times must be a list of [start, end]")
         if len(times) > MAX_SEGMENT_WORDS:
             raise self.error(f"a segment may have {MAX_SEGMENT_WORDS:,} words; split this one")
         spans = [[self.number(time, "a word's time") for time in pair] for pair in times]
-        known = [self.number(each, "a confidence", 1) for each in sure]
+        known = [self.number(each, "a confidence", 1) for each in confidences]
         known = known if len(known) == len(spans) else [TYPED] * len(spans)
         return [WrittenWord("", a, max(a, b), c) for (a, b), c in zip(spans, known, strict=True)]
 

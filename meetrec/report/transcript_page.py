@@ -1,4 +1,4 @@
-"""The page in which a transcript is heard and corrected: one file, with its audio inside."""
+"""The page in which a transcript is played and corrected: one file, with its audio inside."""
 
 import base64
 import binascii

@@ -55,10 +55,10 @@ def scored_turns(
     `for_streams` keeps segments that start together in their order, as MeetEval does, and gives
     the words times only where these select them.
     """
-    said = reference_turns(reference, glm, notes, keep_ties=for_streams)
-    heard = {
+    ref = reference_turns(reference, glm, notes, keep_ties=for_streams)
+    hyp = {
         track: sorted_turns(segments, glm, "hyp", notes, keep_ties=for_streams)
-        for track, segments in on_tracks(said, hypothesis).items()
+        for track, segments in on_tracks(ref, hypothesis).items()
     }
     if endless := [segment for segment in hypothesis if segment.end == -1]:
         raise MeetrecError(
@@ -66,17 +66,17 @@ def scored_turns(
         )
     keep_all = for_streams and uem is None and not any(segment.ignored for segment in reference)
     if not keep_all:
-        heard = {track: list(map(_with_word_times, turns)) for track, turns in heard.items()}
-    items = {track: [item for turn in heard[track] for item in turn.items] for track in heard}
+        hyp = {track: list(map(_with_word_times, turns)) for track, turns in hyp.items()}
+    items = {track: [item for turn in hyp[track] for item in turn.items] for track in hyp}
     tracks = {}
-    for track, (turns, inside) in evaluated(said, items, uem, notes).items():
+    for track, (turns, inside) in evaluated(ref, items, uem, notes).items():
         if keep_all:
-            tracks[track] = turns, [turn for turn in heard[track] if turn.items]
+            tracks[track] = turns, [turn for turn in hyp[track] if turn.items]
             continue
         ignored = Spans((t.segment.start, t.segment.end) for t in turns if t.segment.ignored)
         kept = [item for item in inside if middle(item) not in ignored]
         notes["hypothesis_words_in_ignored_segments"] += count_words(inside) - count_words(kept)
-        trimmed = map(partial(_trimmed, kept=set(map(id, kept))), heard[track])
+        trimmed = map(partial(_trimmed, kept=set(map(id, kept))), hyp[track])
         tracks[track] = [t for t in turns if not t.segment.ignored], [t for t in trimmed if t.items]
     return tracks
 
@@ -90,16 +90,16 @@ def _spoken_by(items: Sequence[Item], speaker: str) -> tuple[Item, ...]:
     )
 
 
-def _speaker_map(track: Track, said: list[Turn], heard: list[Turn]) -> Mapping[str, str]:
-    if not said or not heard:
+def _speaker_map(track: Track, ref: list[Turn], hyp: list[Turn]) -> Mapping[str, str]:
+    if not ref or not hyp:
         return {}
-    last = max(turn.segment.end for turn in heard)
+    last = max(turn.segment.end for turn in hyp)
     reference, hypothesis = (
         [
             SpeakerTurn(*track, t.segment.start, min(t.segment.end, last), t.segment.speaker)
             for t in side
         ]
-        for side in (said, heard)
+        for side in (ref, hyp)
     )
     return score_diarization(reference, hypothesis).speaker_map[track]
 
@@ -119,14 +119,14 @@ def score_segments(
     """
     notes: Counter[str] = Counter()
     tracks, joins = {}, {}
-    for track, (said, heard) in scored_turns(reference, hypothesis, glm, uem, notes).items():
+    for track, (ref, hyp) in scored_turns(reference, hypothesis, glm, uem, notes).items():
         if attribute:
-            names = _speaker_map(track, said, heard)
-            said = [Turn(t.segment, _spoken_by(t.items, t.segment.speaker)) for t in said]
-            heard = [
+            names = _speaker_map(track, ref, hyp)
+            ref = [Turn(t.segment, _spoken_by(t.items, t.segment.speaker)) for t in ref]
+            hyp = [
                 Turn(t.segment, _spoken_by(t.items, names.get(t.segment.speaker, "no speaker")))
-                for t in heard
+                for t in hyp
             ]
-        tracks[track] = said, sorted((item for t in heard for item in t.items), key=middle)
-        joins[track] = [(turn.segment.start, turn.segment.end) for turn in heard]
+        tracks[track] = ref, sorted((item for t in hyp for item in t.items), key=middle)
+        joins[track] = [(turn.segment.start, turn.segment.end) for turn in hyp]
     return score_overlapping(tracks, overlap_limit, notes, joins)

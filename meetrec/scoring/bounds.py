@@ -22,7 +22,7 @@ from meetrec.scoring.network import (
 )
 
 _ROUNDS = 40
-_FIRST_STEP, _STEP_DECAY = 1.5, 0.88
+_FIRST_RATE, _RATE_DECAY = 1.5, 0.88
 _GRID = 64  # prices are multiples of 1 / _GRID, so that float32 sums of them are exact
 
 
@@ -66,12 +66,12 @@ def _best_prices(refs: Sequence[Network], hyp: Network, pairs: Sequence[np.ndarr
         bound, unused = 0.0, np.zeros(len(hyp))
         for ref, pair in zip(refs, pairs, strict=True):
             problem = ref.links, links, pair, fee
-            cost, steps = trace_back(*problem, forward_costs(*problem))
+            cost, moves = trace_back(*problem, forward_costs(*problem))
             bound += cost
-            unused[steps[:, 1]] += 1 / len(refs) - (steps[:, 0] > 0)
+            unused[moves[:, 1]] += 1 / len(refs) - (moves[:, 0] > 0)
         if bound > best:
             best, best_prices = bound, prices
-        prices = np.minimum(ceiling, prices + _FIRST_STEP * _STEP_DECAY**round_ * unused)
+        prices = np.minimum(ceiling, prices + _FIRST_RATE * _RATE_DECAY**round_ * unused)
     return best_prices
 
 

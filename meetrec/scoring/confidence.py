@@ -13,9 +13,9 @@ def normalized_cross_entropy(result: WerResult) -> float | None:
     None if a word has no confidence between 0 and 1, or all words are right, or all wrong.
     """
     pairs = [pair for segment in result.segments for pair in segment.pairs]
-    heard = [pair for pair in pairs if pair.hypothesis is not None]
-    confidence = np.array([pair.timed.confidence if pair.timed else None for pair in heard], float)
-    right = np.array([pair.kind == CORRECT for pair in heard], bool)
+    hyp = [pair for pair in pairs if pair.hypothesis is not None]
+    confidence = np.array([pair.timed.confidence if pair.timed else None for pair in hyp], float)
+    right = np.array([pair.kind == CORRECT for pair in hyp], bool)
     if right.all() or not right.any() or not ((confidence >= 0) & (confidence <= 1)).all():
         return None
     confidence = confidence.clip(_FLOOR, 1 - _FLOOR)

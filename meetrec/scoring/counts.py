@@ -45,7 +45,7 @@ class ErrorCounts:
 
 
 class WordPair(NamedTuple):
-    """One step of an alignment. An optional word that is left out is correct, with one side None.
+    """One pair of an alignment. An optional word that is left out is correct, with one side None.
 
     `timed` is the CTM entry of the hypothesis word, where there is one.
     """

@@ -30,7 +30,7 @@ def _pause_after(words: Sequence[Span], index: int) -> Span:
 def _cut(sides: Sequence[Sequence[Span]], first: Sequence[int], most: int) -> list[int] | None:
     """The last word of each side in the next piece, after sclite's method.
 
-    From `most` words ahead, it steps back to the latest pause that both sides share.
+    From `most` words ahead, it goes back to the latest pause that both sides share.
     """
     last = [min(start + most, len(side) - 1) for side, start in zip(sides, first, strict=True)]
 
@@ -55,10 +55,10 @@ def _cut(sides: Sequence[Sequence[Span]], first: Sequence[int], most: int) -> li
     return last if last[0] > first[0] or last[1] > first[1] else None
 
 
-def _pieces(said: Sequence[Span], heard: Sequence[Span]) -> Iterator[tuple[slice, slice]]:
+def _pieces(ref: Sequence[Span], hyp: Sequence[Span]) -> Iterator[tuple[slice, slice]]:
     first, most = [0, 0], _PIECE_WORDS
-    while min(left := (len(said) - first[0], len(heard) - first[1])) > 0 and max(left) > most:
-        if last := _cut((said, heard), first, most):
+    while min(left := (len(ref) - first[0], len(hyp) - first[1])) > 0 and max(left) > most:
+        if last := _cut((ref, hyp), first, most):
             yield slice(first[0], last[0] + 1), slice(first[1], last[1] + 1)
             first, most = [last[0] + 1, last[1] + 1], _PIECE_WORDS
         else:
@@ -100,14 +100,14 @@ def score_against_words(
     segments: list[ScoredSegment] = []
     for track, (turns, items) in tracks.items():
         ignored = Spans((t.segment.start, t.segment.end) for t in turns if t.segment.ignored)
-        heard = [item for item in items if middle(item) not in ignored]
-        notes["hypothesis_words_in_ignored_segments"] += count_words(items) - count_words(heard)
+        hyp = [item for item in items if middle(item) not in ignored]
+        notes["hypothesis_words_in_ignored_segments"] += count_words(items) - count_words(hyp)
         turns = [turn for turn in turns if turn.items]
         times = [(turn.segment.start, turn.segment.end) for turn in turns]
         pairs = [
             pair
-            for ours, theirs in _pieces(times, [_span(item) for item in heard])
-            for pair in align([item for turn in turns[ours] for item in turn.items], heard[theirs])
+            for ours, theirs in _pieces(times, [_span(item) for item in hyp])
+            for pair in align([item for turn in turns[ours] for item in turn.items], hyp[theirs])
         ]
         segments += _segments(track, turns, pairs)
     return WerResult(tuple(segments), dict(+notes))

@@ -97,8 +97,8 @@ def _score_track(
     """The times, the speaker of each mapped label, and the seconds that were left out."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    said, heard = _spans_by_speaker(reference), _spans_by_speaker(hypothesis)
-    turns = [span for spans in said.values() for span in spans]
+    ref, hyp = _spans_by_speaker(reference), _spans_by_speaker(hypothesis)
+    turns = [span for spans in ref.values() for span in spans]
     collars = [(edge - collar, edge + collar) for span in turns for edge in span]
     every = [
         *evaluated,
@@ -106,15 +106,15 @@ def _score_track(
         *noises,
         *turns,
         *collars,
-        *(s for spans in heard.values() for s in spans),
+        *(s for spans in hyp.values() for s in spans),
     ]
     edges = np.unique(every)
     seconds = np.diff(edges) * (_depth(evaluated, edges) > 0) * (_depth(excluded, edges) == 0)
-    speaking = np.array([_depth(spans, edges) > 0 for spans in said.values()])
-    labelled = [np.flatnonzero(_depth(spans, edges)) for spans in heard.values()]
+    speaking = np.array([_depth(spans, edges) > 0 for spans in ref.values()])
+    labelled = [np.flatnonzero(_depth(spans, edges)) for spans in hyp.values()]
 
     # md-eval maps speakers before it takes out collars, vocal noise and overlap.
-    shared = np.array([speaking[:, at] @ seconds[at] for at in labelled]).reshape(-1, len(said))
+    shared = np.array([speaking[:, at] @ seconds[at] for at in labelled]).reshape(-1, len(ref))
     labels, speakers = linear_sum_assignment(shared, maximize=True)
     mapped = [(n, s) for n, s in zip(labels, speakers, strict=True) if shared[n, s] > 0]
 
@@ -131,7 +131,7 @@ def _score_track(
         right[labelled[label]] += speaking[speaker, labelled[label]]
     both = np.minimum(true, found)
     times = (float(seconds @ count) for count in (true, true - both, found - both, both - right))
-    label_names, speaker_names = list(heard), list(said)
+    label_names, speaker_names = list(hyp), list(ref)
     outside = np.diff(edges) * (_depth(evaluated, edges) == 0)
     notes = {
         "hypothesis_seconds_outside_the_scored_span": float(outside @ found),
@@ -172,18 +172,18 @@ def score_diarization(
     """
     if not 0 <= collar < math.inf:
         raise MeetrecError(f"the collar must be zero or more seconds, not {collar}")
-    said, no_score = by_track(reference), by_track(excluded)
+    ref, no_score = by_track(reference), by_track(excluded)
     notes: dict[str, float] = {}
-    heard = on_tracks(said, _in_reference(said, hypothesis, notes))
+    hyp = on_tracks(ref, _in_reference(ref, hypothesis, notes))
     others = {kind: by_track(lines) for kind, lines in (other_lines or {}).items()}
-    if silent := [track for track in said if not heard[track]]:
+    if silent := [track for track in ref if not hyp[track]]:
         warn_once(f"no speaker in the hypothesis, so all speech is missed: {listed(silent)}")
-    regions = {} if uem is None else uem_spans(said, uem)
-    if regions and (absent := set(said) - set(regions)):
+    regions = {} if uem is None else uem_spans(ref, uem)
+    if regions and (absent := set(ref) - set(regions)):
         warn_once(f"not in the UEM, so scored over the reference's turns: {listed(absent)}")
     by_recording: dict[str, DerTimes] = {}
     speaker_map = {}
-    for track, turns in said.items():
+    for track, turns in ref.items():
         lines = {kind: others[kind].get(track, []) for kind in others} | {"SPEAKER": turns}
         evaluated = [extent(lines)]
         if track in regions:
@@ -192,7 +192,7 @@ def score_diarization(
         zones = left_out, around_vocal_noise(lines)
         left_out, noises = (with_open_end(each, lines, evaluated[-1][1]) for each in zones)
         times, speaker_map[track], unscored = _score_track(
-            turns, heard[track], evaluated, left_out, noises, collar, score_overlap
+            turns, hyp[track], evaluated, left_out, noises, collar, score_overlap
         )
         notes |= {cause: notes.get(cause, 0.0) + seconds for cause, seconds in unscored.items()}
         by_recording[track[0]] = by_recording.get(track[0], DerTimes()) + times

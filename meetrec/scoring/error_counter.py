@@ -76,9 +76,9 @@ class ErrorCounter:
     def _by_turn(self, track: Track, turns: list[Turn], items: list[Item]) -> Iterator[int]:
         if not turns:
             yield sum(pair.kind != CORRECT for pair in align((), items))
-        for number, (turn, heard) in enumerate(items_by_turn(turns, items)):
-            if (key := (track, number, _untimed(heard))) not in self._of_segment:
-                pairs = () if turn.segment.ignored else align(turn.items, heard)
+        for number, (turn, hyp) in enumerate(items_by_turn(turns, items)):
+            if (key := (track, number, _untimed(hyp))) not in self._of_segment:
+                pairs = () if turn.segment.ignored else align(turn.items, hyp)
                 self._of_segment[key] = sum(pair.kind != CORRECT for pair in pairs)
             yield self._of_segment[key]
 

@@ -79,9 +79,9 @@ def _renumber(histories: np.ndarray, count: int) -> np.ndarray:
     return old[:used].copy()
 
 
-def _pair_gains(said: TimedWords, heard: TimedWords) -> np.ndarray:
-    overlap = (said.starts[:, None] < heard.ends) & (heard.starts < said.ends[:, None])
-    return overlap.view(np.int8) + (overlap & (said.ids[:, None] == heard.ids))
+def _pair_gains(ref: TimedWords, hyp: TimedWords) -> np.ndarray:
+    overlap = (ref.starts[:, None] < hyp.ends) & (hyp.starts < ref.ends[:, None])
+    return overlap.view(np.int8) + (overlap & (ref.ids[:, None] == hyp.ids))
 
 
 def _check_size(windows: np.ndarray, starts: np.ndarray, words: np.ndarray) -> None:
@@ -97,15 +97,15 @@ def _check_size(windows: np.ndarray, starts: np.ndarray, words: np.ndarray) -> N
 
 
 def exact_assignment(
-    said: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords]
+    ref: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords]
 ) -> np.ndarray:
     """A stream for each segment. Segment n has the words from edges[n] to edges[n + 1]."""
-    windows = segment_windows(said, edges, streams).transpose(2, 0, 1).copy()
-    _check_size(windows, said.starts[edges[:-1]], np.diff(edges))
+    windows = segment_windows(ref, edges, streams).transpose(2, 0, 1).copy()
+    _check_size(windows, ref.starts[edges[:-1]], np.diff(edges))
     states, old = np.zeros((2, 1), np.int32), np.zeros_like(windows[0])
     links, count = [], 1  # by segment and history: stream * count + earlier history, and count
     for segment, window in enumerate(windows):
-        words = said.take(slice(edges[segment], edges[segment + 1]))
+        words = ref.take(slice(edges[segment], edges[segment + 1]))
         states, old = _slide(states, old, window), window
         best, stride = np.full_like(states, -1), 1
         for stream, (low, high) in enumerate(window.tolist()):

@@ -64,7 +64,7 @@ def _fill(
     """Each cell's cost, and the cell before it. The speakers' arrays are joined, at `first_arc`.
 
     Ties go as in asclite: a pair, then an insertion, then a deletion, and later speakers first.
-    Costs are doubled, with one added for an unpaired step, so that a strict minimum does this.
+    Costs are doubled, with one added for an unpaired move, so that a strict minimum does this.
     """
     ref_offsets, ref_arcs, delete = ref
     hyp_offsets, hyp_arcs, insert = hyp
@@ -127,7 +127,7 @@ def joint_path(
     slack: Sequence[np.ndarray],
     margin: float,
 ) -> tuple[float, np.ndarray]:
-    """The least cost (infinite if no path fits), and steps of (speaker, their arc, heard arc)."""
+    """The least cost (infinite if no path fits), and moves of (speaker, their arc, hyp arc)."""
     low, sizes = _windows(slack, margin)
     strides = np.ones_like(sizes)
     strides[:, 1:] = sizes[:, :-1].cumprod(1)
@@ -148,8 +148,10 @@ def joint_path(
     while cells[-1]:
         cells.append(back[cells[-1]])
     path = np.array(cells[::-1])
-    heard = np.searchsorted(boxes, path, "right") - 1
-    arcs = low[heard] + (path - boxes[heard])[:, None] // strides[heard] % sizes[heard]
+    hyp_words = np.searchsorted(boxes, path, "right") - 1
+    arcs = (
+        low[hyp_words] + (path - boxes[hyp_words])[:, None] // strides[hyp_words] % sizes[hyp_words]
+    )
     moved = np.diff(arcs, axis=0) > 0
-    steps = [moved.argmax(1), (arcs[1:] * moved).sum(1), heard[1:] * (np.diff(heard) > 0)]
-    return float(cost[cells[0]]), np.stack(steps, 1)
+    moves = [moved.argmax(1), (arcs[1:] * moved).sum(1), hyp_words[1:] * (np.diff(hyp_words) > 0)]
+    return float(cost[cells[0]]), np.stack(moves, 1)

@@ -103,10 +103,8 @@ def pair_costs(reference: Network, hypothesis: Network) -> np.ndarray:
     costs *= -SUBSTITUTION_COST
     costs += SUBSTITUTION_COST
     if any(token.speaker for token in hypothesis.tokens):
-        said, heard = (
-            np.array([str(t.speaker) for t in n.tokens]) for n in (reference, hypothesis)
-        )
-        costs[(costs == 0) & (said[:, None] != heard)] = _WRONG_SPEAKER_COST
+        ref, hyp = (np.array([str(t.speaker) for t in n.tokens]) for n in (reference, hypothesis))
+        costs[(costs == 0) & (ref[:, None] != hyp)] = _WRONG_SPEAKER_COST
     costs[rows == 0] = costs[:, columns == 0] = 100  # an empty alternative is never paired
     return costs
 
@@ -151,40 +149,40 @@ def _cheapest(cost: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[
 def trace_back(
     ref: Links, hyp: Links, pair: np.ndarray, fee: np.ndarray, cost: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """The least cost, and its steps as (reference arc, hypothesis arc), with 0 for neither."""
+    """The least cost, and its moves as (reference arc, hypothesis arc), with 0 for neither."""
     ref_offsets, ref_arcs, delete = ref
     hyp_offsets, hyp_arcs, insert = hyp
     total, r, h = _cheapest(cost, ref_arcs[ref_offsets[-2] :], hyp_arcs[hyp_offsets[-2] :])
-    steps = np.zeros((len(delete) + len(insert), 2), np.int32)
-    first = len(steps)
+    moves = np.zeros((len(delete) + len(insert), 2), np.int32)
+    first = len(moves)
     while r or h:
         rows = ref_arcs[ref_offsets[r] : ref_offsets[r + 1]]
         columns = hyp_arcs[hyp_offsets[h] : hyp_offsets[h + 1]]
         first -= 1
         paired, row, column = _cheapest(cost, rows, columns)
         if paired + (np.float32(pair[r, h]) + fee[h]) <= cost[r, h]:
-            steps[first, 0], steps[first, 1] = r, h
+            moves[first, 0], moves[first, 1] = r, h
             r, h = row, column
             continue
         inserted, _, column = _cheapest(cost, np.full(1, r, np.int32), columns)
         if inserted + insert[h] <= cost[r, h]:
-            steps[first, 1], h = h, column
+            moves[first, 1], h = h, column
         else:
-            steps[first, 0] = r
+            moves[first, 0] = r
             r = _cheapest(cost, rows, np.full(1, h, np.int32))[1]
-    return total, steps[first:]
+    return total, moves[first:]
 
 
-def word_pair(said: Token, heard: Token, cost: int) -> WordPair | None:
-    """The verdict on one step. The start token and empty alternatives stand for no word."""
-    if heard.key == NO_WORD:
-        if said.key == NO_WORD:
+def word_pair(ref: Token, hyp: Token, cost: int) -> WordPair | None:
+    """The scored pair of one move. The start token and empty alternatives stand for no word."""
+    if hyp.key == NO_WORD:
+        if ref.key == NO_WORD:
             return None
-        return WordPair(CORRECT if said.optional else DELETION, said.text, None)
-    if said.key == NO_WORD:
-        return WordPair(CORRECT if heard.optional else INSERTION, None, heard.text, heard.timed)
+        return WordPair(CORRECT if ref.optional else DELETION, ref.text, None)
+    if ref.key == NO_WORD:
+        return WordPair(CORRECT if hyp.optional else INSERTION, None, hyp.text, hyp.timed)
     kind = SUBSTITUTION if cost == SUBSTITUTION_COST else WRONG_SPEAKER if cost else CORRECT
-    return WordPair(kind, said.text, heard.text, heard.timed)
+    return WordPair(kind, ref.text, hyp.text, hyp.timed)
 
 
 def align(reference: Sequence[Item], hypothesis: Sequence[Item]) -> tuple[WordPair, ...]:
@@ -192,10 +190,10 @@ def align(reference: Sequence[Item], hypothesis: Sequence[Item]) -> tuple[WordPa
     ref, hyp = Network(reference), Network(hypothesis)
     pair = pair_costs(ref, hyp)
     problem = ref.links, hyp.links, pair, np.zeros(len(hyp), np.float32)
-    _, steps = trace_back(*problem, forward_costs(*problem))
-    costs = pair[steps[:, 0], steps[:, 1]].tolist()
+    _, moves = trace_back(*problem, forward_costs(*problem))
+    costs = pair[moves[:, 0], moves[:, 1]].tolist()
     pairs = (
         word_pair(ref.tokens[r], hyp.tokens[h], cost)
-        for (r, h), cost in zip(steps.tolist(), costs, strict=True)
+        for (r, h), cost in zip(moves.tolist(), costs, strict=True)
     )
     return tuple(pair for pair in pairs if pair)

@@ -30,7 +30,7 @@ class OverlapGroup:
 
 
 def gap_segment(track: Track, start: float, end: float, items: Sequence[Item]) -> ScoredSegment:
-    """Words heard where the reference has no segment."""
+    """Hypothesis words where the reference has no segment."""
     return ScoredSegment(*track, GAP_SPEAKER, start, end, align((), items))
 
 
@@ -59,10 +59,12 @@ def _stream(turns: Sequence[Turn], owners: Sequence[int], last_time: float) -> S
     stream = []
     for owner in owners:
         segment, items = turns[owner].segment, turns[owner].items
-        step = ((last_time if math.isinf(segment.end) else segment.end) - segment.start) / max(
+        spacing = ((last_time if math.isinf(segment.end) else segment.end) - segment.start) / max(
             len(items), 1
         )
-        stream += [(item, segment.start + (n + 0.5) * step, owner) for n, item in enumerate(items)]
+        stream += [
+            (item, segment.start + (n + 0.5) * spacing, owner) for n, item in enumerate(items)
+        ]
     return stream
 
 
@@ -83,13 +85,13 @@ def _align_group(track: Track, group: OverlapGroup, notes: Counter[str]) -> Iter
     owners: dict[str, list[int]] = {}
     for index, turn in enumerate(turns):
         owners.setdefault(turn.segment.speaker, []).append(index)
-    heard: Stream = [(item, middle(item), -1) for item in group.during]
-    last_time = heard[-1][1] if heard else group.start
-    steps, exact = align_streams([_stream(turns, own, last_time) for own in owners.values()], heard)
+    hyp: Stream = [(item, middle(item), -1) for item in group.during]
+    last_time = hyp[-1][1] if hyp else group.start
+    moves, exact = align_streams([_stream(turns, own, last_time) for own in owners.values()], hyp)
     notes["groups_aligned_approximately"] += not exact
     pairs: list[list[WordPair]] = [[] for _ in turns]
-    owned, seen = [owner for owner, _ in steps if owner >= 0], 0
-    for owner, pair in steps:
+    owned, seen = [owner for owner, _ in moves if owner >= 0], 0
+    for owner, pair in moves:
         seen += owner >= 0
         if owner < 0:
             owner = _owner_of_insertion(pair, turns, owned[max(seen - 1, 0) : seen + 1])

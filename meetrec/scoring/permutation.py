@@ -92,23 +92,23 @@ def _transcript(
     return _Transcript(TimedWords(numbers, word_starts, word_ends), edges, [*speakers], speaker_of)
 
 
-def _with_collar(heard: _Transcript, collar: float) -> _Transcript:
+def _with_collar(hyp: _Transcript, collar: float) -> _Transcript:
     """A hypothesis word is the point at its middle, widened by the collar."""
-    middles = (heard.words.starts + heard.words.ends) / 2
-    return heard._replace(words=TimedWords(heard.words.ids, middles - collar, middles + collar))
+    middles = (hyp.words.starts + hyp.words.ends) / 2
+    return hyp._replace(words=TimedWords(hyp.words.ids, middles - collar, middles + collar))
 
 
-def _counts(said: TimedWords, heard: TimedWords, timed: bool) -> ErrorCounts:
+def _counts(ref: TimedWords, hyp: TimedWords, timed: bool) -> ErrorCounts:
     if timed:
-        return time_constrained_counts(said, heard)
-    moves = edit_moves(said.ids, heard.ids)
-    paired = said.ids[moves[moves != INSERT] == PAIR], heard.ids[moves[moves != DELETE] == PAIR]
+        return time_constrained_counts(ref, hyp)
+    moves = edit_moves(ref.ids, hyp.ids)
+    paired = ref.ids[moves[moves != INSERT] == PAIR], hyp.ids[moves[moves != DELETE] == PAIR]
     pairs, right = len(paired[0]), int((paired[0] == paired[1]).sum())
-    return ErrorCounts(right, pairs - right, len(said.ids) - pairs, len(heard.ids) - pairs)
+    return ErrorCounts(right, pairs - right, len(ref.ids) - pairs, len(hyp.ids) - pairs)
 
 
 def _best_permutation(
-    said: _Transcript, heard: _Transcript, timed: bool
+    ref: _Transcript, hyp: _Transcript, timed: bool
 ) -> tuple[list[tuple[TimedWords, TimedWords]], np.ndarray, np.ndarray]:
     """The pairs of streams by speaker, each speaker's label, and the errors [speaker, label].
 
@@ -121,29 +121,29 @@ def _best_permutation(
             return len(one.ids) + len(other.ids)
         return _counts(one, other, timed).errors if timed else edit_distance(one.ids, other.ids)
 
-    size = max(len(said.speakers), len(heard.speakers))
-    speakers, labels = (side.streams(side.speaker_of, size) for side in (said, heard))
+    size = max(len(ref.speakers), len(hyp.speakers))
+    speakers, labels = (side.streams(side.speaker_of, size) for side in (ref, hyp))
     table = np.array([[errors(one, other) for other in labels] for one in speakers])
     chosen = linear_sum_assignment(table.reshape(size, size))[1]
     return [(speakers[n], labels[label]) for n, label in enumerate(chosen)], chosen, table
 
 
-def _orc_counts(said: _Transcript, heard: _Transcript, exact: bool) -> ErrorCounts:
-    streams = heard.by_speaker()
-    if not said.speakers or not streams:
-        return ErrorCounts(0, 0, len(said.words.ids), len(heard.words.ids))
+def _orc_counts(ref: _Transcript, hyp: _Transcript, exact: bool) -> ErrorCounts:
+    streams = hyp.by_speaker()
+    if not ref.speakers or not streams:
+        return ErrorCounts(0, 0, len(ref.words.ids), len(hyp.words.ids))
     if exact and len(streams) > MAX_ORC_STREAMS:
         raise MeetrecError(
             f"exact tcORC-WER takes up to {MAX_ORC_STREAMS} hypothesis speakers, "
             f"not {len(streams)}; use greedy-tcorcwer"
         )
     if exact:
-        labels = exact_assignment(said.words, said.edges, streams)
+        labels = exact_assignment(ref.words, ref.edges, streams)
     else:
-        _, chosen, table = _best_permutation(said, heard, timed=True)
+        _, chosen, table = _best_permutation(ref, hyp, timed=True)
         chosen = np.where(chosen < len(streams), chosen, table[:, : len(streams)].argmin(1))
-        labels = greedy_assignment(said.words, said.edges, streams, chosen[said.speaker_of])
-    pairs = zip(said.streams(labels, len(streams)), streams, strict=True)
+        labels = greedy_assignment(ref.words, ref.edges, streams, chosen[ref.speaker_of])
+    pairs = zip(ref.streams(labels, len(streams)), streams, strict=True)
     return sum((time_constrained_counts(*pair) for pair in pairs), ErrorCounts())
 
 
@@ -189,16 +189,16 @@ def score_streams(
     total, by_speaker, timed = ErrorCounts(), dict[str, ErrorCounts](), metric != "cpwer"
     for sides in progress(_by_recording(reference, hypothesis, glm, uem, notes), metric):
         last, ids = max((turn.segment.end for turn in sides[1]), default=0.0), dict[str, int]()
-        said, heard = (
+        ref, hyp = (
             _transcript([(t.segment, _plain_words(t, case_sensitive, notes)) for t in s], last, ids)
             for s in sides
         )
-        heard = _with_collar(heard, collar)
+        hyp = _with_collar(hyp, collar)
         if metric.endswith("orcwer"):
-            total += _orc_counts(said, heard, exact=metric == "tcorcwer")
+            total += _orc_counts(ref, hyp, exact=metric == "tcorcwer")
             continue
-        for index, pair in enumerate(_best_permutation(said, heard, timed)[0]):
-            speaker = said.speakers[index] if index < len(said.speakers) else "unmatched_labels"
+        for index, pair in enumerate(_best_permutation(ref, hyp, timed)[0]):
+            speaker = ref.speakers[index] if index < len(ref.speakers) else "unmatched_labels"
             counts = _counts(*pair, timed)
             by_speaker[speaker] = by_speaker.get(speaker, ErrorCounts()) + counts
             total += counts

@@ -21,7 +21,7 @@ def is_plain(network: Network) -> bool:
 
 
 def plain_path(refs: Sequence[Network], hyp: Network, pairs: Sequence[np.ndarray]) -> np.ndarray:
-    """The steps that `joint_path` gives."""
+    """The moves that `joint_path` gives."""
     sizes = np.array([len(ref) for ref in refs])
     delete = np.concatenate([ref.links[2] for ref in refs])
     gains = np.zeros((len(delete), -(-len(hyp) // _ROW_MULTIPLE) * _ROW_MULTIPLE + 1), np.int16)
@@ -66,8 +66,8 @@ def _trace(
     h: int,
 ) -> np.ndarray:
     """Ties go as in asclite: a pair, an insertion, then a deletion, and later speakers first."""
-    steps = np.zeros((sizes.sum() + h, 3), np.int64)
-    place, at, first = len(table) - 1, sizes - 1, len(steps)
+    moves = np.zeros((sizes.sum() + h, 3), np.int64)
+    place, at, first = len(table) - 1, sizes - 1, len(moves)
     while place or h:
         paired = deleted = -1
         for s in range(len(sizes)):
@@ -80,9 +80,9 @@ def _trace(
         inserted = paired < 0 and h > 0 and table[place, h - 1] == table[place, h]
         first -= 1
         if paired >= 0 or inserted:
-            steps[first, 2], h = h, h - 1
+            moves[first, 2], h = h, h - 1
         if not inserted:
             s = paired if paired >= 0 else deleted
-            steps[first, 0], steps[first, 1] = s, at[s]
+            moves[first, 0], moves[first, 1] = s, at[s]
             place, at[s] = place - strides[s], at[s] - 1
-    return steps[first:]
+    return moves[first:]

@@ -41,7 +41,7 @@ def _keyed(result: WerResult) -> dict[tuple[Any, ...], ScoredSegment]:
     seen: Counter[tuple[Any, ...]] = Counter()
     keyed = {}
     for s in result.segments:
-        # A gap is known by its start: its end is only the last word heard in it.
+        # A gap is known by its start: its end is only the last hypothesis word in it.
         key = (s.speaker, s.recording, s.channel, s.start, s.speaker == GAP_SPEAKER or s.end)
         seen[key] += 1
         keyed[*key, seen[key]] = s

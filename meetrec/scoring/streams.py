@@ -20,8 +20,8 @@ from meetrec.scoring.transcript import Item
 
 # (item, its time, the index of the turn that owns it)
 Stream = list[tuple[Item, float, int]]
-# (owner of the reference word or -1, verdict)
-Steps = list[tuple[int, WordPair]]
+# (owner of the reference word or -1, scored pair)
+Moves = list[tuple[int, WordPair]]
 
 FULL_TABLE_CELLS = 50_000  # up to here, filling the table is quicker than bounding it
 MAX_TABLE_CELLS = 1 << 24  # at 8 bytes each
@@ -54,21 +54,21 @@ def _search(
         margin = min(cost - bound, 2 * margin + 2)
 
 
-def _steps(
+def _moves(
     path: np.ndarray,
     speakers: list[Stream],
     refs: list[Network],
     hyp: Network,
     pairs: list[np.ndarray],
-) -> Steps:
-    steps = []
+) -> Moves:
+    moves = []
     for speaker, r, h in path.tolist():
         pair = word_pair(refs[speaker].tokens[r], hyp.tokens[h], pairs[speaker][r, h])
         if pair and r:
-            steps.append((speakers[speaker][refs[speaker].item_of[r]][2], pair))
+            moves.append((speakers[speaker][refs[speaker].item_of[r]][2], pair))
         elif pair:
-            steps.append((-1, pair._replace(kind=INSERTION)))
-    return steps
+            moves.append((-1, pair._replace(kind=INSERTION)))
+    return moves
 
 
 def _cut(stream: Stream, time: float, slack: np.ndarray | None) -> int:
@@ -80,46 +80,46 @@ def _cut(stream: Stream, time: float, slack: np.ndarray | None) -> int:
     return int(taken[np.argmin(slack + 0.01 * np.abs(taken - by_time))])
 
 
-def _in_halves(speakers: list[Stream], heard: Stream, slack: list[np.ndarray] | None) -> Steps:
-    half = len(heard) // 2
-    arc = int(np.searchsorted(_network(heard).item_of, half)) - 1
+def _in_halves(speakers: list[Stream], hyp: Stream, slack: list[np.ndarray] | None) -> Moves:
+    half = len(hyp) // 2
+    arc = int(np.searchsorted(_network(hyp).item_of, half)) - 1
     cuts = [
-        _cut(stream, heard[half][1], slack[index][:, arc] if slack else None)
+        _cut(stream, hyp[half][1], slack[index][:, arc] if slack else None)
         for index, stream in enumerate(speakers)
     ]
-    before = align_streams([s[:cut] for s, cut in zip(speakers, cuts, strict=True)], heard[:half])
-    after = align_streams([s[cut:] for s, cut in zip(speakers, cuts, strict=True)], heard[half:])
+    before = align_streams([s[:cut] for s, cut in zip(speakers, cuts, strict=True)], hyp[:half])
+    after = align_streams([s[cut:] for s, cut in zip(speakers, cuts, strict=True)], hyp[half:])
     return before[0] + after[0]
 
 
-def _one_by_one(speakers: list[Stream], heard: Stream) -> Steps:
-    """With at most one item heard: the speaker who gains most takes it."""
+def _one_by_one(speakers: list[Stream], hyp: Stream) -> Moves:
+    """With at most one hypothesis item: the speaker who gains most takes it."""
     silent = [align_streams([stream], [])[0] for stream in speakers]
-    taking = [align_streams([stream], heard)[0] for stream in speakers] if heard else silent
+    taking = [align_streams([stream], hyp)[0] for stream in speakers] if hyp else silent
 
-    def cost(steps: Steps) -> int:
+    def cost(moves: Moves) -> int:
         costs = {SUBSTITUTION: SUBSTITUTION_COST, DELETION: SKIP_COST, INSERTION: SKIP_COST}
-        return sum(costs.get(pair.kind, 0) for _, pair in steps)
+        return sum(costs.get(pair.kind, 0) for _, pair in moves)
 
     best = min(range(len(speakers)), key=lambda n: cost(taking[n]) - cost(silent[n]))
     silent[best] = taking[best]
-    return [step for steps in silent for step in steps]
+    return [move for moves in silent for move in moves]
 
 
-def align_streams(streams: Sequence[Stream], heard: Stream) -> tuple[Steps, bool]:
+def align_streams(streams: Sequence[Stream], hyp_words: Stream) -> tuple[Moves, bool]:
     """The cheapest alignment with asclite's costs and ties, and whether it is proved to be that."""
     speakers = [stream for stream in streams if stream] or [[]]
-    if not heard and len(speakers) > 1:
-        return _one_by_one(speakers, heard), True
-    refs, hyp = [_network(stream) for stream in speakers], _network(heard)
-    if len(heard) > 1 and sum(map(len, refs)) * len(hyp) > MAX_BOUND_CELLS:
-        return _in_halves(speakers, heard, None), False
+    if not hyp_words and len(speakers) > 1:
+        return _one_by_one(speakers, hyp_words), True
+    refs, hyp = [_network(stream) for stream in speakers], _network(hyp_words)
+    if len(hyp_words) > 1 and sum(map(len, refs)) * len(hyp) > MAX_BOUND_CELLS:
+        return _in_halves(speakers, hyp_words, None), False
     # Unlike sclite, asclite does not forgive an optional word that is inserted.
     hyp.links[2][hyp.links[2] > 0] = SKIP_COST
     pairs = [pair_costs(ref, hyp) for ref in refs]
     path, exact, slack = _search(refs, hyp, pairs)
-    if path is None and len(heard) == 1:
-        return _one_by_one(speakers, heard), False
+    if path is None and len(hyp_words) == 1:
+        return _one_by_one(speakers, hyp_words), False
     if path is None:
-        return _in_halves(speakers, heard, slack), False
-    return _steps(path, speakers, refs, hyp, pairs), exact
+        return _in_halves(speakers, hyp_words, slack), False
+    return _moves(path, speakers, refs, hyp, pairs), exact

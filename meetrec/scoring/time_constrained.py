@@ -25,7 +25,7 @@ class TimedWords(NamedTuple):
         return TimedWords(*(array[index] for array in self))
 
 
-def reach(starts: np.ndarray, ends: np.ndarray, heard: TimedWords) -> np.ndarray:
+def reach(starts: np.ndarray, ends: np.ndarray, hyp: TimedWords) -> np.ndarray:
     """[2, span]: the first and past the last of the words that each span may overlap.
 
     Both bounds never fall, even where a speaker's segments overlap and the times are out of order.
@@ -34,17 +34,17 @@ def reach(starts: np.ndarray, ends: np.ndarray, heard: TimedWords) -> np.ndarray
     def earliest_from(times: np.ndarray) -> np.ndarray:
         return np.minimum.accumulate(times[::-1])[::-1]
 
-    low = np.searchsorted(np.maximum.accumulate(heard.ends), earliest_from(starts))
-    high = np.searchsorted(earliest_from(heard.starts), np.maximum.accumulate(ends))
+    low = np.searchsorted(np.maximum.accumulate(hyp.ends), earliest_from(starts))
+    high = np.searchsorted(earliest_from(hyp.starts), np.maximum.accumulate(ends))
     return np.array([low, np.maximum(low, high)])
 
 
 @kernel
-def _gain(said: TimedWords, heard: TimedWords, bounds: np.ndarray) -> tuple[int, int]:
+def _gain(ref: TimedWords, hyp: TimedWords, bounds: np.ndarray) -> tuple[int, int]:
     """The best gain, and the substitutions on its path, with ties as in MeetEval."""
-    gain, wrong = np.zeros((2, len(heard.ids) + 1), np.int64)
+    gain, wrong = np.zeros((2, len(hyp.ids) + 1), np.int64)
     filled = 0
-    for row in range(len(said.ids)):
+    for row in range(len(ref.ids)):
         low, high = bounds[0, row], bounds[1, row]
         gain[filled : high + 1], wrong[filled : high + 1] = gain[filled], wrong[filled]
         filled = high
@@ -53,36 +53,36 @@ def _gain(said: TimedWords, heard: TimedWords, bounds: np.ndarray) -> tuple[int,
             above, above_wrong = gain[at + 1], wrong[at + 1]
             if gain[at] >= above:
                 gain[at + 1], wrong[at + 1] = gain[at], wrong[at]
-            if said.starts[row] < heard.ends[at] and heard.starts[at] < said.ends[row]:
-                differs = said.ids[row] != heard.ids[at]
+            if ref.starts[row] < hyp.ends[at] and hyp.starts[at] < ref.ends[row]:
+                differs = ref.ids[row] != hyp.ids[at]
                 if corner + 2 - differs > gain[at + 1]:
                     gain[at + 1], wrong[at + 1] = corner + 2 - differs, corner_wrong + differs
             corner, corner_wrong = above, above_wrong
     return gain[filled], wrong[filled]
 
 
-def time_constrained_counts(said: TimedWords, heard: TimedWords) -> ErrorCounts:
-    gain, wrong = _gain(said, heard, reach(said.starts, said.ends, heard))
+def time_constrained_counts(ref: TimedWords, hyp: TimedWords) -> ErrorCounts:
+    gain, wrong = _gain(ref, hyp, reach(ref.starts, ref.ends, hyp))
     right = (gain - wrong) // 2
-    return ErrorCounts(right, wrong, len(said.ids) - right - wrong, len(heard.ids) - right - wrong)
+    return ErrorCounts(right, wrong, len(ref.ids) - right - wrong, len(hyp.ids) - right - wrong)
 
 
 @kernel
 def _extend(
-    gain: np.ndarray, said: TimedWords, rows: np.ndarray, heard: TimedWords, low: int, near: int
+    gain: np.ndarray, ref: TimedWords, rows: np.ndarray, hyp: TimedWords, low: int, near: int
 ) -> None:
-    """Add `rows` of `said` to a row of gains, whose first entry comes before `heard`'s word `low`.
+    """Add `rows` of `ref` to a row of gains, whose first entry comes before `hyp`'s word `low`.
 
     `near` is the gain of a substitution.
     """
     for row in range(rows[0], rows[1]):
         corner = gain[0]
-        for step in range(1, len(gain)):
-            at, above = low + step - 1, gain[step]
-            best = max(above, gain[step - 1])
-            if said.starts[row] < heard.ends[at] and heard.starts[at] < said.ends[row]:
-                best = max(best, corner + (2 if said.ids[row] == heard.ids[at] else near))
-            gain[step], corner = best, above
+        for column in range(1, len(gain)):
+            at, above = low + column - 1, gain[column]
+            best = max(above, gain[column - 1])
+            if ref.starts[row] < hyp.ends[at] and hyp.starts[at] < ref.ends[row]:
+                best = max(best, corner + (2 if ref.ids[row] == hyp.ids[at] else near))
+            gain[column], corner = best, above
 
 
 @kernel
@@ -105,17 +105,17 @@ def _reassign(
     The pairs are the reference and all streams end to end, and the same reversed. Segment n has
     the words from edges[n] to edges[n + 1], and `windows` is [stream, 2, segment].
     """
-    (said, heard), streams, changed = forward, len(windows), False
-    said_words, heard_words = len(said.ids), len(heard.ids)
+    (ref, hyp), streams, changed = forward, len(windows), False
+    ref_count, hyp_count = len(ref.ids), len(hyp.ids)
     later = []  # by stream and segment from the last: the gains of the segments after that one
     for stream in range(streams):
-        gain, old_low = np.zeros(1, np.int32), heard_words - windows[stream, 1, -1]
+        gain, old_low = np.zeros(1, np.int32), hyp_count - windows[stream, 1, -1]
         for segment in range(len(labels) - 1, -1, -1):
-            high, low = heard_words - windows[stream, :, segment]
+            high, low = hyp_count - windows[stream, :, segment]
             gain, old_low = _window(gain, old_low, low, high), low
             later.append(gain[::-1].copy())
             if labels[segment] == stream:
-                rows = said_words - edges[segment : segment + 2][::-1]
+                rows = ref_count - edges[segment : segment + 2][::-1]
                 _extend(gain, backward[0], rows, backward[1], low, near)
     earlier = [np.zeros(1, np.int32) for _ in range(streams)]
     benefit = np.zeros(streams, np.int64)
@@ -126,7 +126,7 @@ def _reassign(
             old_low = windows[stream, 0, max(segment - 1, 0)]
             earlier[stream] = _window(earlier[stream], old_low, low, high)
             extended.append(earlier[stream].copy())
-            _extend(extended[stream], said, edges[segment : segment + 2], heard, low, near)
+            _extend(extended[stream], ref, edges[segment : segment + 2], hyp, low, near)
             after = later[(stream + 1) * len(labels) - 1 - segment]
             benefit[stream] = (extended[stream] + after).max() - (earlier[stream] + after).max()
         if benefit.max() > benefit[labels[segment]]:
@@ -136,30 +136,28 @@ def _reassign(
 
 
 def segment_windows(
-    said: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords]
+    ref: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords]
 ) -> np.ndarray:
     """[stream, 2, segment]: the `reach` of each segment in each stream."""
-    starts = np.minimum.reduceat(said.starts, edges[:-1])
-    ends = np.maximum.reduceat(said.ends, edges[:-1])
+    starts = np.minimum.reduceat(ref.starts, edges[:-1])
+    ends = np.maximum.reduceat(ref.ends, edges[:-1])
     return np.array([reach(starts, ends, stream) for stream in streams])
 
 
 def greedy_assignment(
-    said: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords], labels: np.ndarray
+    ref: TimedWords, edges: np.ndarray, streams: Sequence[TimedWords], labels: np.ndarray
 ) -> np.ndarray:
     """A stream for each segment, by the greedy search of von Neumann et al., from `labels`.
 
     As in MeetEval, a first round counts a substitution as two errors, to escape local minima.
     """
-    heard = TimedWords(*map(np.concatenate, zip(*streams, strict=True)))
+    hyp = TimedWords(*map(np.concatenate, zip(*streams, strict=True)))
     offsets = np.cumsum([0, *(len(stream.ids) for stream in streams[:-1])])
-    windows = segment_windows(said, edges, streams) + offsets[:, None, None]
-    backward = tuple(side.take(np.arange(len(side.ids))[::-1]) for side in (said, heard))
+    windows = segment_windows(ref, edges, streams) + offsets[:, None, None]
+    backward = tuple(side.take(np.arange(len(side.ids))[::-1]) for side in (ref, hyp))
     labels = labels.copy()
     for near in (0, 1):
         for _ in range(49):
-            if not _reassign(
-                (said, heard), (backward[0], backward[1]), edges, windows, labels, near
-            ):
+            if not _reassign((ref, hyp), (backward[0], backward[1]), edges, windows, labels, near):
                 break
     return labels

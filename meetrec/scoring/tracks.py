@@ -116,9 +116,9 @@ def _within(
     spans: Spans, turns: list[Turn], items: list[Item], notes: Counter[str]
 ) -> tuple[list[Turn], list[Item]]:
     kept, is_scored = within_uem(spans, turns, notes)
-    heard = [item for item in items if is_scored(middle(item))]
-    notes["hypothesis_words_outside_the_uem"] += count_words(items) - count_words(heard)
-    return kept, heard
+    hyp = [item for item in items if is_scored(middle(item))]
+    notes["hypothesis_words_outside_the_uem"] += count_words(items) - count_words(hyp)
+    return kept, hyp
 
 
 def evaluated(
@@ -134,7 +134,7 @@ def evaluated(
         if absent := set(turns) - set(spans):
             warn_once(f"not in the UEM, so not scored: {listed(absent)}")
         tracks = {t: _within(spans.get(t, Spans([])), *tracks[t], notes) for t in tracks}
-    silent = [t for t, (said, heard) in tracks.items() if not heard and any(s.items for s in said)]
+    silent = [t for t, (ref, hyp) in tracks.items() if not hyp and any(s.items for s in ref)]
     if silent:
         warn_once(f"no hypothesis words, so all deletions: {listed(silent)}")
         notes["recordings_without_hypothesis"] = len(silent)

@@ -42,17 +42,17 @@ def _score_each(
         given if given.lower() in known_ids else given.partition(" ")[0] or given: given
         for given in hypotheses
     }
-    heard = {known: hypotheses[ids[given]] for given, known in match_ids(references, ids).items()}
-    if len(heard) < len(hypotheses):
+    hyp = {known: hypotheses[ids[given]] for given, known in match_ids(references, ids).items()}
+    if len(hyp) < len(hypotheses):
         raise MeetrecError("the hypothesis has utterance ids that differ only in letter case")
     notes: Counter[str] = Counter()
-    if missing := references.keys() - heard.keys():
+    if missing := references.keys() - hyp.keys():
         warn_once(f"no hypothesis, so all deletions: {listed(missing)}")
         notes["utterances_without_hypothesis"] = len(missing)
     segments = []
     for utterance in sorted(references):
         try:
-            pairs = align_texts(references[utterance], heard.get(utterance, ""))
+            pairs = align_texts(references[utterance], hyp.get(utterance, ""))
         except MeetrecError as error:
             raise MeetrecError(f"{utterance}: {error}") from None
         speaker = (speakers or {}).get(utterance, UNKNOWN_SPEAKER)
@@ -68,15 +68,15 @@ def score_utterances(
 ) -> WerResult:
     """Score texts by utterance id. An utterance without a hypothesis is all deletions."""
 
-    def align_texts(said: str, heard: str) -> tuple[WordPair, ...]:
-        return align(text_items(said, glm, "ref", "trn"), text_items(heard, glm, "hyp", "trn"))
+    def align_texts(ref: str, hyp: str) -> tuple[WordPair, ...]:
+        return align(text_items(ref, glm, "ref", "trn"), text_items(hyp, glm, "hyp", "trn"))
 
     return _score_each(references, hypotheses, speakers, align_texts)
 
 
-def _align_plain(said: str, heard: str, case_sensitive: bool) -> tuple[WordPair, ...]:
+def _align_plain(ref: str, hyp: str, case_sensitive: bool) -> tuple[WordPair, ...]:
     ids: dict[str, int] = {}
-    sides = said.split(), heard.split()
+    sides = ref.split(), hyp.split()
     numbers = [
         [ids.setdefault(word if case_sensitive else word.lower(), len(ids)) for word in side]
         for side in sides
@@ -129,15 +129,15 @@ def _score_in_turn(
     if items and not turns:
         yield gap_segment(track, 0.0, 0.0, items)
     spoken_until = -np.inf
-    for turn, heard in items_by_turn(turns, items):
+    for turn, hyp in items_by_turn(turns, items):
         segment = turn.segment
         if segment.ignored:
-            notes["hypothesis_words_in_ignored_segments"] += count_words(heard)
+            notes["hypothesis_words_in_ignored_segments"] += count_words(hyp)
             continue
         if turn.items:
             notes["overlapping_segments"] += segment.start < spoken_until
             spoken_until = max(spoken_until, segment.end)
-        pairs = align(turn.items, heard)
+        pairs = align(turn.items, hyp)
         yield ScoredSegment(*track, segment.speaker, segment.start, segment.end, pairs)
 
 

@@ -26,7 +26,8 @@ from meetrec.pipeline.steps.whisper import read_piece
 from meetrec.pipeline.steps.whisper_labels import load_windows
 from meetrec.pretrained.hub import model_files
 from meetrec.pretrained.training_windows import Segment, TrainingWindow
-from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 from meetrec.pretrained.whisper_targets import NO_LOSS, Targets, WhisperFinetuneOptions
 
 TINY = "openai/whisper-tiny"

@@ -27,7 +27,8 @@ from meetrec.pretrained.ctc import Alphabet, CtcScorer, greedy_words
 from meetrec.pretrained.encoder import Encoder
 from meetrec.pretrained.finetuning import FinetuneOptions, new_alphabet, transcript_units
 from meetrec.pretrained.hub import model_files
-from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 from meetrec.scoring.wer import score_utterances
 
 WHISPER, WAV2VEC2 = "openai/whisper-tiny", "facebook/wav2vec2-base-960h"

@@ -22,7 +22,8 @@ from meetrec.pipeline.steps.ctc import build_ctc_graph
 from meetrec.pipeline.store import ancestry
 from meetrec.pretrained.ctc import CtcScorer
 from meetrec.pretrained.hub import model_files, model_kind, pinned
-from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
 OLD, NEW = "a" * 40, "b" * 40
 SMALL = {

@@ -19,7 +19,8 @@ from meetrec.frontend.condition import choose_channels
 from meetrec.pipeline.plan.transcription import transcription_config
 from meetrec.pipeline.transcribe import transcribe
 from meetrec.pretrained.hub import model_files
-from meetrec.pretrained.whisper import Whisper, converted_folder
+from meetrec.pretrained.whisper import Whisper
+from meetrec.pretrained.whisper_conversion import converted_folder
 from meetrec.scoring.wer import score_utterances
 
 TINY, CTC = "openai/whisper-tiny", "facebook/wav2vec2-base-960h"

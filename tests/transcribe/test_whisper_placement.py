@@ -9,7 +9,8 @@ import pytest
 from meetrec.lexicon.normalize import normalize
 from meetrec.placement import NoGpu, Placement
 from meetrec.pretrained.hub import model_files
-from meetrec.pretrained.whisper import Whisper, WhisperOptions, convert, converted_folder
+from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""Telling speakers' names from speech.
+"""Tell speaker labels from speech in a transcript's lines.
 
 `Note: ...` has the same form as `Ada: ...`, so a label is judged by the whole file: how many turns
 have one, and whether it comes back.

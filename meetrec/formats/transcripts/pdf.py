@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
+def _pypdf_warnings() -> Iterator[list[str]]:
     """pypdf logs the faults that it works around, often hundreds for one file."""
     found: list[str] = []
     handler, logger = logging.Handler(), logging.getLogger("pypdf")
@@ -97,7 +97,7 @@ def _join_broken_words(text: str) -> str:
 
 def pdf_text(path: Path, file: IO[bytes]) -> str:
     try:
-        with _complaints() as complaints:
+        with _pypdf_warnings() as warnings:
             pages = _page_texts(path, file)
     except MeetrecError:
         raise
@@ -107,11 +107,11 @@ def pdf_text(path: Path, file: IO[bytes]) -> str:
         raise damaged(path, "PDF", error) from None
     empty = [number for number, text in enumerate(pages, 1) if not text.strip()]
     if len(empty) == len(pages):
-        if complaints:
-            raise damaged(path, "PDF", complaints[0])
+        if warnings:
+            raise damaged(path, "PDF", warnings[0])
         raise MeetrecError(f"{path}: the PDF has no text; a scan needs OCR first")
     if empty:
         _log.warning("%s: %d pages have no text, the first page %d", path, len(empty), empty[0])
-    if complaints:
-        _log.warning("%s: some text may be missing (%s)", path, complaints[0][:120])
+    if warnings:
+        _log.warning("%s: some text may be missing (%s)", path, warnings[0][:120])
     return _join_broken_words("\n".join(map(_without_page_number, pages, range(1, len(pages) + 1))))

@@ -1,4 +1,4 @@
-"""From any transcript or document to what was said in it. The content tells the format."""
+"""Read the speech in a transcript or document, whose format is detected from its content."""
 
 import io
 import re

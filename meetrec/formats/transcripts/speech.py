@@ -47,9 +47,9 @@ def _carried_over(earlier: Cue, cue: Cue) -> int:
     return next((n for n in range(most, 0, -1) if earlier.lines[-n:] == cue.lines[:n]), 0)
 
 
-def _unroll(cues: list[Cue], highlighted: bool) -> None:
+def _remove_roll_up(cues: list[Cue], highlighted: bool) -> None:
     """Roll-up captions show a line again while the next one appears. People repeat themselves too,
-    so this has to be the way of the whole file."""
+    so repeats are removed only if the whole file has them."""
     repeats = [0, *(_carried_over(earlier, cue) for earlier, cue in pairwise(cues))]
     rolls = any(0 < count < len(cue.lines) for cue, count in zip(cues, repeats, strict=True))
     if (rolls or highlighted) and 3 * sum(map(bool, repeats)) >= len(cues) - 1:
@@ -107,14 +107,16 @@ def spoken_passages(path: Path, cues: list[Cue], agenda: bool) -> list[Passage]:
     highlighted = 2 * sum("<u>" in line for cue in timed for line in cue.lines) > len(timed)
     timed = [each for cue in timed for each in _split_voices(cue)]
     if stamped := bool(timed):
-        _unroll(timed, highlighted)
+        _remove_roll_up(timed, highlighted)
     cues = [*(Cue([line]) for line in before.lines), *timed]
     for cue in cues:
         cue.lines = _spoken_lines(cue, stamped or not agenda)
     # With a stamp only every few minutes, as in Google Meet's, each line is a turn.
-    judged = timed if 4 * len(timed) >= sum(len(cue.lines) for cue in cues) else cues
-    turns = [[_NEW_TURN.sub("", s) for s in c.lines] for c in judged if c.lines and not c.speaker]
-    if judged is cues:
+    candidates = timed if 4 * len(timed) >= sum(len(cue.lines) for cue in cues) else cues
+    turns = [
+        [_NEW_TURN.sub("", s) for s in c.lines] for c in candidates if c.lines and not c.speaker
+    ]
+    if candidates is cues:
         turns = [[line] for lines in turns for line in lines]
     passages = list(_attribute(cues, speaker_labels(turns, stamped, agenda)))
     return passages if agenda and not stamped else _without_heading(path, passages)

@@ -35,10 +35,10 @@ from meetrec.pipeline.whisper_decodings import (
     turn_spans,
 )
 from meetrec.placement import Placement
-from meetrec.pretrained import whisper
 from meetrec.pretrained.attribution import nearest_turn, sentences
 from meetrec.pretrained.hub import RATE, model_files
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
+from meetrec.pretrained.whisper_conversion import convert, converted_folder
 from meetrec.pretrained.windows import WINDOW_SECONDS, Piece, pack, window_samples
 from meetrec.pretrained.words import WrittenWord
 
@@ -83,14 +83,14 @@ def _decode_windows(
 
 
 def _converted(context: Context, model: str | Path) -> Path:
-    folder = whisper.converted_folder(files := model_files(model))
+    folder = converted_folder(files := model_files(model))
     if not folder.is_dir():
         context.say(f"converting {model} to 8 bits, once, into {folder}")
         executor = LocalExecutor(
             1
         )  # a separate process, so that torch's memory is freed afterwards
         try:
-            executor.sum(whisper.convert, [(files,)])
+            executor.sum(convert, [(files,)])
         finally:
             executor.close()
     return folder

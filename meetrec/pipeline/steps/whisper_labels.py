@@ -19,7 +19,12 @@ from meetrec.pipeline.casing import CasedWord, restore_case, usual_forms
 from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.hypotheses import Word, load_hypotheses
 from meetrec.pipeline.step import Context, step
-from meetrec.pipeline.whisper_decodings import by_channel, decoded_words, kept_words
+from meetrec.pipeline.whisper_decodings import (
+    by_channel,
+    decoded_words,
+    kept_words,
+    utterance_piece,
+)
 from meetrec.pretrained.training_windows import (
     Label,
     Phrase,
@@ -79,8 +84,7 @@ def _timed_by_whisper(words: Sequence[CasedWord], seconds: float) -> Iterator[La
 
 
 def _phrases(utterance: Utterance, labels: Sequence[Label], margin: float) -> Iterator[Phrase]:
-    shift = utterance.offset
-    piece = Piece(utterance.audio, utterance.channel, shift, shift + utterance.duration)
+    shift, piece = utterance.offset, utterance_piece(utterance)
     words = [word._replace(start=word.start + shift, end=word.end + shift) for word in labels]
     return split_at_pauses(piece, words, margin)
 

@@ -6,7 +6,7 @@ const SEGMENTS_AT_ONCE = 50;
 const COUNTS = ["words", "substitutions", "deletions", "insertions", "errors"];
 const CONFUSIONS_SHOWN = 10;
 const KINDS = { S: "substitution", D: "deletion", I: "insertion" };
-let segments = []; // [recording, speaker, start, words]; an error among words is [kind, said, heard]
+let segments = []; // [recording, speaker, start, words]; an error among words is [kind, ref, hyp]
 let baselineSegments = [];
 let confusion = null; // the error that the list of segments is narrowed to
 let meetings = {};
@@ -124,7 +124,7 @@ function showConfusions() {
   }));
 }
 
-// [before, after] for each segment. One with no words, said or heard, is missing from a pass.
+// [before, after] for each segment. One with no words on either side is missing from a pass.
 function paired(...passes) {
   const pairs = new Map();
   passes.forEach((own, side) => {
