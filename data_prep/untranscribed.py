@@ -84,11 +84,7 @@ def _manifests(files: dict[str, list[Path]], copies: Path, report: Report) -> It
                 Utterance(each.speaker or unnamed, each.start, each.end, "", each.id)
                 for each in segments
             ]
-            _, in_file = recording.audio.sources[channel]
-            side = str(in_file + 1 if isinstance(in_file, int) else 1)  # NIST counts from 1
-            yield Speech(
-                recording.id, recording.audio.microphone(channel, copies), utterances, side
-            )
+            yield Speech(recording.id, recording.audio.microphone(channel, copies), utterances)
 
 
 def _within_audio(speech: Speech, copies: Path, report: Report) -> Speech | None:

@@ -123,8 +123,6 @@ def test_the_sides_of_a_call_are_two_speakers_where_none_is_named(audio):
         ("call", "call-0"),
         ("call", "call-1"),
     ]
-    found = read_speech([Path("cuts.jsonl")], Path("out"), Report("test"))
-    assert {each.utterances[0].id: each.side for each in found} == {"side0": "1", "side1": "2"}
 
 
 @pytest.mark.parametrize(
