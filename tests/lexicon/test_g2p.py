@@ -50,8 +50,8 @@ def test_word_errors_on_cmudict(cmu):
     assert training.keys().isdisjoint(held_out)
     assert len(held_out) == pytest.approx(len(cmu) / 10, rel=0.05)
     errors = evaluate_g2p(train_g2p(training), dict(list(held_out.items())[::3]))
-    assert errors.word_error_rate <= 30
-    assert errors.phone_error_rate <= 8
+    assert errors.word_error_rate < 27  # 25.3 on all held-out words; these are a third
+    assert errors.phone_error_rate < 6.8  # 6.1
 
 
 def test_errors_are_against_the_nearest_variant(g2p):

@@ -117,9 +117,15 @@ def demo(tmp_path_factory):
 def test_the_demo_gives_its_table_for_every_condition(demo):
     folder, _, output = demo
     rows = results(folder)
-    wer = {key[1:3]: row["wer"] for key, row in rows.items() if key[::3] == ("eval", "final")}
-    assert wer["ihm", "ref"] < wer["sdm", "ref"] < 60 and wer["mdm", "ref"] < wer["sdm", "ref"]
-    assert all(wer[each, "auto"] < wer[each, "ref"] + 20 for each in ("ihm", "sdm", "mdm"))
+
+    def errors(condition, segments):  # dev and eval together have 492 words
+        return sum(rows[each, condition, segments, "final"]["errors"] for each in ("dev", "eval"))
+
+    # They are 14, 66 and 62 with reference segments, and 14, 76 and 62 with automatic ones.
+    for condition, limits in {"ihm": (20, 20), "sdm": (78, 88), "mdm": (74, 74)}.items():
+        assert errors(condition, "ref") <= limits[0] and errors(condition, "auto") <= limits[1]
+    sdm, mdm = (errors(each, "ref") + errors(each, "auto") for each in ("sdm", "mdm"))
+    assert mdm < sdm
     assert len({row["words"] for key, row in rows.items() if key[0] == "eval"}) == 1
     assert all(0 < row["rtf"] <= row["rtf_total"] for row in rows.values())
     assert "| MDM " in output and "synthetic" in output
@@ -156,7 +162,7 @@ def test_a_sweep_has_a_folder_for_each_point(demo, cli, tmp_path):
     status, output, _ = cli("run", *common, "--multirun", "search.beam=2,13", f"exp_dir={tmp_path}")
     assert status == 0 and "1: search.beam=13" in output
     narrow, wide = (results(tmp_path / n)["eval", "ihm", "ref", "final"] for n in "01")
-    assert narrow["errors"] > wide["errors"]
+    assert narrow["errors"] > 3 * wide["errors"]
 
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGINT])
