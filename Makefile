@@ -8,7 +8,7 @@ CONSTRAINTS ?= constraints.txt
 # The real test data, if it lies beside the checkout. Tests that need it skip without it.
 export MEETREC_TEST_DATA ?= $(wildcard ../shared/data)
 
-.PHONY: install demo test test-gpu bench lint clean
+.PHONY: install demo test test-gpu bench docs lint clean
 
 install: $(VENV)/.demo
 
@@ -28,6 +28,9 @@ bench: $(VENV)/.test
 	kaldi=$$(local/install_kaldi.sh) && \
 	  PATH="$(abspath $(BIN)):$$PATH:$$kaldi" python local/bench/run.py "$(MEETREC_TEST_DATA)"
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --config-file local/site/mkdocs.yml
+
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -35,8 +38,9 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports
 
 $(VENV)/.demo: EXTRAS = demo
-$(VENV)/.test: EXTRAS = cluster,demo,pretrained,test
-$(VENV)/.demo $(VENV)/.test: pyproject.toml constraints.txt
+$(VENV)/.docs: EXTRAS = docs
+$(VENV)/.test: EXTRAS = cluster,demo,docs,pretrained,test
+$(VENV)/.demo $(VENV)/.docs $(VENV)/.test: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --constraint $(CONSTRAINTS) --editable ".[$(EXTRAS)]"
 	touch $@

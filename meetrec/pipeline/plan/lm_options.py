@@ -132,7 +132,7 @@ class Durations:
         check_range("pause_weight", self.pause_weight, 0, 10)
 
 
-_KINDS = {
+KINDS = {
     kind.__name__.lower(): kind for kind in (Given, Ngram, Classes, Mix, Prune, Neural, Durations)
 }
 
@@ -142,4 +142,4 @@ def read_model(name: str, sections: dict[str, Any]) -> Any:
     key, section = f"lm.models.{name}", with_like("lm.models", name, sections)
     if "make" not in section:
         raise MeetrecError(f"{key}: say what to `make`, or which model it is `like`")
-    return build(choose(f"{key}.make", section.pop("make"), _KINDS), section, key)
+    return build(choose(f"{key}.make", section.pop("make"), KINDS), section, key)
