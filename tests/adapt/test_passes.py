@@ -7,8 +7,12 @@ FAMILY = ("system=ablation", "ablation=[adaptation]", "sets=[dev]", "executor.wo
 
 def test_every_method_runs_on_real_speech(an4_run):
     wer = {name: row["wer"] for (_, name), row in an4_run(*FAMILY).items()}
-    assert wer["loop_cmllr"] < wer["first"]
-    assert max(wer.values()) < 1.5 * wer["first"]
+    # The first pass has a WER of 8.2, and gender-dependent models 7.3. First passes that adapt
+    # have 5.2 to 5.6, and later passes 3.9 to 4.7. Another CPU's rounding may move them by a point.
+    assert wer["gender"] <= wer["first"] < 9.5
+    adapting_first_passes = {"loop_cmllr", "incremental_cmllr", "incremental_vtln"}
+    for name in wer.keys() - {"first", "gender"}:
+        assert wer[name] < (0.85 if name in adapting_first_passes else 0.7) * wer["first"], name
 
     def words(name):
         return (an4_run.folder / f"hyp/dev/ihm/ref/{name}.ctm").read_text()

@@ -72,7 +72,7 @@ def error_left(adapted, voice, clean):
 def test_cmllr_undoes_a_voice_from_words_or_from_a_phone_loop(model, clean, voice, loop):
     utterances = supervised(map(voice, clean), loop and PhoneLoop(model.hmm))
     adaptation = adapt_speaker(model, utterances, AdaptOptions())
-    assert error_left(AdaptedModel(model, adaptation), voice, clean) < 0.1
+    assert error_left(AdaptedModel(model, adaptation), voice, clean) < 0.02
 
 
 def test_the_phone_loop_recognises_the_phones_that_were_spoken(model):
@@ -80,7 +80,7 @@ def test_the_phone_loop_recognises_the_phones_that_were_spoken(model):
     utterances = supervised([frames], PhoneLoop(model.hmm))
     (heard,) = align_speaker(AdaptedModel(model, SpeakerAdaptation()), utterances)
     names = np.array(model.hmm.phones.bases)[model.hmm.transitions.phone]
-    assert (names[heard] == names[ids]).mean() > 0.8
+    assert (names[heard] == names[ids]).mean() > 0.97
 
 
 def test_mllr_works_after_the_late_transforms_and_survives_storage(model, clean, voice, tmp_path):
@@ -90,7 +90,7 @@ def test_mllr_works_after_the_late_transforms_and_survives_storage(model, clean,
     adapted = AdaptedModel(late, load_record(tmp_path / "a.npz", "test"))
     wanted = voice(model.mixtures.means)
     before, after = (((m.means - wanted) ** 2).sum() for m in (model.mixtures, adapted.mixtures))
-    assert after < 0.05 * before
+    assert after < 0.01 * before
 
 
 def test_words_of_no_confidence_count_for_nothing(model, clean, voice):
@@ -115,7 +115,7 @@ def test_the_likelier_gender_is_chosen_and_then_adapted(model, clean, shift, nam
     adaptation = adapt_speaker(model, utterances, AdaptOptions(("gender", "cmllr")))
     assert adaptation.gender == name
     assert np.allclose(AdaptedModel(model, adaptation).mixtures.means, model.mixtures.means + shift)
-    assert abs(adaptation.cmllr.matrix[:, -1]).mean() < 0.3  # the gender explains the shift
+    assert abs(adaptation.cmllr.matrix[:, -1]).mean() < 0.1  # the gender explains the shift
 
 
 @pytest.mark.parametrize("loop", [False, True])
@@ -168,7 +168,7 @@ def test_incremental_cmllr_only_looks_back_and_converges(model, clean, voice):
         lattice = search.decode(toy().graph, adapted.scorer.scores(adapted.frames(stored)))
         cmllr.learn(lattice, Weights(2), len(stored))
     assert errors[:3] == [1, 1, 1]
-    assert errors[-1] < min(0.1, errors[8])
+    assert errors[-1] < min(0.01, errors[8])
 
 
 def test_the_intersection_needs_the_same_word_at_the_same_time():

@@ -39,7 +39,11 @@ def results(folder):
 def test_an4_improves_up_the_ladder(an4_run, cli):
     rows = an4_run()
     assert rows["eval", "sat"]["words"] == 773
-    assert rows["eval", "sat"]["wer"] < 5.5 < rows["eval", "mono"]["wer"] < 11
+    wer = {name: row["wer"] for (subset, name), row in rows.items() if subset == "eval"}
+    # They are 7.9, 6.6, 6.5, 6.5, 2.5 and 3.0. Rounding in training moves them by up to 1.3.
+    limits = {"mono": 9.2, "tri": 8.2, "lda": 7.8, "first": 8.6, "adapted": 4.6, "sat": 4.5}
+    assert all(wer[name] < limit for name, limit in limits.items()), wer
+    assert wer["sat"] < wer["lda"] < wer["mono"]
     assert rows["eval", "sat"]["lm_weight"] == rows["dev", "sat"]["lm_weight"]
     reference = an4_run.folder / "hyp/eval/ihm/ref.stm"
     hypothesis = an4_run.folder / "hyp/eval/ihm/ref/sat.ctm"
