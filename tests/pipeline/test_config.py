@@ -32,7 +32,7 @@ def jobs(*overrides):
         ("search.beam=-1", "must be positive"),
         ("segmentation=automatic", "segmentation: automatic is unknown"),
         ("executor.workers=0", "executor: workers must be"),
-        ("frontend.enhance.method=best", "method must be one of"),
+        ("frontend.enhance.method=finest", "method must be one of"),
         ("sdm", "an override is KEY=VALUE"),
     ],
 )
@@ -78,7 +78,8 @@ def test_an_override_changes_only_what_it_touches(override, touched, spared):
     ],
 )
 def test_every_shipped_choice_can_be_planned(choice):
-    planned = jobs(choice, "segmentation=[ref,auto]")
+    needs_transcripts = choice == "system=af_supervised"
+    planned = jobs(choice, "segmentation=ref" if needs_transcripts else "segmentation=[ref,auto]")
     assert "score_pass" in {job.step.name for job in planned.values()}
 
 

@@ -108,6 +108,9 @@ class _Checker:
         key, sections = f"models.{name}", self.config["models"]
         variants = as_section(as_section(sections[name], key).get("on_data"), f"{key}.on_data")
         _refer(f"{key}.on_data", list(variants), self.config["data"])
+        # The variants that are checked below may all replace the model's own `data`.
+        own_data = convert(str | None, as_section(sections[name], key).get("data"), f"{key}.data")
+        _refer(f"{key}.data", own_data, self.config["data"])
         for data in dict.fromkeys([CLOSE, *variants]):
             model, trainer = read_model(sections, name, data)
             self.model_name(f"{key}.from", model.parent)
