@@ -76,9 +76,9 @@ def test_a_result_has_timed_words_alternatives_and_a_lattice(recognizer, file):
     assert all(0 < word.confidence <= 1 for word in result.words)
     path = result.lattice.word[result.lattice.best_path(result.weights)]
     assert [result.symbols[word] for word in path if word] == SAID.split()
-    slow = recognizer(read_audio(file), 10000)  # too slow, and so doubtful
-    texts, costs = zip(*slow.nbest(3), strict=True)
-    assert texts[0] == slow.text and len(set(texts)) == 3 and list(costs) == sorted(costs)
+    fast = recognizer(read_audio(file), 24000)  # far too fast, so that many texts compete
+    texts, costs = zip(*fast.nbest(3), strict=True)
+    assert texts[0] == fast.text and len(set(texts)) == 3 and list(costs) == sorted(costs)
 
 
 def test_samples_of_any_usual_kind_give_the_same_words(recognizer, file):
