@@ -8,7 +8,7 @@ import torch
 from toy_networks import toy_examples, toy_network, toy_shard
 
 from meetrec.errors import MeetrecError
-from meetrec.neural import training
+from meetrec.neural import trainer, training
 from meetrec.neural.modules import build_module
 from meetrec.neural.options import Architecture, Hardware, Schedule
 from meetrec.pipeline.options import build
@@ -61,7 +61,7 @@ def transformer(inputs, outputs):
 @pytest.mark.parametrize("kind", ["zoo.Recurrent", "zoo.Spectral", "zoo.transformer"])
 def test_it_learns_and_is_stored(own_code, tmp_path, monkeypatch, kind, dtype):
     own_code(zoo=ZOO)
-    monkeypatch.setattr(training, "product_type", lambda *_: dtype)
+    monkeypatch.setattr(trainer, "product_type", lambda *_: dtype)
     network = zoo_network(kind)
     schedule = Schedule(epochs=2, batch=16, chunk=16, learning_rate=0.05)
     trained = training.train(network, toy_examples(), schedule, Hardware("cpu"))

@@ -91,7 +91,7 @@ def test_deleted_and_damaged_results(lab):
     (ctm := (lab.exp / "hyp/eval/ihm/ref/first.ctm").resolve()).unlink()
     ran = lab.run("search.beam=12")
     assert ran["features of eval ihm ref"].startswith(f"{features} has 1,000 bytes, not")
-    assert ran["words of first on eval ihm ref"] == f"{ctm} is missing"
+    assert ran["confidences of first on eval ihm ref"] == f"{ctm} is missing"
     assert ran["features of dev ihm ref"] == "its result was deleted"
     assert not trained(ran) and links_are_whole(lab.exp)
 
@@ -156,7 +156,8 @@ def test_kaldis_style_scores_again_and_all_distant_speakers_at_once(lab):
     distant = "condition=sdm", "sets=[dev]", "system=single"
     lab.run(*distant)
     ran = lab.run(*distant, "scoring.style=kaldi")
-    assert {label.split()[0] for label in ran} == {"weights", "words", "score", "folder"}
+    after_the_search = {"weights", "words", "calibration", "confidences", "score", "folder"}
+    assert {label.split()[0] for label in ran} == after_the_search
     hyp = lab.exp / "hyp/dev/sdm"
     files = read_stm(hyp / "ref.stm"), read_ctm(hyp / "ref/final.ctm")
     assert wers(lab) == [score_timed(*files, kaldi_ami_glm(), None, 4).total.wer]
