@@ -8,7 +8,7 @@ CONSTRAINTS ?= constraints.txt
 # The real test data, if it lies beside the checkout. Tests that need it skip without it.
 export MEETREC_TEST_DATA ?= $(wildcard ../shared/data)
 
-.PHONY: install demo test test-gpu bench docs lint clean
+.PHONY: install demo test test-quick test-gpu bench docs lint clean
 
 install: $(VENV)/.demo
 
@@ -16,8 +16,13 @@ demo: install
 	$(BIN)/meetrec run recipe=demo
 
 # One thread each: BLAS and torch spin while they wait for a core that another test holds.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+test-quick: $(VENV)/.test
+	$(PYTEST) -m "not slow"
 
 # Compares CUDA with the CPU on every path that uses a GPU, and prints their throughput.
 test-gpu: $(VENV)/.test

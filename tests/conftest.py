@@ -19,6 +19,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # Toy voices are no speech to a network, and no test may depend on the hub's speaker models.
 os.environ["MEETREC_SPEAKER_MODELS"] = "none"
 
+# A test that uses one of these, even through another fixture, is slow without being marked.
+SLOW_FIXTURES = {
+    *("shared_data", "shared_store", "lab"),  # real data, and whole experiments
+    "untrained_ctc",  # it imports transformers, which takes seconds
+    *("chromium", "released", "site"),  # a browser, the released commit, and the built manual
+}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 def _absent(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -4,6 +4,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 CALLER = """
 from meetrec.jit import kernel
 from toy.inner import inner

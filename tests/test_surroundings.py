@@ -22,6 +22,8 @@ from meetrec.pretrained.hub import cached_at, model_files
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
 from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
+pytestmark = pytest.mark.slow
+
 THREADS_IN_A_COMMAND = """
 from meetrec.cli import combine_command, main
 

@@ -7,6 +7,8 @@ from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import ancestry
 
+pytestmark = pytest.mark.slow
+
 TINY = "{kind: tdnnf, layers: 2, hidden: 96, inner: 32, bottleneck: 48}"
 
 

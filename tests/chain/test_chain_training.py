@@ -46,6 +46,7 @@ def test_it_learns_to_recognise_phones_in_new_audio():
     assert phone_accuracy(scorer) > 0.7  # by chance, a quarter
 
 
+@pytest.mark.slow
 def test_two_processes_resume_after_a_kill_and_match_one(trained, tmp_path, caplog):
     scorer, history = train_toy_on_workers(tmp_path, replace(CPU, processes=2), fatal=True)
     assert "resuming after update" in caplog.text
@@ -62,6 +63,7 @@ def test_a_plugged_in_module_at_the_full_frame_rate():
     assert scorer.hop == 3 and phone_accuracy(scorer) > 0.5
 
 
+@pytest.mark.slow
 def test_an_update_stays_on_its_device_and_never_waits_for_it(monkeypatch):
     """Meta tensors have no values to read, and do not mix with the CPU's."""
     monkeypatch.setattr("meetrec.neural.trainer.choose_device", lambda *_: torch.device("meta"))

@@ -17,6 +17,8 @@ from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.options import build
 from meetrec.pipeline.plan.kinds import list_components
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = Path(__file__).parents[2] / "egs/plugin"
 
 

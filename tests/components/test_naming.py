@@ -96,6 +96,7 @@ def test_a_built_in_component_also_goes_by_its_import_path(kind):
     assert list(list_components(kind)) == list(KINDS[kind].built_in)
 
 
+@pytest.mark.slow
 def test_checking_and_listing_import_neither_torch_nor_lhotse():
     script = """import sys
 from meetrec.pipeline.config import load_config
@@ -106,6 +107,7 @@ sys.exit(" ".join({"torch", "lhotse"} & sys.modules.keys()) or 0)"""
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "first"),
     [

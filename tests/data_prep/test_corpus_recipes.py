@@ -16,6 +16,8 @@ from meetrec.pipeline.plan.data import DataPlan
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import Store, ancestry
 
+pytestmark = pytest.mark.slow
+
 ALL = ["ihm", "sdm", "mdm"]
 # Its conditions, a pass that only its system has, and the corpora that it cannot do without.
 RECIPES = {

@@ -18,6 +18,8 @@ from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import ancestry
 from meetrec.pipeline.store import Store
 
+pytestmark = pytest.mark.slow
+
 TINY = {"train_voices": 2, "train_seconds": 4, "test_seconds": 4}
 
 

@@ -30,6 +30,8 @@ from meetrec.pretrained.whisper import Whisper, WhisperOptions
 from meetrec.pretrained.whisper_conversion import convert, converted_folder
 from meetrec.pretrained.whisper_targets import NO_LOSS, Targets, WhisperFinetuneOptions
 
+pytestmark = pytest.mark.slow
+
 TINY = "openai/whisper-tiny"
 ONE = Hardware("cpu", "float32")
 QUICK = WhisperFinetuneOptions(epochs=2, batch=3, learning_rate=1e-3, time_masks=0.1)

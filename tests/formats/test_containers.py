@@ -87,6 +87,7 @@ def test_audio_that_starts_after_the_picture_starts_late(encode, caplog, name):
     assert "WARNING" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     ["mp3", "aac", "ts", "ogg", "opus", "flac", "wav", "webm", "m4a", "aiff", "au", "caf", "wma"],

@@ -29,6 +29,8 @@ from meetrec.frontend.microphones import open_microphones
 from meetrec.pipeline.steps.recording import describe_recording
 from meetrec.pipeline.transcribe import transcribe
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def dry():

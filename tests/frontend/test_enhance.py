@@ -47,6 +47,7 @@ def test_odd_recordings_pass(tmp_path, method, rows):
         assert rows[0].std() / 3 <= read_audio(out).std() <= rows[0].std() * 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [0, 4])
 @pytest.mark.parametrize(
     ("reason", "row"),

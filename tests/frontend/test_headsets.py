@@ -9,6 +9,8 @@ from meetrec.formats.rttm import read_rttm
 from meetrec.frontend.headsets import HeadsetOptions, segment_headsets, train_crosstalk_model
 from meetrec.scoring.der import score_diarization
 
+pytestmark = pytest.mark.slow
+
 NAME = "toy.Headset-{}.wav"
 LIMITS = {"energy": 2, "isl": 10, "mlp": 2}  # ISL's hears only one wearer at a time
 

@@ -63,6 +63,7 @@ def test_what_kaldi_cannot_compute_is_refused_both_ways(model, tmp_path):
         read_kaldi_model(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["binary", "text"])
 @pytest.mark.parametrize("name", ["tree", "final.mdl"])
 def test_damaged_files_give_a_model_or_a_clear_error(model, tmp_path, program, name, form):

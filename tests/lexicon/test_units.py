@@ -11,6 +11,8 @@ from meetrec.lexicon.units import UnitModel, UnitOptions, begins_word, train_uni
 from meetrec.pipeline.hypotheses import Word, plain_words
 from meetrec.pipeline.spelling import unit_as_word
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def counts(cmu):

@@ -17,6 +17,7 @@ def test_the_missing_extra_is_named(monkeypatch):
         NeuralScorer("distilbert/distilgpt2")
 
 
+@pytest.mark.slow
 def test_packed_scores_are_the_models_own(tmp_path):
     pytest.importorskip("transformers")
     import torch

@@ -12,6 +12,8 @@ from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
 
+pytestmark = pytest.mark.slow
+
 
 def planned(folder, *overrides):
     return plan_experiment(load_config(hydra_overrides([f"corpus.root={folder}", *overrides])))

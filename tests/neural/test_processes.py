@@ -15,6 +15,8 @@ from meetrec.pipeline.step import Context
 from meetrec.pipeline.steps.networks import fit
 from meetrec.pipeline.workers import WorkerDied
 
+pytestmark = pytest.mark.slow
+
 
 def test_two_processes_resume_after_a_kill_and_match_one(tmp_path, caplog):
     network, two = toy_network("tdnnf"), Hardware("cpu", "float32", processes=2)

@@ -20,6 +20,8 @@ from meetrec.pipeline.placing import run_placed
 from meetrec.pipeline.step import Context
 from meetrec.pipeline.store import Store
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("executor.host=127.0.0.1", "executor.jobs=1", "executor.cores=1")
 
 

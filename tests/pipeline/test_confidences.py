@@ -14,6 +14,8 @@ from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import ancestry
 from meetrec.pipeline.word_calibration import DEFAULT_CALIBRATION
 
+pytestmark = pytest.mark.slow
+
 
 def planned(*overrides):
     config = load_config(hydra_overrides(["recipe=demo", "condition=ihm", *overrides]))

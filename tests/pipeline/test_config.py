@@ -6,6 +6,8 @@ from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
 
+pytestmark = pytest.mark.slow
+
 CONF = Path(__file__).parents[2] / "conf"
 
 

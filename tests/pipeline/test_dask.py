@@ -26,6 +26,8 @@ from meetrec.pipeline.steps.networks import fit
 from meetrec.pipeline.store import Store
 from meetrec.pipeline.workers import WorkerDied
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from meetrec.formats.files import read_json
 
+pytestmark = pytest.mark.slow
+
 
 def table(output):
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in output.splitlines()]

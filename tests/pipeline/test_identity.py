@@ -7,6 +7,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
 import soundfile
 import toy_steps
 from small_lab import trained
@@ -17,6 +18,8 @@ from meetrec.pipeline.identity.description import pinned
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.step import ancestry
 from meetrec.search.beam import SearchOptions
+
+pytestmark = pytest.mark.slow
 
 PINNING = runpy.run_path(str(Path(__file__).parents[2] / "local/pin_defaults.py"))
 

@@ -16,6 +16,8 @@ from meetrec.pipeline.spelling import Spelling
 from meetrec.pipeline.steps.lexicon import load_lexicon
 from meetrec.pipeline.store import Store, ancestry
 
+pytestmark = pytest.mark.slow
+
 CHOICES = sorted(path.stem for path in (Path(__file__).parents[2] / "conf/lm").glob("*.yaml"))
 
 

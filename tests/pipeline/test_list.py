@@ -8,6 +8,8 @@ from meetrec.cli.main import main
 from meetrec.pipeline.choices import GROUPS, choices, groups
 from meetrec.pipeline.config import hydra_overrides, load_config
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("group", groups())
 def test_every_choice_has_a_line_of_its_own(group):

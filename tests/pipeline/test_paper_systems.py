@@ -15,6 +15,8 @@ from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.steps.segments import automatic_segments
 from meetrec.pipeline.store import Store, ancestry
 
+pytestmark = pytest.mark.slow
+
 SYSTEMS = ("rt05s", "rt05s_fast", "rt06s", "rt09", "bn04", "af")
 NETWORK = "{architecture:{hidden:32,inner:6,bottleneck:12},schedule:{epochs:2,batch:16}}"
 MIXTURES = "{iterations:4,realign:[],mllt:[2],cmllr:[3]}"

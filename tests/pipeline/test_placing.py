@@ -25,6 +25,8 @@ from meetrec.pipeline.step import Context
 from meetrec.pipeline.store import ancestry
 from meetrec.placement import CPU, NoGpu, Placement
 
+pytestmark = pytest.mark.slow
+
 
 class InProcess(LocalExecutor):
     def map(self, function, calls):

@@ -21,6 +21,8 @@ from meetrec.lattice.lattice import Weights
 from meetrec.pipeline.hypotheses import best_words
 from meetrec.pipeline.lattices import archives_of
 
+pytestmark = pytest.mark.slow
+
 EGS = Path(__file__).parents[2] / "egs"
 TINY_DEMO = [
     "recipe=demo",

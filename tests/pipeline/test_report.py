@@ -22,6 +22,8 @@ from meetrec.report.diagram import Node
 from meetrec.report.page import PassReport, SetReport, report_page
 from meetrec.scoring.wer import score_utterances
 
+pytestmark = pytest.mark.slow
+
 QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
 HELPERS = """
 const all = (query) => [...document.querySelectorAll(query)];

@@ -11,6 +11,8 @@ from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.store import ancestry
 
+pytestmark = pytest.mark.slow
+
 CRITERIA = ("mmi", "bmmi", "mpe", "fmpe", "fmpe_mpe")
 
 

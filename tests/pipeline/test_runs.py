@@ -18,6 +18,8 @@ from meetrec.report.aligned import aligned_json, as_results, read_aligned
 from meetrec.scoring.significance import compare
 from meetrec.scoring.wer import score_utterances
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["recipe=an4", "system=single", "sets=[dev]", "executor.workers=1"]
 ROW = {"set": "dev", "condition": "ihm", "segmentation": "ref", "pass": "final"}
 ROW |= {"words": 10, "errors": 1, "wer": 10.0, "rtf_total": 0.1}

@@ -13,6 +13,8 @@ from meetrec.pipeline.options import merged
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.unused import check_top_level
 
+pytestmark = pytest.mark.slow
+
 SYSTEM = "passes:\n  final: {model: mono}\n"
 # In these sections the keys are names of the user's choice.
 TABLES = {"corpora", "data", "conditions", "feature_sets", "models", "passes", "lm.models"}

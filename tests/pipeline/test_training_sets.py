@@ -13,6 +13,8 @@ from meetrec.pipeline.plan.experiment import plan_experiment, plan_models
 from meetrec.pipeline.steps.overlap import clear_pieces
 from meetrec.pipeline.store import Store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def make_sets(an4_run, shared_store, tmp_path):

@@ -21,6 +21,7 @@ def entries(*rows):
     return [{"session_id": "m", **dict(zip(keys, row, strict=True))} for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["wer", "sawer", "cpwer", "tcpwer", "tcorcwer"])
 def test_whispers_normalizer_on_seglst(write, score, metric):
     ref, hyp = write("ref", *STM), write("hyp", json.dumps(entries(*WRITTEN), indent=1))

@@ -25,6 +25,8 @@ from meetrec.pretrained.hub import model_files, model_kind, pinned
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
 from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
+pytestmark = pytest.mark.slow
+
 OLD, NEW = "a" * 40, "b" * 40
 SMALL = {
     "config.json": '{"model_type": "whisper"}',

@@ -129,6 +129,7 @@ def test_a_model_that_knows_only_english_says_so(tmp_path, caplog):
     assert models_for("de", both, translate=True, is_given=False) == [TINY]
 
 
+@pytest.mark.slow
 def test_synthetic_speech_comes_out_in_its_language(program, cli, tmp_path):
     spoken = {
         "de": ("Guten Morgen. Wir müssen heute über das Geld für das Jahr sprechen.", "über das"),

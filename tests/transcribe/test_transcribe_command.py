@@ -23,6 +23,8 @@ from meetrec.pretrained.whisper import Whisper
 from meetrec.pretrained.whisper_conversion import converted_folder
 from meetrec.scoring.wer import score_utterances
 
+pytestmark = pytest.mark.slow
+
 TINY, CTC = "openai/whisper-tiny", "facebook/wav2vec2-base-960h"
 SAID = {
     "2035-147960-0001": "THIS CHANGE CAME ABOUT FROM AN ADVENTURE WE HAD TOGETHER",

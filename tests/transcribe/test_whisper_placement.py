@@ -12,6 +12,8 @@ from meetrec.pretrained.hub import model_files
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
 from meetrec.pretrained.whisper_conversion import convert, converted_folder
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def tiny():
