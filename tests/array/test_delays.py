@@ -82,7 +82,7 @@ def test_offset_and_drift_of_another_recorder_are_undone():
     assert clocks[2].offset == pytest.approx(-3.2 * RATE, abs=5)
     assert clocks[2].drift == pytest.approx(2e-4, rel=0.03)
     aligned = Aligned(signal, [0, 2], clocks[::2], np.ones(2), len(clean))
-    assert np.abs(estimate_delays(aligned).delays[20:-5]).max() < 6
+    assert np.abs(estimate_delays(aligned).delays[20:-5]).max() < 2.5
 
 
 def test_a_speaker_belongs_to_the_room_where_the_speech_arrives_first():

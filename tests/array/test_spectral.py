@@ -56,7 +56,7 @@ def test_wpe_removes_late_reverberation_despite_a_dropout(channels):
     signal = reverberant(clean, channels)
     signal[1, 2 * RATE : 4 * RATE] = 0
     out = dereverberated(signal, WpeOptions(block=6))[:, :]
-    assert snr(out[0], clean) > snr(signal[0], clean) + 3
+    assert snr(out[0], clean) > snr(signal[0], clean) + 9
     assert not out[1, 2 * RATE + 320 : 4 * RATE - 320].any()
 
 
@@ -96,5 +96,5 @@ def test_overlapped_speakers_are_separated(turns):
     out = np.hstack(list(separate_blocks(signal, spans, 0, GssOptions(block=5, margin=2))))
     both = slice(4 * RATE, 6 * RATE)
     assert out.shape == (2, 10 * RATE)
-    assert min(snr(out[0, both], first[both]), snr(out[1, both], second[both])) > 12
+    assert min(snr(out[0, both], first[both]), snr(out[1, both], second[both])) > 17
     assert not out[1, :RATE].any()

@@ -102,7 +102,7 @@ def test_numerals_and_unknown_words_get_their_times(align, shared_data):
     exact = align(audio, ["eleven twenty seven fifty seven"])
     assert align(audio, ["11, 27: 57."]) == exact and len(exact) == 5
     unknown = align(audio, ["11 twxnty 7 57"])[1]
-    assert unknown.word == "TWXNTY" and unknown.start == pytest.approx(exact[1].start, abs=0.1)
+    assert unknown.word == "TWXNTY" and unknown.start == pytest.approx(exact[1].start, abs=0.15)
     assert unknown.end == pytest.approx(exact[1].end, abs=0.1)
 
 

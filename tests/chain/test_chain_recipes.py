@@ -88,7 +88,7 @@ def test_on_real_speech_it_decodes_rescores_combines_and_adapts(
         "passes.both={combine: [final, tri], weights: [1, 1]}",
     )
     wers = {name: row["wer"] for (_, name), row in rows.items()}
-    assert max(wers.values()) < 25 and wers["both"] < max(wers["final"], wers["tri"])
+    assert max(wers.values()) < 17 and wers["both"] < max(wers["final"], wers["tri"])
     folder, hypotheses = an4_run.folder / "models/chain", an4_run.folder / "hyp/dev/ihm/ref"
     assert_repeats(an4_run.folder, "chain", "final", shared_data)
     ends = [
@@ -117,4 +117,4 @@ def test_on_real_speech_it_decodes_rescores_combines_and_adapts(
         "data.in_domain_close={copy_of: close, sample: {hours: 0.05}}",
         f"models.chain_adapted={{from: '{folder}', network: {{schedule: {{epochs: 2}}}}}}",
     )
-    assert rows["dev", "final"]["wer"] < 25
+    assert rows["dev", "final"]["wer"] < 17

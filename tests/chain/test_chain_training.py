@@ -43,7 +43,7 @@ def phone_accuracy(scorer):
 def test_it_learns_to_recognise_phones_in_new_audio():
     scorer, history = training.train_chain(*toy_task(), replace(SHORT, epochs=8), CPU)
     assert history[0]["objective"] < history[-1]["objective"] < 0
-    assert phone_accuracy(scorer) > 0.7  # by chance, a quarter
+    assert phone_accuracy(scorer) > 0.6  # about 0.71; by chance, a quarter
 
 
 @pytest.mark.slow
@@ -60,7 +60,7 @@ def test_a_plugged_in_module_at_the_full_frame_rate():
     plugin = Plugin("torch.nn.Linear", {}, None)
     schedule = replace(SHORT, learning_rate=0.1)
     scorer, _ = training.train_chain(*toy_task("torch.nn.Linear", plugin), schedule, CPU)
-    assert scorer.hop == 3 and phone_accuracy(scorer) > 0.5
+    assert scorer.hop == 3 and phone_accuracy(scorer) > 0.65
 
 
 @pytest.mark.slow

@@ -85,7 +85,7 @@ def test_rooms_differ_and_decay_as_asked(rirs):
     assert [len(response) for response in train] == [8] * 4
     assert not np.allclose(train[0][:, :999], test[0][:, :999], atol=0.01)
     for response in train + test:
-        assert measure_rt60(response[0], 16000, 20) == pytest.approx(0.3, rel=0.3)
+        assert measure_rt60(response[0], 16000, 20) == pytest.approx(0.3, rel=0.1)
 
 
 def test_playing_keeps_timing_and_level_and_adds_the_noise_asked_for(rirs):

@@ -85,7 +85,7 @@ def test_voicing_is_aligned_with_the_cepstra_and_invariant_to_level():
     features = voicing(samples, options)
     voiced = np.flatnonzero(features[:, 0] > 8.5)
     assert np.median(voiced) * 0.01 + 0.0125 == pytest.approx(0.75, abs=0.011)
-    np.testing.assert_allclose(voicing(samples / 10, options), features, atol=0.02)
+    np.testing.assert_allclose(voicing(samples / 10, options), features, atol=2e-3)
 
 
 @pytest.mark.parametrize("kind", KINDS)

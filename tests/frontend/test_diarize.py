@@ -75,13 +75,13 @@ def test_real_voices_are_counted_in_one_microphone(shared_data, tmp_path, count)
     plan = [(n % count, 9 * n, 9 * n + 9) for n in range(len(turns))]
     found = diarize(save(tmp_path, [noisy(np.concatenate(turns))]), "toy")
     assert len(speakers(found)) == count
-    assert der(found, plan) < 10
+    assert der(found, plan) < 4
 
 
 def test_real_microphones_far_apart_are_all_heard(shared_data):
     excerpts = shared_data / "ami/excerpts"
     turns = diarize(sorted(excerpts.glob("headsets/*.flac")), "ES2004a_0075000")
-    assert score_diarization(read_rttm(excerpts / "ES2004a_0075000.rttm"), turns).total.der < 15
+    assert score_diarization(read_rttm(excerpts / "ES2004a_0075000.rttm"), turns).total.der < 11
 
 
 @pytest.mark.parametrize(

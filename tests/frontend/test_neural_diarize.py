@@ -61,14 +61,14 @@ def test_one_microphone_gives_speakers_and_their_overlap(run, mix):
     turns = run(mix)
     assert speakers(turns) == {"toy_spk1", "toy_spk2", "toy_spk3"}
     assert talkers(turns, 11.5) == {"toy_spk2", "toy_spk3"}
-    assert der(turns, PLAN) < 8
+    assert der(turns, PLAN) < 3
 
 
 def test_a_real_conversation(run, shared_data):
     clip = shared_data / "ami/excerpts/ES2003a_0000000.flac"
     said = read_rttm(clip.with_suffix(".rttm"))
     heard = [replace(turn, recording=clip.stem) for turn in run(clip)]
-    assert score_diarization(said, heard).total.der < 12
+    assert score_diarization(said, heard).total.der < 9
 
 
 def test_a_speaker_who_changes_seat_stays_one(run, tracks, shared_data, tmp_path):
@@ -82,7 +82,7 @@ def test_a_speaker_who_changes_seat_stays_one(run, tracks, shared_data, tmp_path
     turns = run(*files, refine=False)
     assert len(speakers(turns)) == 3
     assert talkers(turns, 3) == talkers(turns, 25)
-    assert der(turns, PLAN) < 6
+    assert der(turns, PLAN) < 4
     refined = run(*files)
     assert speakers(refined) == speakers(turns)
     assert len(talkers(refined, 12)) == 2

@@ -289,6 +289,6 @@ def examples():
 def test_an_iteration_of_lattice_training_is_kaldis_at_every_stage(examples, tmp_path, criterion):
     figures = compare_stages(tmp_path, toy_model(), examples, criterion)
     assert figures["objective, meetrec"] == pytest.approx(figures["objective, Kaldi"], rel=1e-3)
-    assert figures["occupancy error"] < 1e-3 and figures["statistics error"] < 1e-3
+    assert figures["occupancy error"] < 1e-4 and figures["statistics error"] < 1e-4
     # Where a variance would turn negative, Kaldi raises D in steps and meetrec solves for it.
     assert max(figures[f"{name} error"] for name in ("means", "variances", "weights")) < 0.05

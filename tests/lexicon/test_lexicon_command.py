@@ -33,7 +33,7 @@ def test_train_apply_evaluate(cli, base, tmp_path):
     )
     seen = json.loads(cli("lexicon", "eval-g2p", "--json", "--lexicon", base, "--g2p", model)[1])
     unseen = json.loads(cli("lexicon", "eval-g2p", "--json", "--lexicon", base)[1])
-    assert seen["word_error_rate"] < 20 < unseen["word_error_rate"]
+    assert seen["word_error_rate"] < 3 and 40 < unseen["word_error_rate"] < 70
 
 
 def test_normalize_keeps_lines(cli, tmp_path):

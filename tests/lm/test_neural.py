@@ -34,4 +34,4 @@ def test_packed_scores_are_the_models_own(tmp_path):
         with torch.no_grad():
             expected = scorer._model(tokens, labels=tokens).loss.item() * (tokens.shape[1] - 1)
         # The long sentence is scored in windows, which see less of it.
-        assert cost == pytest.approx(expected, rel=1e-4 if len(words) < 16 else 0.25)
+        assert cost == pytest.approx(expected, rel=1e-4 if len(words) < 16 else 0.1)

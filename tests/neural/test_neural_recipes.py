@@ -68,7 +68,7 @@ def test_networks_recognise_real_speech(an4_run, shared_store, shared_data):
         "models.tdnnf.network.architecture={layers: 2, hidden: 96, inner: 32, bottleneck: 48}",
         "models.tdnnf.network.schedule={epochs: 3, batch: 12}",
     )
-    assert len(rows) == 4 and max(row["wer"] for row in rows.values()) < 30
+    assert len(rows) == 4 and max(row["wer"] for row in rows.values()) < 14
     assert_repeats(an4_run.folder, "tandem_hats", "final", shared_data)
     old, new = (
         load_model(an4_run.folder / "models" / n) for n in ("tandem_hats", "tandem_adapted")
@@ -81,7 +81,7 @@ def test_networks_recognise_real_speech(an4_run, shared_store, shared_data):
     np.testing.assert_array_equal(new.transforms[0].klt.matrix, old.transforms[0].klt.matrix)
     for before, after in zip(old.transforms[0].networks, new.transforms[0].networks, strict=True):
         for name, weights in before.weights.items():
-            assert 0 < np.abs(after.weights[name] - weights).max() < 0.2
+            assert 0 < np.abs(after.weights[name] - weights).max() < 0.06
 
     standardized = load_model(an4_run.folder / "models/standardized").transforms[0]
     axes, old_axes = standardized.klt.matrix[:, :-1], old.transforms[0].klt.matrix[:, :-1]
@@ -94,5 +94,5 @@ def test_networks_recognise_real_speech(an4_run, shared_store, shared_data):
         for shard in shards_of(shared_store / features)
         for index in range(0, len(shard.utterances), 5)
     ]
-    np.testing.assert_allclose(np.concatenate(heard).mean(axis=0), 0, atol=0.01)
-    np.testing.assert_allclose(np.concatenate(heard).std(axis=0), 1, atol=0.01)
+    np.testing.assert_allclose(np.concatenate(heard).mean(axis=0), 0, atol=1e-3)
+    np.testing.assert_allclose(np.concatenate(heard).std(axis=0), 1, atol=1e-3)

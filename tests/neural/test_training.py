@@ -29,7 +29,7 @@ def test_priors_are_the_classes_shares_and_unseen_frames_are_classified():
     trained = train(toy_network("tdnnf"), toy_examples(), QUICK, Hardware())
     np.testing.assert_allclose(np.exp(trained.log_priors), [0.55, 0.15, 0.15, 0.15], atol=0.04)
     frames, labels = toy_shard(9)
-    assert (trained.network(frames).argmax(1) == labels - 1).mean() > 0.82
+    assert (trained.network(frames).argmax(1) == labels - 1).mean() > 0.88
 
 
 def test_a_resumed_run_ends_with_the_same_weights():

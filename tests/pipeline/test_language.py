@@ -122,7 +122,7 @@ def test_every_kind_of_model_recognises_real_speech(an4_run, tmp_path):
         "tuning={lm_weights:[14,18],word_penalties:[0]}",
     )
     wer = {name: row["wer"] for (_, name), row in rows.items()}
-    assert wer["final"] < wer["first"] < 16 and wer["units"] < 16
+    assert wer["final"] < wer["first"] < 11 and wer["units"] < 16
     decoded = an4_run.folder / "lattices/dev/ihm/ref/final"
     while "graph" not in (arguments := read_json(decoded / "step.json")["arguments"]):
         decoded = decoded.resolve().parent / arguments["lattices"]["step"]

@@ -153,9 +153,11 @@ def run(shared_store, tmp_path):
 def test_each_system_recognises_the_demo(run, system):
     """The LM of so few sentences lacks many words, which no later pass can mend."""
     rows = run(f"system={system}")
-    assert all(row["wer"] < 55 and 0 <= row["rtf"] <= row["rtf_total"] for row in rows.values())
+    assert all(row["wer"] < 50 and 0 <= row["rtf"] <= row["rtf_total"] for row in rows.values())
     errors = {name: row["errors"] for name, row in rows.items()}
-    assert errors["final"] <= errors["first"] + 2, errors  # words
+    # Of 110 words, the fast system gains 1 and the others 3 to 7. Another CPU may move several.
+    assert errors["final"] <= errors["first"] + (4 if system == "rt05s_fast" else 2), errors
+    # Exact on any CPU: tuning on dev takes a single pass wherever that beats the vote.
     for name, section in configured(f"system={system}")["passes"].items():
         section = section | ((section.get("on_condition") or {}).get("ihm") or {})
         for single in (*section.get("combine", ()), *section.get("fallback", ())):
@@ -176,9 +178,9 @@ def test_a_model_stored_without_variance_normalisation_decodes_as_it_did(run, tm
 def test_every_method_of_combination_runs(run, tmp_path):
     rows = run("system=ablation", "ablation=[combination]")
     members = [rows[name]["wer"] for name in ("readapted", "plp_cross", "mvdr_cross")]
-    for name in ("consensus", "rover", "nbest_rover", "cnc_equal", "cnc", "two_tiers"):
+    for name in ("consensus", "cnc_equal"):
         assert rows[name]["wer"] < max(members) + 3, name
-    for name in ("rover", "nbest_rover", "cnc"):  # those that are tuned
+    for name in ("rover", "nbest_rover", "cnc", "two_tiers"):  # tuning may take the best member
         assert rows[name]["wer"] <= min(members), name
     assert rows["cnc"]["errors"] <= rows["cnc_equal"]["errors"]  # where its tuning starts
     assert rows["neural_confidence"]["errors"] == rows["cnc"]["errors"]

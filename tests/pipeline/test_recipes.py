@@ -107,7 +107,7 @@ def test_kaldis_model_gives_kaldis_words(shared_data, cli, tmp_path):
     ours = read_stm(tmp_path / "exp/hyp/dev/ihm/ref/final.stm")
     pairs = [([w for w in kaldis[s.recording] if w != "<unk>"], s.text.split()) for s in ours]
     differences = sum(kaldialign.edit_distance(*pair)["total"] for pair in pairs)
-    assert differences < 0.05 * sum(len(words) for words, _ in pairs)
+    assert differences < 0.025 * sum(len(words) for words, _ in pairs)
 
 
 @pytest.fixture(scope="module")
@@ -223,4 +223,4 @@ def test_mini_librispeech_downloads_and_makes_its_own_lexicon_and_lm(librispeech
         check=False,
     )
     assert run.returncode == 0, run.stderr
-    assert results(tmp_path)["eval", "ihm", "ref", "final"]["wer"] < 50
+    assert results(tmp_path)["eval", "ihm", "ref", "final"]["wer"] < 22

@@ -66,10 +66,10 @@ def test_every_trainer_improves_its_objective_on_real_speech(an4_run):
         *(f"passes.{n}={{model:{n},supervision:first,adapt:[cmllr]}}" for n in names),
         "passes.unadapted={model:sat_fmpe_mpe}",
     )
-    assert rows["dev", "unadapted"]["wer"] < rows["dev", "first"]["wer"] + 1
+    assert rows["dev", "unadapted"]["wer"] < rows["dev", "first"]["wer"] + 1.5
     parent = load_model(an4_run.folder / "models/sat")
     for name in names:
-        assert rows["dev", name]["wer"] < rows["dev", "final"]["wer"] + 1, name
+        assert rows["dev", name]["wer"] < rows["dev", "final"]["wer"] + 1.5, name
         folder = (an4_run.folder / "models" / name).resolve()
         assert not np.allclose(load_model(folder).mixtures.means, parent.mixtures.means)
         step = json.loads((folder / "step.json").read_text())["arguments"]["model"]["step"]

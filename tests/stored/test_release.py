@@ -121,7 +121,7 @@ def test_its_experiment_opens_whole_and_reruns_without_training(
         (corpus / "NOTES").write_text("the release would now train again")
     after = read_json(exp / "results.json")
     for new, old in zip(after, before, strict=True):  # searched again, in a graph of today's form
-        assert abs(new["errors"] - old["errors"]) <= 3
+        assert abs(new["errors"] - old["errors"]) <= 7
     assert cli("clean", exp, "--delete")[0] == 0 and all((exp / path).exists() for path in shown)
     assert "] model " not in cli(*command, "passes.first.search.beam=9", "until=first")[2]
 

@@ -44,7 +44,7 @@ def test_detectors_tell_their_features(case):
     _, scorer, _, frames, truth, _ = case
     scores = scorer.detectors.scores(frames)
     assert {"vowel", "plosive", "sibilant"} < set(scorer.names) and "nasal" not in scorer.names
-    assert ((scores[:, 1::2] > scores[:, ::2]) == truth).mean(axis=0).min() > 0.7
+    assert ((scores[:, 1::2] > scores[:, ::2]) == truth).mean(axis=0).min() > 0.8
 
 
 def test_scores_are_the_weighted_sum_of_the_streams(case):
