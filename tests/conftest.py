@@ -22,7 +22,7 @@ os.environ["MEETREC_SPEAKER_MODELS"] = "none"
 # A test that uses one of these, even through another fixture, is slow without being marked.
 SLOW_FIXTURES = {
     *("shared_data", "shared_store", "lab"),  # real data, and whole experiments
-    "untrained_ctc",  # it imports transformers, which takes seconds
+    *("cmu", "untrained_ctc"),  # CMUdict and transformers each take seconds to load
     *("chromium", "released", "site"),  # a browser, the released commit, and the built manual
 }
 

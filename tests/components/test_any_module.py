@@ -57,6 +57,7 @@ def transformer(inputs, outputs):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
 @pytest.mark.parametrize("kind", ["zoo.Recurrent", "zoo.Spectral", "zoo.transformer"])
 def test_it_learns_and_is_stored(own_code, tmp_path, monkeypatch, kind, dtype):

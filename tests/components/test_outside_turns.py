@@ -77,6 +77,7 @@ def test_an_rttm_that_does_not_fit_says_why(corpus, tmp_path, text, condition, m
         turns_of(corpus, tmp_path, text, condition)
 
 
+@pytest.mark.slow
 def test_an_rttm_of_eval_alone_is_decoded_with_the_weights_of_devs_reference(tmp_path):
     (tmp_path / "ref.rttm").write_text(rttm())
     overrides = [

@@ -103,6 +103,7 @@ def files(tmp_path, monkeypatch, cli):
     return [*FILES, "lm.npz"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_damaged_input_gives_a_result_or_one_line(command, files, cli):

@@ -85,7 +85,6 @@ def test_nonlexical_words(cmu):
     assert phone_set(foreign) == ["LAU", "NSN", "oov"]
 
 
-@pytest.mark.slow
 def test_phone_sets(cmu):
     lexicon = {word: cmu[word] for word in ("BUTTER", "BUTTON", "ATTACK", "WHISTLE")}
     lexicon |= {"BLUTTAL": (Pronunciation(("B", "L", "AH", "T", "AH", "L")),)}

@@ -45,7 +45,6 @@ def test_search_matches_enumeration(g2p):
         assert math.isclose(costs[mine], expected[reference], rel_tol=1e-5)
 
 
-@pytest.mark.slow
 def test_word_errors_on_cmudict(cmu):
     training, held_out = hold_out(cmu)
     assert training.keys().isdisjoint(held_out)

@@ -35,6 +35,7 @@ def test_a_process_reads_only_its_share_of_a_batch():
         np.testing.assert_allclose(own, whole[1::3], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_loaders_change_nothing_and_end_with_the_training():
     arguments, saved = (toy_network("tdnnf"), toy_examples(), NOISY), []
     before, alone = multiprocessing.active_children(), train(*arguments, CPU, save=saved.append)
@@ -56,6 +57,7 @@ def test_a_loader_is_another_process_and_its_error_is_one_line():
             batch_of(4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_update_stays_on_its_device_and_never_waits_for_it(kind, monkeypatch):
     """Meta tensors have no values to read, and do not mix with the CPU's."""

@@ -246,6 +246,7 @@ def steps_of(*overrides):
     return [job.step.name for job in ancestry(plan.targets)]
 
 
+@pytest.mark.slow
 def test_a_finetuned_model_needs_no_hmm_and_cannot_be_a_parent():
     steps = steps_of("am=ctc_finetune", "system=two_pass")
     assert "finetune_ctc" in steps and "search_units" in steps and "train_ml" not in steps
@@ -253,5 +254,6 @@ def test_a_finetuned_model_needs_no_hmm_and_cannot_be_a_parent():
         steps_of("models.sat.from=ctc_finetune")
 
 
+@pytest.mark.slow
 def test_models_of_all_training_sets_share_one_klt():
     assert steps_of("features=ssl", "condition=all").count("train_encoder_klt") == 1

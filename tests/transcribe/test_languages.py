@@ -32,6 +32,7 @@ def words_of():
     return split
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("language", "text", "expected"),
     [
@@ -49,6 +50,7 @@ def test_words_end_at_spaces_and_are_timed_without_punctuation(words_of, languag
     assert words[-1][1] == expected[-1].strip(".!?»।„“")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("language", "text", "count"),
     [
@@ -106,6 +108,7 @@ def test_a_language_is_given_by_code_locale_or_name():
         language_code("Germn")
 
 
+@pytest.mark.slow
 def test_a_model_that_knows_only_english_says_so(tmp_path, caplog):
     for name, config in {
         "whisper.en": {"model_type": "whisper", "eos_token_id": 50256},

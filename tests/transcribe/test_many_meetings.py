@@ -115,6 +115,7 @@ def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(shared_data, cli, 
     assert "memo: Words: 0." in cli(*again, "--max-speakers", 3)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

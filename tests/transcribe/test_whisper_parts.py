@@ -109,6 +109,7 @@ def test_a_later_decoding_adds_only_confident_words_that_are_new():
     assert [word.text for word, new in zip(later, are_new, strict=True) if new] == ["I", "agree."]
 
 
+@pytest.mark.slow
 def test_the_spectrum_is_that_of_transformers():
     from transformers import WhisperFeatureExtractor
 
