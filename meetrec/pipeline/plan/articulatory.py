@@ -13,8 +13,8 @@ def _search_files(request: PassRequest, lattices: Lattices, key: str) -> dict[st
     if request.test.segmentation != "ref" or request.test.reference is None:
         raise MeetrecError(f"{key}.supervised needs segmentation=ref, and sets with transcripts")
     warn_once(f"{key} learns from the test speakers' true words, unlike the other passes")
-    assert lattices.lexicon and lattices.search
-    return {"lexicon": lattices.lexicon, "lm": lattices.search.lm}
+    assert lattices.lexicon
+    return {"lexicon": lattices.lexicon}
 
 
 def plan_speaker_streams(

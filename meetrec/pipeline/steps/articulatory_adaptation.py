@@ -11,21 +11,21 @@ from meetrec.errors import MeetrecError
 from meetrec.graph.utterance import utterance_graph, word_chain
 from meetrec.graph.vocabulary import Vocabulary
 from meetrec.hmm.streams import StreamScorer
+from meetrec.lattice.accuracy import frame_errors
 from meetrec.lattice.archive import LatticeArchive
 from meetrec.lattice.lattice import Lattice, Weights
-from meetrec.lattice.reference import Denominator, join_reference, single_path, with_unigram_costs
-from meetrec.lm.io import load_lm
+from meetrec.lattice.reference import Denominator
 from meetrec.pipeline.data import Shard, same_shards
 from meetrec.pipeline.lattices import LATTICES, load_weights
 from meetrec.pipeline.model_folder import load_model
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.adaptation import load_adaptations
-from meetrec.pipeline.steps.denominators import unigram_costs
 from meetrec.pipeline.steps.lexicon import load_vocabulary
 from meetrec.search.align import AlignOptions, align
 from meetrec.train.articulatory.weights import Example, WeightOptions, train_weights
 
 _WEAK_LM = 0.5  # a weakened LM keeps competing hypotheses for MMI to learn from
+_FRAME_ERROR_COST = 10.0  # so high that the scores only break ties
 
 
 @dataclass(frozen=True)
@@ -33,28 +33,21 @@ class SpeakerWeightOptions(WeightOptions):
     supervised: bool = False  # each half of a speaker's utterances is trained on the other's text
 
 
-@dataclass(frozen=True)
-class _Transcripts:
-    """Puts the true words of an utterance into its lattice, under a unigram, as MMI needs."""
+def _oracle_path(
+    lattice: Lattice, text: str, frames: np.ndarray, adapted: AdaptedModel, vocabulary: Vocabulary
+) -> np.ndarray | None:
+    """The lattice's path with the fewest frames of a wrong phone; None if `text` cannot be aligned.
 
-    vocabulary: Vocabulary  # the one that the lattices were searched with
-    word_costs: np.ndarray
-    weights: Weights
-
-    def denominator(
-        self, text: str, lattice: Lattice, frames: np.ndarray, adapted: AdaptedModel
-    ) -> Denominator | None:
-        """None if the words cannot be aligned."""
-        hmm, words = adapted.model.hmm, self.vocabulary.encode(text.split())
-        graph = utterance_graph(word_chain(words), self.vocabulary, hmm)
-        if (path := align(graph, frames, hmm, adapted.mixtures, AlignOptions())) is None:
-            return None
-        unscored = np.broadcast_to(np.float32(0), (len(frames), hmm.tree.num_pdfs))
-        reference = single_path(path["input"], words, unscored, hmm)
-        found, reference = (
-            with_unigram_costs(each, self.word_costs, hmm) for each in (lattice, reference)
-        )
-        return join_reference(found, reference, self.weights)
+    The transcript's own path is no use as MMI's numerator. Most lattices lack it, and then it
+    scores so badly that training only lowers the main stream's weight.
+    """
+    hmm, words = adapted.model.hmm, vocabulary.encode(text.split())
+    graph = utterance_graph(word_chain(words), vocabulary, hmm)
+    if (path := align(graph, frames, hmm, adapted.mixtures, AlignOptions())) is None:
+        return None
+    errors = frame_errors(lattice, path["input"], hmm).astype(np.float32)
+    graph_cost = lattice.graph_cost + _FRAME_ERROR_COST * errors
+    return replace(lattice, graph_cost=graph_cost).best_path(Weights())
 
 
 def halves(durations: Sequence[float]) -> tuple[range, range]:
@@ -74,9 +67,10 @@ def _reweigh_speaker(
     lattices: dict[str, Lattice],
     adapted: AdaptedModel,
     tuned: Weights,
-    transcripts: _Transcripts | None,
+    vocabulary: Vocabulary | None,
     options: WeightOptions,
 ) -> dict[str, Lattice]:
+    """Given the search's `vocabulary`, the weights learn from the transcripts."""
     if not isinstance(scorer := adapted.unscaled_scorer, StreamScorer):
         raise MeetrecError("`speaker_streams` needs a model made with `train: streams`")
     members = [index for index in members if len(lattices[shard.utterances[index].id].alignment)]
@@ -87,13 +81,16 @@ def _reweigh_speaker(
         weak = replace(lattice, graph_cost=_WEAK_LM * lattice.graph_cost)
         best = Denominator(weak, lattice.best_path(tuned))
         recognised.append(Example.of(best, frames, scorer, model))
-        reference = transcripts and transcripts.denominator(
-            utterance.text, lattice, frames, adapted
-        )
-        supervised.append(Example.of(reference, frames, scorer, model) if reference else None)
+        if vocabulary is not None:
+            path = _oracle_path(lattice, utterance.text, frames, adapted, vocabulary)
+            supervised.append(
+                None
+                if path is None
+                else replace(recognised[-1], denominator=Denominator(weak, path))
+            )
 
     rounds = [(recognised, range(len(members)))]  # what is learnt from, and what is rescored
-    if transcripts:
+    if vocabulary is not None:
         early, late = halves([utterance.duration for utterance in utterances])
         pairs = (early, late), (late, early)
         rounds = [([e for n in other if (e := supervised[n])], own) for other, own in pairs]
@@ -114,14 +111,12 @@ def _reweigh_shard(
     model, tuned = load_model(folders["model"]), load_weights(folders["weights"])
     archive = LatticeArchive.load(shard.file(LATTICES, folders["lattices"]))
     lattices, adaptations = dict(archive.lattices), load_adaptations(shard, speakers)
-    transcripts = None
+    vocabulary = None
     if "lexicon" in folders:
         vocabulary = load_vocabulary(folders["lexicon"], model.hmm.phones)
-        costs = unigram_costs(load_lm(folders["lm"] / "lm.npz"), vocabulary)
-        transcripts = _Transcripts(vocabulary, costs, tuned)
     for cluster, members in shard.clusters():
         adapted = AdaptedModel(model, adaptations[cluster])
-        lattices |= _reweigh_speaker(shard, members, lattices, adapted, tuned, transcripts, options)
+        lattices |= _reweigh_speaker(shard, members, lattices, adapted, tuned, vocabulary, options)
     replace(archive, lattices=lattices).save(shard.file(LATTICES, out))
 
 
@@ -138,7 +133,7 @@ def reweigh_streams(
 ) -> None:
     """Train each speaker's weights, and rescore the lattices.
 
-    The weights learn from the lattices' own best paths. Given the `lexicon` and `lm` of the search
+    The weights learn from the lattices' own best paths. Given the `lexicon` of the search
     in `supervised_with`, they learn from the transcripts, but never from the rescored utterance's.
     """
     folders = {"model": model, "lattices": lattices, "weights": weights} | (supervised_with or {})
