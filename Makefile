@@ -18,7 +18,9 @@ demo: install
 # One thread each: BLAS and torch spin while they wait for a core that another test holds.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# Tests start hundreds of processes, which would each compile the source where Python keeps no bytecode.
 test: lint
+	$(BIN)/python -m compileall -q meetrec data_prep
 	$(PYTEST)
 
 test-quick: $(VENV)/.test
