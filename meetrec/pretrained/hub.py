@@ -119,6 +119,8 @@ def model_kind(model: str | Path) -> Literal["whisper", "ctc", "other"]:
     """Only its configuration is fetched."""
     if isinstance(model, Path):
         _check_folder(model)
+        if (model / "model.npz").exists() and not (model / "config.json").exists():
+            return "other"  # a recipe's HMM or chain model
     require("transformers", "ctranslate2")
     with loading(model):
         folder = model if isinstance(model, Path) else _snapshot(model)

@@ -253,3 +253,10 @@ def test_self_training_learns_each_set_from_its_own_words():
 def test_mistakes_show_before_any_work(override, message):
     with pytest.raises(MeetrecError, match=message):
         plan_of("am=whisper_finetune", "condition=ihm", *override.split())
+
+
+def test_the_folder_of_an_hmm_is_refused_by_its_key(tmp_path):
+    (tmp_path / "model.npz").touch()
+    override = f"models.whisper_finetune.pretrained={tmp_path}"
+    with pytest.raises(MeetrecError, match=r"whisper_finetune.*neither Whisper nor a CTC model"):
+        plan_of("am=whisper_finetune", "condition=ihm", override)
