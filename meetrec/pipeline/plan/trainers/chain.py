@@ -82,7 +82,8 @@ def plan(training: Training, options: Options) -> PlannedModel:
         start = parent.with_job(tree, hmm=tree, features=training.features, is_chain=True)
     else:
         raise MeetrecError(
-            f"models.{name}: give network.architecture, or start `from` a chain model"
+            f"models.{name} starts from a GMM, which has no network to train further: "
+            "give network.architecture, or start `from` a chain model"
         )
     data: dict[str, Job | Source] = {
         "features": training.stored_features,
