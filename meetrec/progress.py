@@ -28,28 +28,34 @@ def reporting_to(listener: Callable[[str], None] | None) -> Iterator[None]:
         _listener.set(before)
 
 
-def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    """Pass `items` through. Work that ends quickly shows nothing."""
+def progress(
+    items: Iterable[Item], label: str, total: int | None = None, done: int = 0
+) -> Iterable[Item]:
+    """Pass `items` through, which follow `done` others. Work that ends quickly shows nothing."""
     if total is None and isinstance(items, Sized):
-        total = len(items)
+        total = done + len(items)
     if on_terminal := sys.stderr.isatty():
-        items = tqdm(items, label, total, leave=False, delay=_BAR_SECONDS, mininterval=1)
+        items = tqdm(
+            items, label, total, leave=False, delay=_BAR_SECONDS, mininterval=1, initial=done
+        )
     if on_terminal and not _listener.get():
         return items
-    return _counted(items, None if on_terminal else label, total)
+    return _counted(items, None if on_terminal else label, total, done)
 
 
-def _counted(items: Iterable[Item], label: str | None, total: int | None) -> Iterator[Item]:
+def _counted(
+    items: Iterable[Item], label: str | None, total: int | None, done: int
+) -> Iterator[Item]:
     listener, reported, printed = _listener.get(), time.monotonic(), time.monotonic()
     with reporting_to(None):
-        for count, item in enumerate(items, 1):
+        for count, item in enumerate(items, done + 1):
             yield item
             if (now := time.monotonic()) < reported + _BAR_SECONDS:
                 continue
             reported, text = now, f"{count:,} of {total:,}" if total else f"{count:,} so far"
             if listener:
                 listener(text)
-            if label and now >= printed + _LINE_SECONDS:
+            if label and total != 1 and now >= printed + _LINE_SECONDS:
                 printed = now
                 print(f"{label}: {text}", file=sys.stderr, flush=True)
 

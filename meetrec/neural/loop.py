@@ -47,7 +47,7 @@ def run_updates(
             tensor.detach().copy_(torch.tensor(resume.arrays[name]))
     updates, saved = range(first, trainer.steps), time.monotonic()
     with curve_writer(first, rank) as write:
-        for index in updates if rank else progress(updates, label):
+        for index in updates if rank else progress(updates, f"{label}, updates", done=first):
             values = trainer.update(index)
             epochs, rest = divmod(index + 1, trainer.per_epoch)
             if values and not (rest and (index + 1) % _CURVE_UPDATES):
