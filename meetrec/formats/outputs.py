@@ -107,7 +107,7 @@ class Outputs:
         self, places: list[Path], inputs: list[Path], also_read: list[Path], part: object
     ) -> None:
         self._part = part
-        self._superseded: set[Path] = set()
+        self._earlier_versions: dict[Path, str | None] = {}
         self._places, self._inputs, self._read = places, inputs, [*inputs, *also_read]
         # The backups of one transcript's files get one number.
         self._backup_number = _free_number([each for each in places if each.name])
@@ -119,9 +119,9 @@ class Outputs:
     def __exit__(self, *_: object) -> None:
         placers.remove(self._place)
 
-    def supersede(self, paths: Iterable[Path]) -> None:
-        """Replace these even if they came from another input, unless they have been edited."""
-        self._superseded.update(paths)
+    def supersede(self, path: Path, keep_because: str | None) -> None:
+        """The file is from an earlier version of the input, so it needs a reason to be kept."""
+        self._earlier_versions[path] = keep_because
 
     @cached_property
     def _origin(self) -> str:
@@ -138,9 +138,9 @@ class Outputs:
             return "is not known as an output of meetrec"
         if not receipt.startswith(_checksum(path).encode()):
             return "has been edited"
-        if receipt.endswith(self._origin.encode()) or path in self._superseded:
+        if receipt.endswith(self._origin.encode()):
             return None
-        return "was written for another input"
+        return self._earlier_versions.get(path, "was written for another input")
 
     def _keep_if_needed(self, path: Path) -> None:
         if reason := self._why_keep(path):

@@ -56,7 +56,8 @@ def render(
     turns = [SpeakerTurn(file.name, "1", s.start, s.end, s.speaker) for s in corrected.segments]
     with user_outputs(paths, [source]) as outputs:
         if corrected.segments and _holds_recording(folder, corrected):
-            outputs.supersede(path for path in paths if _is_outdated(path, source))
+            for path in filter(Path.is_file, paths):
+                outputs.supersede(path, _reason_to_keep(path, source))
         for path in paths:
             write_format(path, corrected, turns, mp3)
     if ".json" in suffixes:
@@ -109,11 +110,12 @@ def _holds_recording(folder: Path, transcript: Transcript) -> bool:
     return False
 
 
-def _is_outdated(path: Path, source: Path) -> bool:
-    """A file newer than the JSON may hold later edits. Only the RTTM has turns without words."""
-    if path.suffix == ".rttm" or not path.is_file():
-        return False
-    return path.stat().st_mtime_ns <= source.stat().st_mtime_ns and source.is_file()
+def _reason_to_keep(path: Path, source: Path) -> str | None:
+    if path.suffix == ".rttm":
+        return "may hold the diariser's turns, which the JSON lacks"
+    if source.is_file() and path.stat().st_mtime_ns <= source.stat().st_mtime_ns:
+        return None
+    return f"may hold later edits than {source.name}"
 
 
 def _write_json(path: Path, transcript: Transcript) -> None:

@@ -155,6 +155,7 @@ def test_no_edit_is_lost_and_few_backups_are_made(file, tmp_path, caplog):
     older = edit(file, 0, tmp_path / "older.json", words="First edit.")
     render(older, out)
     assert backups(out) == ["ferry.json.~1~", "ferry.rttm.~1~"]
+    assert "ferry.rttm may hold the diariser's turns" in caplog.text
     assert read_page(out / "ferry.html")[0] == mp3(25)
     text.write_text("my own notes")
     render(edit(file, 0, words="Second edit."), out)
