@@ -31,11 +31,11 @@ from meetrec.progress import progress
 class RenderOptions:
     """The defaults are the benchmark's."""
 
-    seconds_per_speaker: float = 120
-    overlap_chance: float = 0.4
-    crosstalk_db: float = -18
-    array_snr_db: float = 20
-    headset_snr_db: float = 40
+    seconds_per_speaker: float = 120  # of speech in a meeting
+    overlap_chance: float = 0.4  # that a turn starts before the previous one ends
+    crosstalk_db: float = -18  # the other speakers' level on a headset, relative to the wearer's
+    array_snr_db: float = 20  # of one speaker, against the noise added to each microphone
+    headset_snr_db: float = 40  # of the wearer, against the added noise
 
     def __post_init__(self) -> None:
         if not self.seconds_per_speaker > 0:

@@ -15,14 +15,16 @@ _MAX_DEPTH = 10
 class AdaptOptions:
     methods: tuple[str, ...] = ("cmllr",)
     iterations: int = 3  # of CMLLR; each realigns with the transforms so far
+    # diagonal blocks of the transform; 3 suits cepstra with two orders of deltas
     cmllr_blocks: int = 1
-    silence_weight: float = 0.01
+    silence_weight: float = 0.01  # of non-speech frames in the statistics
     use_confidence: bool = True  # weight each word's frames by its confidence
-    mllr_iterations: int = 1
+    mllr_iterations: int = 1  # rounds of alignment and MLLR
+    # regression classes: by k-means on the means, by broad phone class, or just one
     mllr_classes: Literal["tree", "phonetic", "global"] = "tree"
     mllr_depth: int = 3  # of the tree: speech has up to 2 ** depth classes
-    mllr_blocks: int = 1
-    mllr_variances: bool = True
+    mllr_blocks: int = 1  # diagonal blocks of the means' transform
+    mllr_variances: bool = True  # scale the variances too, by 1/4 to 4
     mllr_min_frames: float = 200.0  # a class with fewer takes its parent's transform
     mllr_prior_frames: float = 1000.0  # the weight of the parent's transform in a class's own
 

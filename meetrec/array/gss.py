@@ -17,7 +17,7 @@ _CONTEXT_SECONDS = 3.0  # beyond the margin, to estimate the speakers at a block
 
 @dataclass(frozen=True)
 class GssOptions:
-    iterations: int = 6
+    iterations: int = 6  # of EM, for the time-frequency masks
     block: float = 60.0  # seconds in which speakers are assumed not to move
     margin: float = 3.0  # seconds around each turn in which its speaker is looked for, and kept
 

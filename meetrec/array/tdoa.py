@@ -22,10 +22,10 @@ _NEIGHBOURS = (0, -1, 1, -2, 2, -4, 4)  # windows that offer their delays in the
 class DelayOptions:
     """Times are in seconds."""
 
-    window: float = 0.5
-    hop: float = 0.25
-    max_delay: float = 0.03
-    peaks: int = 4
+    window: float = 0.5  # seconds of audio for each GCC-PHAT
+    hop: float = 0.25  # seconds between windows
+    max_delay: float = 0.03  # seconds, between a channel and the reference channel
+    peaks: int = 4  # candidate delays for each channel and window
     jump_cost: float = 0.7  # of a change of source, in typical peak heights; 0 turns Viterbi off
     noise_share: float = 0.1  # this share of windows, the least reliable, hold the last delays
 

@@ -18,8 +18,8 @@ _GROUP = 8  # channels that predict each other; the cost grows with the square o
 class WpeOptions:
     """`taps` and `delay` count frames of 16 ms."""
 
-    taps: int = 8
-    delay: int = 1
+    taps: int = 8  # the prediction filter's length, in frames of 16 ms
+    delay: int = 1  # frames of 16 ms between a frame and the latest one that predicts it
     iterations: int = 2
     block: float = 15.0  # seconds that share one filter
 

@@ -32,7 +32,7 @@ class FlexibleOptions:
     reject_cost: float = 10.0  # of the garbage model
     insert_cost: float = 7.0  # of an extra word, on top of its unigram cost
     common_words: int = 50  # the captions' most frequent words may be inserted, like disfluencies
-    beam: float = 20.0
+    beam: float = 20.0  # of the alignment; doubled for a second try
 
     def __post_init__(self) -> None:
         for name in ("skip_cost", "reject_cost", "insert_cost"):

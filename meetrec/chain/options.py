@@ -17,10 +17,10 @@ class ChainAugmentation:
     rooms: float = 0.0  # the share of chunks that is reverberated
     noise: float = 0.0  # the share that gets stationary noise
     babble: float = 0.0  # the share that gets other speech in the background
-    min_snr_db: float = 10.0  # of the noise, and of that speech
-    max_snr_db: float = 30.0
+    min_snr_db: float = 10.0  # of the noise and the babble
+    max_snr_db: float = 30.0  # of the noise and the babble
     time_masks: float = 0.0  # SpecAugment: the mean share of frames that is masked
-    band_masks: float = 0.0  # and of bands
+    band_masks: float = 0.0  # SpecAugment: the mean share of bands that is masked
     dropout: float = 0.0  # TDNN-F's units are scaled by 1 +- twice this, as in Kaldi
 
     def __post_init__(self) -> None:

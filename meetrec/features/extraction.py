@@ -55,11 +55,11 @@ class FeatureOptions:
     COMPONENTS: ClassVar = EXTRACTORS
 
     cepstra: MfccOptions = field(default_factory=MfccOptions)  # frames, band and size of any kind
-    normalize_variance: bool = False
-    kind: str = "mfcc"
+    normalize_variance: bool = False  # for each speaker; the mean is always removed
+    kind: str = "mfcc"  # `mfcc`, `plp`, `mvdr` (warped MVDR cepstra), or your own extractor
     order: int | None = None  # of the all-pole model behind PLP or MVDR
     voicing: bool = False  # two more columns, after the cepstra
-    vtln: bool = False
+    vtln: bool = False  # warp each speaker by the factor that a GMM finds likeliest
     # Training sets these two, in the model that it stores.
     warp_model: WarpModel | None = field(default=None, repr=False, compare=False)
     encoder_klt: Klt | None = field(default=None, repr=False, compare=False)

@@ -20,17 +20,17 @@ _INT16_SCALE = 32768.0
 class MfccOptions:
     """Kaldi's options of the same names. `high_freq` <= 0 counts down from the Nyquist rate."""
 
-    sample_frequency: int = 16000
+    sample_frequency: int = 16000  # Hz; audio is resampled to it
     frame_length: float = 25.0  # ms
     frame_shift: float = 10.0  # ms
     dither: float = 1.0  # in 16-bit sample units; seeded, so features are repeatable
     preemphasis_coefficient: float = 0.97
     num_mel_bins: int = 23
-    low_freq: float = 20.0
-    high_freq: float = 0.0
-    num_ceps: int = 13
-    cepstral_lifter: float = 22.0
-    use_energy: bool = False
+    low_freq: float = 20.0  # Hz; the lower edge of the band
+    high_freq: float = 0.0  # Hz; the upper edge, or if 0 or less, its offset from the Nyquist rate
+    num_ceps: int = 13  # including C0
+    cepstral_lifter: float = 22.0  # Kaldi's liftering coefficient; 0 turns it off
+    use_energy: bool = False  # log energy in place of C0
 
     def __post_init__(self) -> None:
         if not 0 <= self.low_freq < self.top_freq <= self.sample_frequency / 2:

@@ -56,14 +56,16 @@ class DiarizeOptions(TurnOptions):
 
     merge_gap: float = 1.3
     padding: float = 0.15
+    # `neural`, `bic`, `pseudo` (groups for adaptation), or your own diariser
     method: str = "neural"
-    num_speakers: int | None = None
+    num_speakers: int | None = None  # the exact number; by default it is estimated
     threshold: float = 1.0  # higher finds fewer speakers
     delays: str = "correlation"  # whole GCC-PHAT functions, their peaks (`tdoa`), or `none`
     overlap: bool = True  # let two speakers talk at once
     min_segments: int = 20  # in each pseudo-speaker, unless `num_speakers` is given
-    min_speakers: int | None = None
-    max_speakers: int | None = None
+    min_speakers: int | None = None  # a lower bound on the estimated number
+    max_speakers: int | None = None  # an upper bound on the estimated number
+    # for `neural`: `linked` (average linkage, then centroids), `cut` (average linkage) or `vbx`
     clustering: str = "linked"
     refine: bool = True  # with an array, look for more overlap in the masks of source separation
     speaker_models: Path | None = None  # a folder, in place of the hub's models

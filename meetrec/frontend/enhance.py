@@ -28,8 +28,9 @@ METHODS = ("wpe_delay_sum", "delay_sum", "select", "best", "single")
 
 @dataclass(frozen=True)
 class EnhanceOptions:
+    # `wpe_delay_sum`, `delay_sum`, `select` (by local SNR), `best` (by overall SNR) or `single`
     method: str = "wpe_delay_sum"
-    wiener: bool = False
+    wiener: bool = False  # filter stationary noise from each channel before the sum
     other_room: tuple[Source, ...] = ()  # the microphones at the far end of a video conference
     max_offset: float = 60.0  # seconds between the starts of recorders; 0 if synchronised
     select_db: float = 2.0  # `select` sums the channels whose SNR is this close to the best

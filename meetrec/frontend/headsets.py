@@ -31,7 +31,7 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class HeadsetOptions(TurnOptions):
-    method: str = "energy"
+    method: str = "energy"  # of crosstalk suppression: `energy`, `isl`, `mlp` or `none`
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -28,7 +28,7 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SeparateOptions:
-    dereverberate: bool = True
+    dereverberate: bool = True  # by WPE, before the separation
     max_channels: int = 8  # of a larger array, this many are taken, evenly spread
     max_offset: float = 60.0  # seconds between the starts of recorders; 0 if synchronised
     gss: GssOptions = field(default_factory=GssOptions)

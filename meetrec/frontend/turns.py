@@ -13,9 +13,9 @@ from meetrec.segment.spans import FRAME_RATE, bridge, cut_at_pauses, find_spans,
 class TurnOptions:
     """How frames become turns. All are seconds."""
 
-    merge_gap: float = 0.8  # a speaker's pauses up to this length stay inside the turn
-    padding: float = 0.2
-    max_length: float | None = None  # longer turns are cut at their quietest points
+    merge_gap: float = 0.8  # seconds; a speaker's pauses up to this length stay inside the turn
+    padding: float = 0.2  # seconds added to both ends of a turn
+    max_length: float | None = None  # seconds; longer turns are cut at their quietest points
 
     def __post_init__(self) -> None:
         check_range("merge_gap", self.merge_gap, 0)

@@ -29,7 +29,7 @@ def mixtures(model: AcousticModel) -> AcousticScorer:
 class ScorerOptions:
     COMPONENTS: ClassVar = SCORERS
 
-    kind: str
+    kind: str  # `mixtures` (the model's GMMs, in place of a network or streams), or your own scorer
     plugin: Plugin | None = field(default=None, repr=False)
 
 

@@ -13,8 +13,8 @@ NO_WORD = 0
 class Weights:
     """A path costs graph + acoustic / lm_weight + word_penalty * words."""
 
-    lm_weight: float = 14.0
-    word_penalty: float = 0.0
+    lm_weight: float = 14.0  # acoustic costs are divided by it
+    word_penalty: float = 0.0  # a cost added for each word
 
 
 @dataclass(frozen=True)

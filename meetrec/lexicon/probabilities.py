@@ -13,7 +13,7 @@ PRUNE_BELOW = 0.3  # relative to the word's likeliest variant; SRI's value
 @dataclass(frozen=True)
 class ProbabilityOptions:
     smoothing: float = 1.0  # added to the count of each variant, times its present probability
-    prune_below: float = PRUNE_BELOW
+    prune_below: float = PRUNE_BELOW  # a probability, relative to the word's likeliest variant
 
     def __post_init__(self) -> None:
         if not 0 < self.smoothing < math.inf:

@@ -22,8 +22,8 @@ _KIND, _VERSION = "unit model", 1
 
 @dataclass(frozen=True)
 class UnitOptions:
-    size: int = 5000  # small texts give fewer
-    method: str = "bpe"
+    size: int = 5000  # the number of subword units; small texts give fewer
+    method: str = "bpe"  # SentencePiece's `bpe` or `unigram`
 
     def __post_init__(self) -> None:
         if not 2 <= self.size <= 1_000_000:

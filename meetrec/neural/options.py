@@ -22,7 +22,7 @@ class Architecture:
 
     COMPONENTS: ClassVar = ARCHITECTURES
 
-    kind: str
+    kind: str  # `tdnnf`, `cnn_tdnnf`, `tandem`, `hats`, `bottleneck`, `lcrcbn`, `sbn`, or your own
     hidden: int = 384  # units in a wide layer
     inner: int = 96  # TDNN-F's factors; a band's units in HATS; a first stage's bottleneck
     bottleneck: int = 30  # the features of the bottleneck kinds; TDNN-F's last layer
@@ -70,7 +70,7 @@ class Augmentation:
     speaker: float = 0.0  # the maximum fraction of another speaker's CMLLR to apply or undo
     mixing: float = 0.0  # the size of a random affine map, relative to the features
     time_masks: float = 0.0  # the share of frames that is masked
-    feature_masks: float = 0.0  # the share of dimensions
+    feature_masks: float = 0.0  # the share of dimensions that is masked
     dropout: float = 0.0  # TDNN-F's units are scaled by 1 +- twice this, as in Kaldi
 
     def __post_init__(self) -> None:
@@ -100,12 +100,12 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Hardware:
-    device: Literal["cpu", "cuda", "auto"] = "auto"
+    device: Literal["cpu", "cuda", "auto"] = "auto"  # auto: a GPU, if one is usable
     precision: Literal["auto", "float32"] = "auto"  # auto: bfloat16 products, where native
     threads: int = 1  # of each process
     processes: int = 1  # on all nodes together; more than one train with DistributedDataParallel
-    nodes: int = 1
-    loaders: int | None = None  # DataLoader workers for each process: see `loaders_on`
+    nodes: int = 1  # machines, which share the processes equally
+    loaders: int | None = None  # DataLoader workers for each process; by default 2 on a GPU, else 0
 
     def __post_init__(self) -> None:
         require(self, "threads processes nodes", 1, 1025)

@@ -16,13 +16,13 @@ _BLANK = "<PAD>"
 
 @dataclass(frozen=True)
 class FinetuneOptions:
-    units: Literal["characters", "sentencepiece"] = "characters"
+    units: Literal["characters", "sentencepiece"] = "characters"  # of the output layer
     pieces: int = 300  # of SentencePiece, at most
     epochs: int = 3
     batch: int = 8  # utterances, over all processes
     learning_rate: float = 1e-4  # at its peak
     output_rate: float = 2e-3  # the same for the output layer, whose units may be new
-    frozen_layers: int = 0  # the convolutions below the first layer are always frozen
+    frozen_layers: int = 0  # the lowest Transformer layers; the convolutions are always frozen
     time_masks: float = 0.05  # SpecAugment: the share of frames that is masked
     longest: float = 30.0  # seconds; a longer utterance is left out
     seed: int = 0

@@ -44,7 +44,7 @@ _GPU_TYPES = {  # with 16-bit products and without, in order of preference
 
 @dataclass(frozen=True)
 class WhisperOptions:
-    beam: int = 5
+    beam: int = 5  # hypotheses in Whisper's beam search
     verbatim: bool = True  # ask for fillers, repetitions and short replies too
     fallback: bool = True  # decode a window with gaps or loops again, and merge the results
     language: str = ENGLISH  # of the speech

@@ -19,11 +19,12 @@ _BUFFER_LINKS = 1 << 19  # pruned when full, so that the buffers stay in the CPU
 class SearchOptions:
     """Kaldi's options of the same names; beams are in units of graph cost."""
 
-    beam: float = 13.0
-    lattice_beam: float = 6.0
-    max_active: int = 7000
-    min_active: int = 200
-    acoustic_scale: float = 1 / 12
+    beam: float = 13.0  # paths that cost this much more than a frame's best are pruned
+    lattice_beam: float = 6.0  # lattices keep the paths within this cost of the best
+    max_active: int = 7000  # states in each frame
+    min_active: int = 200  # states in each frame, even outside the beam
+    acoustic_scale: float = 1 / 12  # multiplies the acoustic log likelihoods during the search
+    # `k2` is for checking graphs: slower, with one path only
     engine: Literal["beam", "k2"] = "beam"
 
     def __post_init__(self) -> None:

@@ -19,7 +19,7 @@ ACOUSTIC_SCALE = 1 / 14  # about the inverse of the LM weight that is best in de
 class Criterion:
     criterion: Literal["mmi", "mpe"] = "mpe"
     boost: float = 0.0  # added to a path's log score for each frame with a wrong phone
-    acoustic_scale: float = ACOUSTIC_SCALE
+    acoustic_scale: float = ACOUSTIC_SCALE  # multiplies the log likelihoods in the lattices
 
     def __post_init__(self) -> None:
         if not (self.acoustic_scale > 0 and self.boost >= 0):

@@ -50,9 +50,10 @@ _PLAIN = {  # a folder may be named by a number
 
 @dataclass(frozen=True)
 class ScoringConfig:
-    glm: str | None = None
+    glm: str | None = None  # a file of NIST's word mapping rules, in place of the corpus's
+    # with distant automatic segments, overlap among more speakers than this is not scored
     overlap_limit: int | None = 4
-    style: Literal["kaldi"] | None = None
+    style: Literal["kaldi"] | None = None  # score as Kaldi's AMI recipe does
 
     def __post_init__(self) -> None:
         if self.overlap_limit is not None:

@@ -25,13 +25,18 @@ _RANGES = {"scale": (0.01, 100), "alpha": (0, 1), "null_confidence": (0, 1)}
 
 @dataclass(frozen=True)
 class CombinationConfig:
-    combine: tuple[str, ...]
+    combine: tuple[str, ...]  # the passes; with only one, this is consensus decoding
+    # combine confusion networks of whole lattices or of N-best lists, or vote on 1-best words
     method: Literal["cnc", "nbest_rover", "rover"] = "cnc"
-    weights: tuple[float, ...] = ()  # if they are given, nothing is tuned
+    weights: tuple[float, ...] = ()  # one for each pass; if they are given, nothing is tuned
+    # of lattice costs, so above 1 sharpens posteriors; by default tuned, or 1. Not for `rover`
     scale: float | None = None
-    nbest: int | None = None
+    nbest: int | None = None  # hypotheses of each pass, for `nbest_rover`; 100 by default
+    # for `rover`: the weight of votes against confidences; by default tuned, or 0.5
     alpha: float | None = None
+    # for `rover`: the confidence of a vote for no word; by default tuned, or 0.7
     null_confidence: float | None = None
+    # of words: by logistic regression, the raw posterior, or by SRI's neural estimator
     confidence: Literal["calibrated", "posterior", "neural"] = "calibrated"
     fallback: tuple[str, ...] = ()  # more passes that replace the vote if they beat it on dev
 

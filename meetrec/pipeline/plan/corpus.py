@@ -29,17 +29,18 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CorpusConfig:
-    name: str
-    root: Any = None
-    options: dict[str, Any] = field(default_factory=dict)
-    url: str | None = None  # where there is no root
+    name: str  # its reader: one of those below, or your own
+    root: Any = None  # the folder that holds the corpus
+    options: dict[str, Any] = field(default_factory=dict)  # those of its reader
+    url: str | None = None  # to download it from, where there is no root
     verify: bool = True  # that what is fetched has the official checksums
     synthetic: dict[str, Any] | None = None  # or else the sizes of a corpus to synthesise
-    lexicon: str | None = None  # patterns under root
-    lm: str | None = None
+    lexicon: str | None = None  # a pattern under root, for the lexicon that it brings
+    lm: str | None = None  # a pattern under root, for the LM that it brings
     glm: bool = False  # score with the GLM that it brings
     meetings: RenderOptions | None = None  # test on meetings rendered from dev and eval
     conversations: Any = None  # a folder of real turns for those meetings, in dev/ and eval/
+    # a folder of room impulse responses, in train/ and test/; by default simulated
     rirs: Any = None
     exclude: tuple[str, ...] = ()  # patterns of recordings that are not to be trained on
     screen: bool = False  # also remove repeats of dev and eval from its own training set

@@ -26,19 +26,19 @@ class DataConfig:
     """A training set: a changed copy of another, else a mix, else a condition of a corpus."""
 
     corpus: str | None = None  # a name under `corpora`; by default the recipe's own
-    condition: str = "ihm"
+    condition: str = "ihm"  # the microphones: `ihm`, `sdm`, `mdm`, `msla` or `mm3a`
     meetings: bool = False  # where the corpus renders meetings: those of its training speakers
     enhanced: bool = False  # through the front end's array processing, not its first channel
     text_only: bool = False  # for language models: the corpus needs no audio
     mix: tuple[str, ...] = ()  # other sets; those whose corpus has no root are left out
-    copy_of: str | None = None
-    rooms: simulation.RoomOptions | None = None
-    sample: SampleOptions | None = None
-    corrupt: CorruptOptions | None = None
-    repair: RepairOptions | None = None
-    remove_overlap: OverlapOptions | None = None
-    select: SelectOptions | None = None
-    by: str = "lda"  # the model that aligns or decodes, for the last three
+    copy_of: str | None = None  # another set, with one of the next six changes; by default `rooms`
+    rooms: simulation.RoomOptions | None = None  # add reverberation and noise
+    sample: SampleOptions | None = None  # take whole speakers at random
+    corrupt: CorruptOptions | None = None  # simulate the errors of captions
+    repair: RepairOptions | None = None  # correct the transcripts by flexible alignment
+    remove_overlap: OverlapOptions | None = None  # keep the words that no other speaker overlaps
+    select: SelectOptions | None = None  # keep the segments with the highest mean word posterior
+    by: str = "lda"  # the model that aligns or decodes, for `repair`, `remove_overlap` and `select`
     align_on: str | None = None  # a parallel set for that model to align
     wiener: bool | None = None  # filter a copy played into rooms; by default as the front end does
 
@@ -56,6 +56,7 @@ class DataConfig:
 
 @dataclass(frozen=True)
 class Condition:
+    # a headset for each speaker, one distant microphone, or several
     microphones: Literal["headsets", "single", "array"]
     data: str  # the training set of its models
 

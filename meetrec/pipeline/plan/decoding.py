@@ -27,14 +27,15 @@ _WITHIN_LATTICES = SearchOptions(beam=18, lattice_beam=10, max_active=3000)
 
 @dataclass(frozen=True)
 class DecodingConfig:
-    model: str
-    lm: str | None = "graph"  # None only for a CTC model
+    model: str  # a name under `models`, NAME@DATA, or a model folder
+    lm: str | None = "graph"  # a name under `lm.models`; null only for a CTC model
     lattices: str | None = None  # the pass whose lattices it searches, in place of a graph
     supervision: tuple[str, ...] = ()  # a pass, several to intersect, or the phone loop
+    # of `cmllr` (fMLLR), `mllr`, `gender`, `incremental_cmllr` and `incremental_vtln`
     adapt: tuple[str, ...] = ()
     frame_shift: float | None = None  # ms, in place of the one that the model was trained with
-    adaptation: dict[str, Any] = field(default_factory=dict)  # changes to the top-level sections
-    search: dict[str, Any] = field(default_factory=dict)
+    adaptation: dict[str, Any] = field(default_factory=dict)  # changes to the top-level section
+    search: dict[str, Any] = field(default_factory=dict)  # changes to the top-level section
 
 
 @declares(shorthand="lattices")

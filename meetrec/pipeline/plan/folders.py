@@ -90,7 +90,7 @@ def model_folders(passes: Iterable[PlannedPass]) -> dict[str, Job]:
 
 @dataclass(frozen=True)
 class FolderConfig:
-    folder: str
+    folder: str  # a model folder, which decodes as the recipe that trained it did
     lm: str | None = None  # one of the system's, with its lexicon, in place of the folder's
     supervision: tuple[str, ...] = ()  # passes, in place of the folder's earlier ones
     always_adapt: bool = False  # by CMLLR, even if the folder's recipe did not

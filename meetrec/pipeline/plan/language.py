@@ -25,9 +25,10 @@ _FEW_VARIANTS = UnitLexiconOptions(variants=4, prune_below=0.1)
 
 @dataclass(frozen=True)
 class LexiconConfig:
-    path: Any = None
+    path: Any = None  # a file; by default the corpus's own, or else CMUdict
+    # `cmu`, `sri` (adds schwa and flap) or `syllabic` (adds syllabic consonants and others)
     phone_set: str = "cmu"
-    filled_pause_phones: bool = False
+    filled_pause_phones: bool = False  # give UH and UM phones of their own, as SRI does
     guess_training_words: bool = False  # by G2P; otherwise OOV words train the reject model
 
 

@@ -16,13 +16,14 @@ from meetrec.pipeline.steps.lm_text import TopicOptions
 
 @dataclass(frozen=True)
 class LmConfig:
-    path: Any = None  # of `given` models
+    path: Any = None  # the file of `given` models; by default the corpus's LM
     order: int = 3  # of `given` models that have no file
-    text: Any = None  # a file or several
-    transcripts: tuple[str, ...] = ("close",)  # training sets
-    documents: Any = None
-    heldout: Any = None  # in place of dev's transcripts
-    rescore: tuple[str, ...] = ()
+    text: Any = None  # one or more files of training text, with a sentence on each line
+    transcripts: tuple[str, ...] = ("close",)  # training sets whose transcripts are LM text
+    documents: Any = None  # a folder, from which the files most like the transcripts are selected
+    heldout: Any = None  # text for estimating interpolation weights, in place of dev's transcripts
+    rescore: tuple[str, ...] = ()  # names under `lm.models`, which rescore a system's last pass
+    # LMs by name; each one's `make` chooses its options below
     models: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -33,8 +34,9 @@ class LmConfig:
 class Searchable:
     """What the lexicon is, when a pass searches with this model."""
 
+    # `base` is the recipe's lexicon; `own` adds the LM's other words, from CMUdict or by G2P
     lexicon: Literal["base", "own"] = "own"
-    pronunciations: ProbabilityOptions | None = None
+    pronunciations: ProbabilityOptions | None = None  # estimate their probabilities from alignments
     split_multiwords: bool | None = None  # into parts; by default, those that the recipe chose
 
     def splits(self, has_multiwords: bool) -> bool:
@@ -44,19 +46,21 @@ class Searchable:
 @dataclass(frozen=True, kw_only=True)
 class Given(Searchable):
     lexicon: Literal["base", "own"] = "base"
+    # an LM file; by default `lm.path`, the corpus's LM, or an n-gram of the transcripts
     path: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class FromText:
     order: int = 4
+    # for each order from 1: n-grams seen this often or less are dropped, as in `[0, 0, 1]`
     cutoffs: tuple[int, ...] = ()
     sources: tuple[Literal["text", "transcripts", "documents"], ...] = ()  # by default all
-    topic: TopicOptions | None = None
-    vocabulary: int = 100_000
-    multiwords: int = 0
+    topic: TopicOptions | None = None  # limits on what is selected from `lm.documents`
+    vocabulary: int = 100_000  # the most words to keep
+    multiwords: int = 0  # how many of the most frequent word pairs and triples become single words
     letter_sequences: int = 0  # more multiwords, such as C_N_N
-    units: UnitOptions | None = None
+    units: UnitOptions | None = None  # model subword units in place of words
 
     def __post_init__(self) -> None:
         check_range("order", self.order, 1, MAX_ORDER)
@@ -77,7 +81,7 @@ class Ngram(FromText, Searchable):
 @dataclass(frozen=True, kw_only=True)
 class Classes(FromText):
     order: int = 5
-    classes: int = 200
+    classes: int = 200  # the number of word classes
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,7 +90,7 @@ class Classes(FromText):
 
 @dataclass(frozen=True, kw_only=True)
 class Mix(Searchable):
-    of: tuple[str, ...]
+    of: tuple[str, ...]  # the names under `lm.models` to interpolate
     weights: tuple[float, ...] = ()  # by default, estimated by EM on the held-out text
 
     def __post_init__(self) -> None:
@@ -98,8 +102,9 @@ class Mix(Searchable):
 
 @dataclass(frozen=True, kw_only=True)
 class Prune(Searchable):
-    of: str
-    size: int | None = None
+    of: str  # a name under `lm.models`
+    size: int | None = None  # the most n-grams to keep, over all orders
+    # drop an n-gram if that raises perplexity by less than this share
     threshold: float | None = None
 
     def __post_init__(self) -> None:
@@ -112,10 +117,10 @@ class Prune(Searchable):
 
 @dataclass(frozen=True, kw_only=True)
 class Neural:
-    model: str = "distilbert/distilgpt2"
-    nbest: int = 20
+    model: str = "distilbert/distilgpt2"  # a name on the hub, or a folder
+    nbest: int = 20  # hypotheses to rescore in each lattice
     weight: float = 0.5  # its interpolation weight in the LM cost
-    device: str = "cpu"
+    device: str = "cpu"  # as torch names it, such as `cuda`
 
     def __post_init__(self) -> None:
         check_range("nbest", self.nbest, 1, 10_000)

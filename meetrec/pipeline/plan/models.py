@@ -75,11 +75,13 @@ class PlannedModel:
 class ModelConfig:
     """The keys that every model has; any others are the options of its trainer."""
 
-    train: str
-    parent: str | None = None  # `from` in YAML: NAME, or NAME@DATA
+    train: str  # the trainer: one of those below, or your own
+    parent: str | None = None  # `from` in YAML: the parent, as NAME, NAME@DATA or a model folder
     data: str | None = None  # by default the training set of the condition
     align_on: str | None = None  # a parallel set, such as the same speech on headsets
+    # a name under `feature_sets`; by default the parent's, or the recipe's
     features: str | None = None
+    # in place of `lexicon.phone_set`; a model with a parent always has the parent's
     phone_set: str | None = None
 
 

@@ -34,9 +34,11 @@ _VARIANTS = ("on_condition", "only")
 class PassConfig:
     """The keys that every pass has, unless its kind has an option of that name."""
 
-    weights: Weights | None = None
-    rescore: tuple[str, ...] = ()
+    weights: Weights | None = None  # if they are given, they are not tuned on dev
+    rescore: tuple[str, ...] = ()  # names under `lm.models`, applied in order
+    # adapt the weights of articulatory streams to each speaker
     speaker_streams: SpeakerWeightOptions | None = None
+    # of words: by logistic regression, or the raw posterior
     confidence: Literal["calibrated", "posterior"] = "calibrated"
 
     def __post_init__(self) -> None:

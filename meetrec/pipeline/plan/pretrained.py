@@ -32,7 +32,8 @@ class WhisperConfig(WhisperOptions):
 
 @dataclass(frozen=True)
 class CtcConfig:
-    lm: str | None = None  # without one, greedy decoding
+    lm: str | None = None  # for a CTC model: a name under `lm.models`, or else greedy decoding
+    # for a CTC model with an `lm`: keys as in the top-level section, with defaults of its own
     search: dict[str, Any] = field(default_factory=dict)
 
 

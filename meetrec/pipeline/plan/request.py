@@ -70,7 +70,7 @@ class Lattices:
 
 @dataclass(frozen=True)
 class Comparison:
-    method: str
+    method: str  # its name in the table of results
     baseline: str  # a pass
     paper: str | None = None  # the change that the method's paper reports
 

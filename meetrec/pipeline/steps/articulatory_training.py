@@ -28,8 +28,8 @@ class StreamOptions:
     gaussians: int = 32  # in each detector
     minutes: float = 40.0  # of the training set, taken evenly, on which the streams learn
     weights: WeightOptions = field(default_factory=WeightOptions)
-    lattices: DenominatorOptions | None = None
-    lattices_of: str | None = None
+    lattices: DenominatorOptions | None = None  # if given, the parent's lattices are not reused
+    lattices_of: str | None = None  # a model with the same tree makes the lattices, not the parent
 
     def __post_init__(self) -> None:
         if min(self.gaussians, self.minutes) <= 0:

@@ -44,9 +44,9 @@ _NARROWEST_BEAM = 0.5
 
 @dataclass(frozen=True)
 class DenominatorOptions:
-    beam: float = 12.0
+    beam: float = 12.0  # at an acoustic scale of 1/14
     lattice_beam: float = 10.0  # wide, as few hypotheses compete on the training set
-    max_active: int = 1000
+    max_active: int = 1000  # states in each frame
     max_depth: int = 80  # lattice depth, in arcs per frame; a denser lattice is pruned further
 
     def __post_init__(self) -> None:

@@ -51,8 +51,8 @@ def dev_text(context: Context, corpus: Path) -> None:
 
 @dataclass(frozen=True)
 class TopicOptions:
-    max_words: int | None = 60_000_000
-    max_perplexity: float | None = None
+    max_words: int | None = 60_000_000  # in all; documents of the lowest perplexity are kept
+    max_perplexity: float | None = None  # of a document, under a trigram of the transcripts
 
     def __post_init__(self) -> None:
         if any(limit is not None and not limit >= 1 for limit in vars(self).values()):

@@ -20,8 +20,8 @@ from meetrec.scoring.significance import compare
 
 @dataclass(frozen=True)
 class TuneOptions:
-    lm_weights: tuple[float, ...] = (8, 10, 12, 13, 14, 15, 16, 17, 18, 20, 23)
-    word_penalties: tuple[float, ...] = (0, 0.5, 1)
+    lm_weights: tuple[float, ...] = (8, 10, 12, 13, 14, 15, 16, 17, 18, 20, 23)  # tried on dev
+    word_penalties: tuple[float, ...] = (0, 0.5, 1)  # tried with each LM weight
 
     def __post_init__(self) -> None:
         if not self.word_penalties or min(self.lm_weights, default=0) <= 0:

@@ -79,7 +79,7 @@ def render_conversations(
 
 @dataclass(frozen=True)
 class RoomOptions:
-    min_snr_db: float = 15.0
+    min_snr_db: float = 15.0  # each seat's SNR is drawn uniformly, from this to `max_snr_db`
     max_snr_db: float = 30.0
     seconds_per_seat: float = 120.0  # then the speaker moves, and counts as a new one
 

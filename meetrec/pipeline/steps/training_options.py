@@ -14,24 +14,28 @@ _FRAMES_PER_MONOPHONE_GAUSSIAN = 100
 class TrainOptions:
     """Tuples list iterations, from 1. `split` acts at the end of one, the others at its start."""
 
+    # of triphones; `none` trains monophones from a flat start
     context: Literal["none", "cross_word", "within_word"] = "cross_word"
+    # of the features: deltas, LDA of spliced frames, HLDA of deltas, or the parent's
     transform: Literal["deltas", "lda", "hlda", "parent"] = "parent"
-    leaves: int | None = None  # by default both follow the amount of data
-    gaussians: int | None = None
+    leaves: int | None = None  # tied states; by default it follows the amount of data
+    gaussians: int | None = None  # in all; by default it follows the amount of data
     iterations: int = 20
-    realign: tuple[int, ...] = ()
-    mllt: tuple[int, ...] = ()  # a global STC; under HLDA, which includes one, all of HLDA
-    cmllr: tuple[int, ...] = ()
-    shortest: int | None = None  # train on only this many utterances
-    delta_order: int = 2
-    splice: int = 3
-    dimension: int = 40
+    realign: tuple[int, ...] = ()  # the iterations, from 1, that begin with an alignment
+    # the iterations that estimate a global STC; under HLDA, which includes one, all of HLDA
+    mllt: tuple[int, ...] = ()
+    cmllr: tuple[int, ...] = ()  # the iterations that estimate CMLLR (fMLLR), for SAT
+    shortest: int | None = None  # train on only this many of the shortest utterances
+    delta_order: int = 2  # for monophones, `deltas` and `hlda`
+    splice: int = 3  # frames on each side, for `lda`
+    dimension: int = 40  # after LDA or HLDA
     keep_tree: bool = False  # and the transition probabilities, so the parent's graphs still fit
-    split: tuple[int, ...] = ()  # incremental growing, in place of a little in every iteration
-    restart: tuple[int, ...] = ()  # from one Gaussian for each pdf, to grow again
+    # incremental growing: the iterations that end by doubling the mixtures
+    split: tuple[int, ...] = ()
+    restart: tuple[int, ...] = ()  # the iterations that begin again from one Gaussian for each pdf
     shared_by: int | None = None  # semi-continuous: pdfs for each of the parent's mixtures
-    max_leaves: int | None = None  # limits on the sizes that follow the data
-    max_gaussians: int | None = None
+    max_leaves: int | None = None  # a limit, where `leaves` follows the data
+    max_gaussians: int | None = None  # a limit, where `gaussians` follows the data
 
     def __post_init__(self) -> None:
         for name in (*_COUNTS, "max_leaves", "max_gaussians"):

@@ -22,10 +22,10 @@ _MMI = Criterion("mmi")
 class WeightOptions:
     """Each change of a weight has a Gaussian prior, of these standard deviations."""
 
-    context_dependent: bool = True
-    iterations: int = 8
-    shared_deviation: float = 0.02
-    state_deviation: float = 0.01
+    context_dependent: bool = True  # a second stage gives each tied state its own stream weights
+    iterations: int = 8  # of L-BFGS, in each stage
+    shared_deviation: float = 0.02  # of the Gaussian prior on a weight's change, in the first stage
+    state_deviation: float = 0.01  # of the Gaussian prior on a weight's change, in the second stage
 
     def __post_init__(self) -> None:
         if min(self.iterations, self.shared_deviation, self.state_deviation) <= 0:

@@ -11,7 +11,7 @@ from meetrec.pipeline.steps.neural_features import adapt_networks, standardize_f
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
     schedule: Schedule
-    standardize: bool = False
+    standardize: bool = False  # give the KLT's outputs zero mean and unit variance on `data`
 
 
 def plan(training: Training, options: Options) -> PlannedModel:

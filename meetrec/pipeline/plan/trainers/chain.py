@@ -14,14 +14,14 @@ from meetrec.pipeline.steps.chain import build_chain_tree, train_chain_model
 @dataclass(frozen=True)
 class ChainNetwork:
     schedule: ChainSchedule
-    architecture: Architecture | None = None
+    architecture: Architecture | None = None  # needed unless the parent is a chain model
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
     network: ChainNetwork
-    leaves: int = 1000
-    subsampling: int = 3
+    leaves: int = 1000  # the most pdfs that the tree may have
+    subsampling: int = 3  # input frames for each output frame
     aligner: str | None = None  # the model whose alignments supervise it; by default its parent
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from meetrec.pretrained.finetuning import FinetuneOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
-    pretrained: str
+    pretrained: str  # the model to start from: a name on the hub, or a folder
     finetune: FinetuneOptions = field(default_factory=FinetuneOptions)
 
 

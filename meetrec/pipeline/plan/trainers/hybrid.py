@@ -12,8 +12,8 @@ from meetrec.pipeline.steps.networks import make_hybrid
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
     network: NetworkConfig
-    prior_scale: float = 1.0
-    scale: float = 1.0
+    prior_scale: float = 1.0  # of the log prior that is subtracted from a state's log posterior
+    scale: float = 1.0  # multiplies the scores, to suit the beams and LM weights
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -14,9 +14,10 @@ from meetrec.pipeline.steps.training_options import TrainOptions
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
     network: NetworkConfig
+    # a second network, whose phone posteriors are merged with the first's
     merged_with: NetworkConfig | None = None
     dimension: int = 25  # after the KLT
-    mixtures: TrainOptions
+    mixtures: TrainOptions  # the ML training of GMMs on the new features
 
     def __post_init__(self) -> None:
         super().__post_init__()

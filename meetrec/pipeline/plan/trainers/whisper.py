@@ -17,8 +17,8 @@ from meetrec.pretrained.whisper_targets import WhisperFinetuneOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Hardware):
-    pretrained: str
-    language: str = ENGLISH
+    pretrained: str  # the model to start from: a name on the hub, a folder, or one under `models`
+    language: str = ENGLISH  # of the training set
     finetune: WhisperFinetuneOptions = field(default_factory=WhisperFinetuneOptions)
 
 
