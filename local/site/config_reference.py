@@ -63,7 +63,9 @@ _KEYS = """# Config keys
 
 This page is generated from the code. Give any key to `meetrec run` as `KEY=VALUE`. The defaults
 are those of the code, which [the files of a config group](choices.md) may replace.
-`meetrec run ... --show-config` prints what those files and your overrides set.
+`meetrec run ... --show-config` prints what those files and your overrides set. The defaults of
+`inference` are among the top-level keys, and those of `executor` in its group's files.
+[Corpora](../corpora.md) explains the readers' `corpus.options`.
 """
 _CHOICES = """# Config groups
 
@@ -139,7 +141,8 @@ def _rows(kind: type, prefix: str, defaults: Any = None) -> Iterator[list[str]]:
             continue
         key, hint = f"{prefix}.{name}", hints[field.name]
         value = getattr(defaults, field.name) if defaults else _field_default(field)
-        yield [f"`{key}`", _type(hint), _default(value), _prose(_comments(kind)[field.name])]
+        default = "" if prefix == "inference" else _default(value)  # conf/config.yaml sets them
+        yield [f"`{key}`", _type(hint), default, _prose(_comments(kind)[field.name])]
         for inner in filter(is_dataclass, _alternatives(hint)):
             yield from _rows(inner, key, value if is_dataclass(value) else None)
 

@@ -188,3 +188,11 @@ def test_a_faulty_system_file_gets_one_line(cli, tmp_path, name, text, message):
 def test_a_sweep_takes_a_path_with_parentheses():
     prepared = hydra_overrides(["recipe=an4", "corpus.root=/data/an4 (new)"], sweeps=True)
     assert load_config(prepared)["corpus"]["root"] == "/data/an4 (new)"
+
+
+def test_a_phone_set_that_the_parent_overrules_is_reported(caplog):
+    warn_once.cache_clear()
+    plan_experiment(configured("condition=ihm", "models.mono.phone_set=sri"))
+    assert "phone_set" not in caplog.text
+    plan_experiment(configured("condition=ihm", "models.tri.phone_set=sri"))
+    assert "models.tri.phone_set is not used" in caplog.text

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from meetrec.components.kinds import Chosen
-from meetrec.errors import MeetrecError
+from meetrec.errors import MeetrecError, warn_once
 from meetrec.features.extraction import FeatureOptions
 from meetrec.hmm.streams import StreamScorer
 from meetrec.lattice.lattice import Weights
@@ -183,6 +183,8 @@ class ModelPlan:
             inherits = parent and not config.features
             features = parent.features if parent and inherits else self.features(config.features)
             phone_set = parent.phone_set if parent else config.phone_set
+            if parent and config.phone_set not in (None, phone_set):
+                warn_once(f"models.{name}.phone_set is not used: it has the phones of its parent")
             taken = any(each.name == name for each in self.planned.values())  # by `on_data`
             label = name if data == CLOSE or (config.data and not taken) else f"{name}_{data}"
             # A model carried to another set keeps its parent's warps, as its folder will.
