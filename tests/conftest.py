@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from meetrec.cli.main import main
+from meetrec.errors import warn_once
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -36,6 +37,11 @@ def pytest_collection_modifyitems(items):
 
 def _absent(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def _warn_in_each_test():
+    warn_once.cache_clear()
 
 
 @pytest.fixture(scope="session")

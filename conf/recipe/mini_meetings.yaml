@@ -9,14 +9,13 @@ corpus:
   meetings: {}
 data:
   far: {copy_of: close, rooms: {min_snr_db: 15, max_snr_db: 30}}
-  # A subset small enough to fine-tune Whisper on a CPU in minutes.
-  whisper_close: {copy_of: close, sample: {hours: 3}}
-  whisper_far: {copy_of: whisper_close, rooms: "${data.far.rooms}"}
 models:
   lda:
     on_data:
       far: {from: sat@close, align_on: close}
   whisper_finetune:
     on_data:
-      close: {data: whisper_close}
-      far: {data: whisper_far, align_on: whisper_close}
+      far:
+        align_on: close
+        # The copies in rooms have no overlap, so it is simulated.
+        finetune: {overlaps: 0.85, epochs: 5, batch: 4, learning_rate: 0.0001, decoder_rate: 0.15}

@@ -33,6 +33,16 @@ def product_type(device: torch.device, hardware: Hardware) -> torch.dtype:
 
 
 @contextmanager
+def denormals_flushed() -> Iterator[None]:
+    """A CPU is very slow with numbers near zero, which a softmax over a vocabulary is full of."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@contextmanager
 def process_group(hardware: Hardware, rank: int, rendezvous: Path) -> Iterator[None]:
     """Set this process's threads, and join the DDP group through the file `rendezvous`."""
     threads, device = torch.get_num_threads(), choose_device(hardware, rank)

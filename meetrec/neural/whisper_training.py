@@ -10,12 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from meetrec.allocator import keep_freed_memory
 from meetrec.neural.adam_trainer import AdamTrainer
+from meetrec.neural.devices import denormals_flushed
 from meetrec.neural.loop import run_updates
 from meetrec.neural.network import Checkpoint
 from meetrec.neural.options import Hardware
 from meetrec.neural.prefetch import to_device
 from meetrec.pretrained.hub import loading, quiet_transformers
+from meetrec.pretrained.simulated_overlaps import Turn, mixed_samples, overlapped_window
 from meetrec.pretrained.training_windows import TrainingWindow
 from meetrec.pretrained.whisper import log_mel
 from meetrec.pretrained.whisper_targets import NO_LOSS, Target, Targets, WhisperFinetuneOptions
@@ -76,10 +79,12 @@ class _Trainer(AdamTrainer[_Part]):
         options: WhisperFinetuneOptions,
         hardware: Hardware,
         rank: int,
+        voices: Sequence[Sequence[Turn]] = (),
     ) -> None:
         from transformers import WhisperFeatureExtractor
 
         self.windows, self.read, self.targets, self.options = windows, read, targets, options
+        self.voices = voices
         module = _prepared(source, options)
         with loading(source):
             self.filters = WhisperFeatureExtractor.from_pretrained(source).mel_filters
@@ -93,12 +98,25 @@ class _Trainer(AdamTrainer[_Part]):
         super().__init__(module, rates, per_epoch, options.epochs, hardware, rank)
         self.micro_batch = _GPU_WINDOWS if self.device.type == "cuda" else 1
         if self.device.type == "cpu" and self.dtype == torch.bfloat16:
+            keep_freed_memory(huge_tensors=True)  # for the attention weights
             module.set_attn_implementation("eager")  # torch's fused kernel is slower there
 
+    def draw(self, number: int, random: np.random.Generator) -> Target:
+        """The window of that number, or a simulated one in its place."""
+        window = self.windows[number]
+        if self.options.overlaps and random.random() < self.options.overlaps:
+            simulated = overlapped_window(self.voices, random)
+            window = simulated if simulated.segments and self.targets.fits(simulated) else window
+        before = self.windows[number - 1].segments if number else []
+        return self.targets.draw(window, before, self.options, random)
+
+    def samples(self, target: Target) -> np.ndarray:
+        if target.mixings:
+            return mixed_samples(target.pieces, target.mixings, self.read)
+        return window_samples(target.pieces, self.read)
+
     def part(self, targets: Sequence[Target], seed: int) -> _Part:
-        spectra = [
-            log_mel(window_samples(each.pieces, self.read), self.filters) for each in targets
-        ]
+        spectra = [log_mel(self.samples(each), self.filters) for each in targets]
         shape = len(targets), max(len(each.tokens) for each in targets)
         tokens, labels = np.zeros(shape, np.int64), np.full(shape, NO_LOSS)
         for row, each in enumerate(targets):
@@ -113,7 +131,7 @@ class _Trainer(AdamTrainer[_Part]):
         order = np.random.default_rng([seed, epoch]).permutation(len(self.windows))
         numbers = order.take(range(place * size, (place + 1) * size), mode="wrap").tolist()
         random = np.random.default_rng([seed, epoch, place + 1])
-        batch = [self.targets.draw(self.windows, n, self.options, random) for n in numbers]
+        batch = [self.draw(n, random) for n in numbers]
         mine = slice(self.rank, None, self.processes)
         own, seeds = batch[mine], random.integers(1 << 32, size=size).tolist()[mine]
         firsts = range(0, len(own), self.micro_batch)
@@ -154,10 +172,11 @@ def finetune(
     save: Callable[[Checkpoint], None] | None = None,
     label: str = "fine-tuning",
     rank: int = 0,
+    voices: Sequence[Sequence[Turn]] = (),
 ) -> tuple[dict[str, Any], ...]:
-    """Write the model in `out`, and return the history."""
-    trainer = _Trainer(source, windows, read, targets, options, hardware, rank)
-    with closing(trainer.batch_of):
+    """Write the model in `out`, and return the history. `voices` are for `options.overlaps`."""
+    trainer = _Trainer(source, windows, read, targets, options, hardware, rank, voices)
+    with closing(trainer.batch_of), denormals_flushed():
         history = run_updates(trainer, label, resume, save, rank)
     if not rank:
         _save(trainer.module, source, out)

@@ -1,6 +1,7 @@
 """The decodings of a Whisper pass: the audio that each one takes, and the words that it gave.
 
 The first decodes all speech, a second the gaps that got no words, and a third overlapped turns.
+With `per_speaker`, each speaker's turns count as a channel of their own.
 """
 
 from collections import defaultdict
@@ -23,7 +24,7 @@ _GAP_SECONDS = 2.0  # of speech with no word, which is then decoded on its own
 _OVERLAP_SECONDS = 1.0  # of a turn in which only another speaker got words
 _CONTEXT_SECONDS = 3.0  # of that turn on each side, so that Whisper follows the right speaker
 
-Channel = tuple[str, int | None]
+Channel = tuple[str, int | None] | tuple[str, int | None, str]  # file, channel, and speaker
 Group = list[tuple[Utterance, Piece]]  # pieces that may share windows, each with its source
 
 
@@ -40,10 +41,15 @@ class DecodedWord(NamedTuple):
     drop_reason: str | None  # None for a word that is kept
 
 
-def by_channel(segments: Path) -> dict[Channel, list[Utterance]]:
+def _channel(utterance: Utterance, per_speaker: bool) -> Channel:
+    channel = utterance.audio, utterance.channel
+    return (*channel, utterance.speaker) if per_speaker else channel
+
+
+def by_channel(segments: Path, per_speaker: bool = False) -> dict[Channel, list[Utterance]]:
     found = defaultdict(list)
     for utterance in utterances_of(segments):
-        found[utterance_piece(utterance)[:2]].append(utterance)
+        found[_channel(utterance, per_speaker)].append(utterance)
     return found
 
 
@@ -54,7 +60,9 @@ def by_speaker(turns: Sequence[Utterance]) -> dict[str, list[Utterance]]:
     return found
 
 
-def decoded_words(decoding: Path, segments: Path) -> dict[Channel, list[DecodedWord]]:
+def decoded_words(
+    decoding: Path, segments: Path, per_speaker: bool = False
+) -> dict[Channel, list[DecodedWord]]:
     utterances, found = {each.id: each for each in utterances_of(segments)}, defaultdict(list)
     for spans, (rows, no_speech) in read_json(decoding / "windows.json"):
         sources = [utterances[name] for name, _, _ in spans]
@@ -66,7 +74,8 @@ def decoded_words(decoding: Path, segments: Path) -> dict[Channel, list[DecodedW
         for word, drop_reason in zip(hypothesis.words, hallucinations(hypothesis), strict=True):
             piece = locate(window, word.start, word.end)
             word = word._replace(start=piece.start, end=piece.end)
-            found[piece[:2]].append(DecodedWord(word, source_of[piece[:2]], drop_reason))
+            source = source_of[piece[:2]]
+            found[_channel(source, per_speaker)].append(DecodedWord(word, source, drop_reason))
     return found
 
 
@@ -85,10 +94,12 @@ def mark_repeats(later: Sequence[DecodedWord], earlier: Sequence[DecodedWord]) -
     ]
 
 
-def all_words(decodings: Sequence[Path], segments: Path) -> dict[Channel, list[DecodedWord]]:
-    found = decoded_words(decodings[0], segments)
+def all_words(
+    decodings: Sequence[Path], segments: Path, per_speaker: bool = False
+) -> dict[Channel, list[DecodedWord]]:
+    found = decoded_words(decodings[0], segments, per_speaker)
     for decoding in decodings[1:]:
-        for channel, words in decoded_words(decoding, segments).items():
+        for channel, words in decoded_words(decoding, segments, per_speaker).items():
             found[channel] += mark_repeats(words, found[channel])
     return found
 
@@ -120,10 +131,13 @@ def _overlapped_turns(turns: Sequence[Utterance], words: Sequence[WrittenWord]) 
         yield [(own[0], piece) for piece in merge_pieces(pieces, _KEPT_PAUSE)]
 
 
-def pieces_to_decode(segments: Path, after: Sequence[Path], overlaps: bool) -> list[Group]:
+def pieces_to_decode(
+    segments: Path, after: Sequence[Path], overlaps: bool, per_speaker: bool = False
+) -> list[Group]:
     """All speech, or what the decodings `after` left: their gaps, or else their `overlaps`."""
-    words, groups = all_words(after, segments) if after else {}, defaultdict[Hashable, Group](list)
-    for channel, turns in by_channel(segments).items():
+    words = all_words(after, segments, per_speaker) if after else {}
+    groups = defaultdict[Hashable, Group](list)
+    for channel, turns in by_channel(segments, per_speaker).items():
         earlier = words.get(channel, [])
         if overlaps:
             for number, own in enumerate(_overlapped_turns(turns, kept_words(earlier))):
@@ -134,6 +148,6 @@ def pieces_to_decode(segments: Path, after: Sequence[Path], overlaps: bool) -> l
             decoded = [word.written for word in earlier if word.drop_reason in (None, "no speech")]
             pieces = list(gaps(pieces, decoded, _GAP_SECONDS))
         # With a file for each utterance, a speaker's utterances share windows, to fill them.
-        key = turns[0].cluster if len(turns) == 1 else channel
+        key = (turns[0].cluster, *channel[2:]) if len(turns) == 1 else channel
         groups[key] += [(turns[0], piece) for piece in pieces]
     return list(groups.values())

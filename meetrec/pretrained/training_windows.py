@@ -41,12 +41,21 @@ class Segment(NamedTuple):
     words: list[tuple[str, bool]]  # each with whether it is trusted
 
 
+class Mixing(NamedTuple):
+    """How a piece is added to a window of simulated overlaps."""
+
+    delay: float  # seconds from the window's start
+    speed: float
+    gain_db: float  # from a level that all pieces share
+
+
 class TrainingWindow(NamedTuple):
     pieces: list[Piece]
     segments: list[Segment]
     # For long-form decoding, Whisper writes only the start time of a segment that the window's
     # end cuts off. These are the pieces with such a segment added, and that time.
     overfilled: tuple[list[Piece], float] | None = None
+    mixings: list[Mixing] | None = None  # one for each piece; without, they follow one another
 
 
 def split_at_pauses(piece: Piece, words: Sequence[Label], margin: float) -> Iterator[Phrase]:

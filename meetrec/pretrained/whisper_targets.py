@@ -15,7 +15,7 @@ from meetrec.checks import check_count, check_range
 from meetrec.formats.files import read_json
 from meetrec.pretrained.hub import is_multilingual_whisper, loading, quiet_transformers
 from meetrec.pretrained.languages import ENGLISH
-from meetrec.pretrained.training_windows import TrainingWindow
+from meetrec.pretrained.training_windows import Mixing, Segment, TrainingWindow
 from meetrec.pretrained.whisper import VERBATIM_PROMPTS
 from meetrec.pretrained.windows import Piece
 
@@ -27,7 +27,7 @@ _LEARNING_RATES = {"full": 3e-5, "lora": 3e-4}
 
 @dataclass(frozen=True)
 class WhisperFinetuneOptions:
-    method: Literal["full", "lora"] = "full"
+    method: Literal["full", "lora"] = "full"  # train all layers, or low-rank updates of them
     lora_rank: int = 32
     epochs: int = 1
     batch: int = 2  # windows of 30 s, over all processes
@@ -35,6 +35,7 @@ class WhisperFinetuneOptions:
     decoder_rate: float = 0.25  # the decoder's, as a share of that; 0 freezes it
     timestamps: float = 0.5  # the share of windows that are trained with them
     prompts: float = 0.5  # the share of windows that have a prompt
+    overlaps: float = 0.0  # the share of windows that hold one speaker, with others mixed in
     time_masks: float = 0.0  # SpecAugment: the share of frames that is masked
     feature_masks: float = 0.0  # the same for mel bands
     seed: int = 0
@@ -43,7 +44,7 @@ class WhisperFinetuneOptions:
         for name in ("lora_rank", "epochs", "batch"):
             check_count(name, getattr(self, name))
         check_count("seed", self.seed, least=0)
-        for name in ("decoder_rate", "timestamps", "prompts"):
+        for name in ("decoder_rate", "timestamps", "prompts", "overlaps"):
             check_range(name, getattr(self, name), 0, 1)
         for name in ("time_masks", "feature_masks"):
             check_range(name, getattr(self, name), 0, 0.5)
@@ -56,6 +57,7 @@ class Target(NamedTuple):
     pieces: list[Piece]  # the audio
     tokens: list[int]  # the decoder's input
     labels: list[int]  # the token after each, or NO_LOSS
+    mixings: list[Mixing] | None  # those of the window
 
 
 class Targets:
@@ -105,15 +107,15 @@ class Targets:
             given = [self._ids["startofprev"], *prompt[-room:], *given]
         labels = [token if trusted else NO_LOSS for token, trusted in output]
         tokens = [*given, *(token for token, _ in output[:-1])]
-        return Target(pieces, tokens, [NO_LOSS] * (len(given) - 1) + labels)
+        return Target(pieces, tokens, [NO_LOSS] * (len(given) - 1) + labels, window.mixings)
 
     def fits(self, window: TrainingWindow) -> bool:
         return len(self.target(window, timestamps=True).tokens) <= self.positions
 
     def draw(
         self,
-        windows: Sequence[TrainingWindow],
-        number: int,
+        window: TrainingWindow,
+        before: Sequence[Segment],
         options: WhisperFinetuneOptions,
         random: np.random.Generator,
     ) -> Target:
@@ -122,7 +124,6 @@ class Targets:
         timestamps, prompted = random.random(2) < (options.timestamps, options.prompts)
         prompt = self._verbatim
         if timestamps or not prompt:
-            before = windows[number - 1].segments if number else []
             text = " ".join(word for segment in before for word, _ in segment.words)
             prompt = self._encode(text)[-_PROMPT_TOKENS:] if text else []
-        return self.target(windows[number], timestamps, prompt if prompted else ())
+        return self.target(window, timestamps, prompt if prompted else ())

@@ -71,13 +71,17 @@ def piece_starts(window: Sequence[Piece]) -> np.ndarray:
     return np.cumsum([0, *(piece.duration + GAP_SECONDS for piece in window[:-1])])
 
 
+def at_usual_level(samples: np.ndarray) -> np.ndarray:
+    return samples * np.float32(_LEVEL / max(np.quantile(np.abs(samples), 0.999), 1e-4))
+
+
 def window_samples(window: Sequence[Piece], read: Reader) -> np.ndarray:
     starts = piece_starts(window)
     samples = np.zeros(max(round((starts[-1] + window[-1].duration) * RATE), 1), np.float32)
     for start, piece in zip(starts, window, strict=True):
         own = read(piece)[: len(samples) - round(start * RATE)]
         samples[round(start * RATE) :][: len(own)] = own
-    return samples * np.float32(_LEVEL / max(np.quantile(np.abs(samples), 0.999), 1e-4))
+    return at_usual_level(samples)
 
 
 def locate(window: Sequence[Piece], start: float, end: float) -> Piece:

@@ -12,7 +12,7 @@ from toy_networks import CLASSES, SIZE, toy_examples, toy_network, toy_shard
 
 from meetrec.components import code
 from meetrec.components.kinds import Plugin
-from meetrec.errors import MeetrecError, warn_once
+from meetrec.errors import MeetrecError
 from meetrec.features.extraction import FeatureOptions, extract
 from meetrec.neural.options import Architecture, Hardware, Schedule
 from meetrec.neural.training import train
@@ -168,7 +168,6 @@ def test_options_are_checked_against_the_components_own_signature(own_code, chan
 
 def test_the_options_of_another_component_get_a_warning(own_code, caplog):
     own_code(nets=NETS, blocks="WIDTH = 8")
-    warn_once.cache_clear()
     jobs({"models": {"tdnnf": {"network": {"architecture": {"kind": "nets.Net"}}}}})
     network_of({"kind": "tandem", "layers": 3})
     assert "nets.Net does without hidden, inner" in caplog.messages[0]

@@ -11,7 +11,7 @@ import soxr
 from folder_words import an4_file, assert_repeats
 
 import meetrec
-from meetrec.errors import MeetrecError, warn_once
+from meetrec.errors import MeetrecError
 from meetrec.formats.audio import read_audio
 from meetrec.graph import expansion
 from meetrec.pipeline.saved_passes import saved_passes, stored_graph
@@ -31,7 +31,6 @@ def file(shared_data):
 
 @pytest.fixture
 def copy(ladder, tmp_path):
-    warn_once.cache_clear()
     return shutil.copytree(ladder / "models/sat", tmp_path / "my model")
 
 
@@ -117,7 +116,6 @@ def test_tensors_are_taken_as_they_leave_a_network(recognizer, file):
 
 
 def test_16_bit_values_in_int32_get_a_warning(recognizer, file, caplog):
-    warn_once.cache_clear()
     samples = (read_audio(file) * 32767).astype(np.int32)
     assert recognizer(samples << 16, 16000).text == SAID and "int16" not in caplog.text
     recognizer(samples, 16000)

@@ -23,7 +23,7 @@ from meetrec.pipeline.records import save_record
 from meetrec.pipeline.step import Context, ancestry
 from meetrec.pipeline.steps.finetuning import finetune_whisper
 from meetrec.pipeline.steps.whisper import read_piece
-from meetrec.pipeline.steps.whisper_labels import load_windows
+from meetrec.pipeline.steps.whisper_labels import load_windows, turns_by_voice
 from meetrec.pretrained.hub import model_files
 from meetrec.pretrained.training_windows import Segment, TrainingWindow
 from meetrec.pretrained.whisper import Whisper, WhisperOptions
@@ -79,7 +79,8 @@ def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("data")
     tones = [0.1 * np.sin(np.arange(16000) * step) for step in (0.1, 0.3, 0.9, 2.0)]
     write_audio(audio := folder / "tones.wav", np.concatenate(tones), 16000)
-    write_set(folder / "set", [Utterance("u", "r", "s", "s", 0, 4, str(audio), 0, 0)])
+    halves = [Utterance(n, "r", n, n, t, t + 2, str(audio), 0, t) for n, t in (("u", 0), ("v", 2))]
+    write_set(folder / "set", halves)
     rows = [
         ([("u", n % 4, n % 4 + 1)], [(0, 1, [(word, True) for word in text.split()])], None)
         for n, text in enumerate([*TEXTS, "so " * 450])
@@ -120,20 +121,22 @@ def test_targets_are_in_whispers_formats(untrained, targets):
     assert len(targets.target(window, True, [11] * 999).tokens) == 448
 
     random = np.random.default_rng(0)
-    drawn = {decode(targets.draw([window] * 2, 1, QUICK, random).tokens) for _ in range(40)}
+    drawn = {decode(targets.draw(window, [segment], QUICK, random).tokens) for _ in range(40)}
     prompts = {("<|notimestamps|>" in each, each.partition(start)[0][:20]) for each in drawn}
     prompted = {(False, "<|startofprev|> Yes,"), (True, "<|startofprev|> Yeah")}
     assert prompts == {(False, ""), (True, ""), *prompted}
 
 
-def test_two_processes_resume_the_training_of_one(train, untrained, data, tmp_path, caplog):
-    saved = []
-    alone = train("one", QUICK, save=saved.append)
+def test_two_processes_resume_the_training_of_one(
+    train, untrained, data, windows, tmp_path, caplog
+):
+    saved, options = [], replace(QUICK, overlaps=0.5)
+    alone = train("one", options, save=saved.append, voices=turns_by_voice(windows, data / "set"))
     save_record(tmp_path / "checkpoint.npz", "network checkpoint", saved[0])
     (out := tmp_path / "two").mkdir()
     with closing(LocalExecutor(1)) as executor:
         context, two = Context("whisper", out, out, tmp_path, executor), replace(ONE, processes=2)
-        finetune_whisper.function(context, data / "set", data, untrained, QUICK, two)
+        finetune_whisper.function(context, data / "set", data, untrained, options, two)
     assert "resuming after update 2" in caplog.text and "left out 1 windows" in caplog.text
     together = load_file(out / "model.safetensors")
     for name, weights in alone.items():
@@ -203,11 +206,14 @@ def jobs_of(plan, step):
 
 def test_a_far_field_model_takes_its_labels_from_the_headsets_and_needs_no_hmm():
     plan = plan_of("am=whisper_finetune", "condition=all")
-    assert plan.models.keys() == {"whisper_finetune", "whisper_finetune_whisper_far"}
+    assert plan.models.keys() == {"whisper_finetune", "whisper_finetune_far"}
     close, far = (job.arguments for job in jobs_of(plan, "label_transcribed"))
     assert close["hearing"].name == far["hearing"].name
     assert close["segments"].name != far["segments"].name
     assert not jobs_of(plan, "train_ml")
+    # Only the far-field model is trained on overlaps, and so decodes each speaker alone.
+    modes = {job.arguments["per_speaker"] for job in jobs_of(plan, "attribute_words")}
+    assert modes == {None, True}
 
 
 def test_amis_own_system_takes_it_and_says_what_it_leaves_out(tmp_path, caplog):

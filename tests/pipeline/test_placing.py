@@ -10,7 +10,6 @@ import pytest
 import torch
 from toy_networks import toy_network
 
-from meetrec.errors import warn_once
 from meetrec.features.transforms import Affine
 from meetrec.neural.features import NeuralFeatures
 from meetrec.neural.network import HybridScorer
@@ -41,7 +40,6 @@ class InProcess(LocalExecutor):
 def place(tmp_path, monkeypatch):
     """place(hardware) runs seven tasks, of which one is done, and gives each call's arguments."""
     monkeypatch.setattr(placing, "driver_gpus", lambda: 1)
-    warn_once.cache_clear()
     tasks, lock = {tmp_path / str(n): n for n in range(7)}, threading.Lock()
     (tmp_path / "2").touch()
 

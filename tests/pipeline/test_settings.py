@@ -6,7 +6,7 @@ import functools
 import pytest
 import yaml
 
-from meetrec.errors import MeetrecError, warn_once
+from meetrec.errors import MeetrecError
 from meetrec.pipeline.config import hydra_overrides, load_config
 from meetrec.pipeline.experiment import executor_options
 from meetrec.pipeline.options import merged
@@ -149,7 +149,6 @@ def test_a_misspelling_or_a_wrong_type_of_every_key_is_refused(tmp_path):
     ],
 )
 def test_an_override_that_is_hidden_or_unused_gets_a_warning(caplog, warnings):
-    warn_once.cache_clear()
     configured(*warnings)
     expected = list(filter(None, warnings.values()))
     assert len(caplog.messages) == len(expected) and all(each in caplog.text for each in expected)
@@ -160,7 +159,6 @@ def test_an_order_for_an_lm_that_is_read_gets_a_warning(caplog, tmp_path, how):
     (tmp_path / "lang").mkdir()
     (arpa := tmp_path / "lang/lm.arpa").touch()
     overrides = ["recipe=an4", "corpus=lhotse", f"corpus.root={tmp_path}", "lm.order=4"]
-    warn_once.cache_clear()
     load_config(hydra_overrides([*overrides, "corpus.lm=null"]))
     assert not caplog.messages
     load_config(hydra_overrides(overrides + [f"lm.path={arpa}"] * (how == "lm.path")))
@@ -191,7 +189,6 @@ def test_a_sweep_takes_a_path_with_parentheses():
 
 
 def test_a_phone_set_that_the_parent_overrules_is_reported(caplog):
-    warn_once.cache_clear()
     plan_experiment(configured("condition=ihm", "models.mono.phone_set=sri"))
     assert "phone_set" not in caplog.text
     plan_experiment(configured("condition=ihm", "models.tri.phone_set=sri"))

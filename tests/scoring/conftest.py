@@ -6,13 +6,6 @@ import subprocess
 
 import pytest
 
-from meetrec.errors import warn_once
-
-
-@pytest.fixture(autouse=True)
-def _hear_warnings_again():
-    warn_once.cache_clear()
-
 
 @pytest.fixture
 def sctk(program, tmp_path):

@@ -145,6 +145,28 @@ def test_an_overlap_is_decoded_again_for_the_speaker_who_got_no_words(tmp_path):
     assert written[1][1][0][:2] == ["Not", pytest.approx(3.3)]
 
 
+def test_per_speaker_each_voice_has_its_own_windows_and_keeps_their_words(tmp_path):
+    turns = {"a1": (0, 4), "b1": (3, 6), "a2": (8, 9), "c1": (5, 7)}
+    rows = [Utterance(n, "m", n[0], "m", *span, "m.wav", 0, span[0]) for n, span in turns.items()]
+    write_set(segments := tmp_path / "set", rows)
+    groups = pieces_to_decode(segments, [], overlaps=False, per_speaker=True)
+    spans = sorted([(u.speaker, *piece[2:]) for u, piece in group] for group in groups)
+    assert spans == [[("a", 0, 4), ("a", 8, 9)], [("b", 3, 6)], [("c", 5, 7)]]
+
+    windows = [
+        ([("a1", 0, 4), ("a1", 8, 9)], WindowHypothesis(said("Yes, go on.", 3), 0.0)),
+        ([("b1", 3, 6)], WindowHypothesis(said("Yes, I will."), 0.0)),
+    ]
+    write_json(tmp_path / "first/windows.json", windows)
+    gaps = pieces_to_decode(segments, [tmp_path / "first"], overlaps=False, per_speaker=True)
+    assert ("c", 5, 7) in [(u.speaker, *piece[2:]) for group in gaps for u, piece in group]
+    context = Context("pass", tmp_path / "out", tmp_path, tmp_path, None)
+    steps.attribute_words.function(context, segments, [tmp_path / "first"], per_speaker=True)
+    written = read_json(tmp_path / "out" / steps.WRITTEN)["m"]
+    found = {who: (" ".join(word[0] for word in words), words[0][1]) for who, words in written}
+    assert found == {"a": ("Yes, go on.", 3), "b": ("Yes, I will.", 3)}
+
+
 class InProcess(LocalExecutor):
     def map(self, function, calls):
         return (measure(function, *call) for call in calls)

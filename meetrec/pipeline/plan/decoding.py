@@ -75,7 +75,10 @@ def _plan_finetuned(request: PassRequest, config: DecodingConfig) -> Lattices:
     if unused:
         warn_once(f"{key}: {model.name} is {kind}, and does without {', '.join(unused)}")
     if model.whisper_language:
-        lattices = plan_whisper(request, model.job, WhisperConfig(language=model.whisper_language))
+        whisper = WhisperConfig(
+            language=model.whisper_language, per_speaker=model.decodes_per_speaker
+        )
+        lattices = plan_whisper(request, model.job, whisper)
         return replace(lattices, skips_rescoring=True)
     return plan_ctc(request, model.job, CtcConfig(config.lm, config.search), model.name)
 

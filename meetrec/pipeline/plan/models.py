@@ -64,6 +64,7 @@ class PlannedModel:
     trained_on: Denominators | None = None  # if `job` is a training on lattices
     weights: Weights | None = None  # that a stored model was tuned to
     whisper_language: str | None = None  # set only for Whisper, whose `job` is as a CTC model's
+    decodes_per_speaker: bool = False  # a Whisper model that has learnt to follow one voice
 
     def with_job(self, job: Job, **changes: Any) -> "PlannedModel":
         """The model that `job` makes of this one. Unless `hmm` changes, the two share graphs."""

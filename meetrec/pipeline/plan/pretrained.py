@@ -28,6 +28,7 @@ _CTC_GRID = TuneOptions((0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7), (-3, -2, -1, 0, 1))
 class WhisperConfig(WhisperOptions):
     text: Any = None  # a file whose rare words go into the prompt
     overlaps: bool = True  # decode overlapped turns again, for the speaker who got no words
+    per_speaker: bool = False  # decode each speaker's turns alone, and not whole channels
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def plan_whisper(
 ) -> Lattices:
     segments, label = request.test.segments, request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
-    given: dict[str, Any] = {"segments": segments, "model": model}
+    per_speaker = config.per_speaker or None  # None is left out of a step's identity
+    given: dict[str, Any] = {"segments": segments, "model": model, "per_speaker": per_speaker}
     options = WhisperOptions(
         config.beam, config.verbatim, config.fallback, config.language, config.translate
     )
@@ -93,7 +95,8 @@ def plan_whisper(
     decodings = [first, hear_windows(f"gaps in {label}", **given, after=[first])]
     overlaps = None
     # Two translations of one stretch share too few words for the repeated ones to be found.
-    if config.overlaps and (options.language == ENGLISH or not options.translate):
+    is_translated = options.translate and options.language != ENGLISH
+    if config.overlaps and not (is_translated or per_speaker):
         # No fallback: a gap here is most often a speaker who is masked by a louder one.
         given["options"] = replace(options, verbatim=False, fallback=False)
         overlaps = hear_windows(f"overlaps in {label}", **given, after=decodings, overlaps=True)
@@ -103,6 +106,7 @@ def plan_whisper(
         hearings=decodings,
         overlaps=overlaps,
         language=None if options.written_language == ENGLISH else options.language,
+        per_speaker=per_speaker,
     )
     return Lattices(job, weights=Weights())
 

@@ -14,7 +14,7 @@ from meetrec.pipeline.data import Utterance, utterances_of
 from meetrec.pipeline.ranks import train_on
 from meetrec.pipeline.step import Context, step
 from meetrec.pipeline.steps.whisper import read_piece
-from meetrec.pipeline.steps.whisper_labels import load_windows
+from meetrec.pipeline.steps.whisper_labels import load_windows, turns_by_voice
 from meetrec.pretrained.ctc import Alphabet, frame_count
 from meetrec.pretrained.finetuning import FinetuneOptions, new_alphabet, transcript_units
 from meetrec.pretrained.hub import RATE, model_files, model_kind
@@ -84,9 +84,10 @@ def _finetune_whisper(
             too_long.append(f"line {line} of the labels' text.txt")
     if not windows:
         raise MeetrecError(f"the text of every window is over {targets.positions} tokens")
-    return finetune(
-        source, windows=windows, read=read_piece, targets=targets, **arguments
-    ), too_long
+    if arguments["options"].overlaps:
+        arguments["voices"] = turns_by_voice(windows, segments)
+    history = finetune(source, windows=windows, read=read_piece, targets=targets, **arguments)
+    return history, too_long
 
 
 @step(version=1, parallel=True)

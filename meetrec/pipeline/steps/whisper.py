@@ -142,10 +142,11 @@ def hear_windows(
     after: list[Path] | None = None,
     overlaps: bool | None = None,
     hardware: Hardware | None = None,
+    per_speaker: bool | None = None,
 ) -> None:
     """Decode windows of speech. With `after`, only the gaps or `overlaps` that those left."""
     windows, spans = [], []
-    for group in pieces_to_decode(segments, after or [], bool(overlaps)):
+    for group in pieces_to_decode(segments, after or [], bool(overlaps), bool(per_speaker)):
         # A channel is named by one of its utterances, since the store may be moved.
         names = {piece[:2]: utterance.id for utterance, piece in group}
         for window in pack([piece for _, piece in group], read_piece):
@@ -185,15 +186,16 @@ def attribute_words(
     hearings: list[Path],
     overlaps: Path | None = None,
     language: str | None = None,
+    per_speaker: bool | None = None,
 ) -> None:
     """The words of `overlaps` belong to the speakers for whom they were decoded.
 
     `language` is that of the words, unless they are English.
     """
-    decoded = all_words(hearings, segments)
+    decoded = all_words(hearings, segments, bool(per_speaker))
     overlapped = decoded_words(overlaps, segments) if overlaps else {}
     dropped, by_utterance, written = [], defaultdict(list), defaultdict[str, list](list)
-    for channel, turns in by_channel(segments).items():
+    for channel, turns in by_channel(segments, bool(per_speaker)).items():
         words, more = (
             kept_words(decoded[channel]),
             mark_repeats(overlapped.get(channel, []), decoded[channel]),

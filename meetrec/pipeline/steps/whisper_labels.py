@@ -3,6 +3,7 @@
 import math
 import random
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -23,8 +24,10 @@ from meetrec.pipeline.whisper_decodings import (
     by_channel,
     decoded_words,
     kept_words,
+    turn_spans,
     utterance_piece,
 )
+from meetrec.pretrained.simulated_overlaps import Turn, turns_of
 from meetrec.pretrained.training_windows import (
     Label,
     Phrase,
@@ -122,7 +125,7 @@ def _write_windows(
     def named(pieces: Sequence[Piece]) -> list[tuple[str, float, float]]:
         return [(names[piece[:2]], piece.start, piece.end) for piece in pieces]
 
-    rows = [(named(p), own, more and (named(more[0]), more[1])) for p, own, more in windows]
+    rows = [(named(p), own, more and (named(more[0]), more[1])) for p, own, more, _ in windows]
     write_json(context.out / _WINDOWS, rows)
     write_lines(context.out / "text.txt", map(_readable, windows))
     return windows
@@ -148,6 +151,21 @@ def load_windows(folder: Path, segments: Path) -> list[TrainingWindow]:
         )
         for rows, own, more in read_json(folder / _WINDOWS)
     ]
+
+
+def turns_by_voice(windows: Sequence[TrainingWindow], segments: Path) -> list[list[Turn]]:
+    """Of each speaker in one place. A turn that holds several speakers' words is in none."""
+    channels, voices = by_channel(segments), defaultdict(list)
+    spans = {channel: turn_spans(utterances) for channel, utterances in channels.items()}
+    for turn in (each for window in windows for each in turns_of(window)):
+        (starts, ends), utterances = spans[turn.piece[:2]].T, channels[turn.piece[:2]]
+        first, last = (turn.piece.start + time for time in turn.segment[:2])
+        during = [utterances[n] for n in np.flatnonzero((starts < last) & (first < ends))]
+        if len(speakers := {(each.speaker, each.cluster) for each in during}) == 1:
+            voices[speakers.pop()].append(turn)
+    if len({speaker for speaker, _ in voices}) < 2:
+        raise MeetrecError("finetune.overlaps needs the turns of two speakers or more to mix")
+    return list(voices.values())
 
 
 @step(version=1)

@@ -1,6 +1,6 @@
 """Whisper, fine-tuned on a training set. It needs no lexicon or alignments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
@@ -51,6 +51,6 @@ def plan(training: Training, options: Options) -> PlannedModel:
         hardware=hardware_of(options),
         language=search.language,
     )
-    return PlannedModel(
-        name, job, job, job, None, training.features, whisper_language=search.language
-    )
+    planned = PlannedModel(name, job, job, job, None, training.features)
+    per_speaker = options.finetune.overlaps > 0
+    return replace(planned, whisper_language=search.language, decodes_per_speaker=per_speaker)
