@@ -1,6 +1,7 @@
 """A Whisper pass: decode whole channels, then assign the words to the segments by time.
 
 A speaker change therefore never cuts a word or its context, and overlap is decoded only once.
+With `per_speaker`, each speaker of a channel is decoded alone instead.
 The names `hear_windows` and `hearings` (decodings) are part of the steps' identities, so they stay.
 """
 
