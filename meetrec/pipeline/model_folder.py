@@ -18,6 +18,8 @@ def save_model(folder: Path, model: AcousticModel) -> None:
 def load_model(folder: Path) -> AcousticModel:
     if not (folder / "model.npz").is_file():
         hint = "; bring a Kaldi model in with `meetrec import`" * (folder / "final.mdl").exists()
+        if (folder / "config.json").exists():
+            hint = "; a Whisper or CTC model's folder goes in a pass's `pretrained`"
         raise MeetrecError(f"{folder}: not a model folder, as it has no model.npz{hint}")
     return cached_record(folder / "model.npz", _KIND)
 

@@ -97,7 +97,7 @@ def test_a_turn_of_two_speakers_belongs_to_neither(windows, tmp_path):
     voices = voices_of(windows, tmp_path / "two", "aaabbb", reply)
     numbers = sorted(sorted(number_of(turn.segment) for turn in turns) for turns in voices)
     assert numbers == [[1, 2, 3, 4, 5], [6, 7, 8, 9, 10, 11]]
-    with pytest.raises(MeetrecError, match="overlaps needs the turns of two speakers"):
+    with pytest.raises(MeetrecError, match="such sentences, and the training set has 1;"):
         voices_of(windows, tmp_path / "one", "aaaaaa")
 
 

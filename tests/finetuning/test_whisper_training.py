@@ -266,3 +266,8 @@ def test_the_folder_of_an_hmm_is_refused_by_its_key(tmp_path):
     override = f"models.whisper_finetune.pretrained={tmp_path}"
     with pytest.raises(MeetrecError, match=r"whisper_finetune.*neither Whisper nor a CTC model"):
         plan_of("am=whisper_finetune", "condition=ihm", override)
+
+
+def test_its_folder_as_an_hmm_is_sent_to_the_right_key(untrained):
+    with pytest.raises(MeetrecError, match="goes in a pass's `pretrained`"):
+        plan_of(f"am={untrained}", "condition=ihm")

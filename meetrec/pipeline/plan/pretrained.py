@@ -82,7 +82,8 @@ def find_model_or_trained(
 def plan_whisper(
     request: PassRequest, model: str | Source | Job, config: WhisperConfig
 ) -> Lattices:
-    segments, label = request.test.segments, request.label
+    segments = request.test.segments
+    label = f"{request.label}, per speaker" if config.per_speaker else request.label
     text = config.text and Source(existing(config.text, f"passes.{request.name}.text"))
     per_speaker = config.per_speaker or None  # None is left out of a step's identity
     given: dict[str, Any] = {"segments": segments, "model": model, "per_speaker": per_speaker}

@@ -163,8 +163,11 @@ def turns_by_voice(windows: Sequence[TrainingWindow], segments: Path) -> list[li
         during = [utterances[n] for n in np.flatnonzero((starts < last) & (first < ends))]
         if len(speakers := {(each.speaker, each.cluster) for each in during}) == 1:
             voices[speakers.pop()].append(turn)
-    if len({speaker for speaker, _ in voices}) < 2:
-        raise MeetrecError("finetune.overlaps needs the turns of two speakers or more to mix")
+    if (count := len({speaker for speaker, _ in voices})) < 2:
+        raise MeetrecError(
+            "finetune.overlaps mixes sentences that nobody else overlaps. It needs two speakers"
+            f" with such sentences, and the training set has {count}; add data, or set it to 0"
+        )
     return list(voices.values())
 
 
