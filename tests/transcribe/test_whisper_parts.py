@@ -1,7 +1,10 @@
 """Windows, hallucinations and attribution: what surrounds Whisper itself."""
 
 import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -195,3 +198,19 @@ def test_an_interrupted_pass_hears_only_the_windows_that_are_left(tmp_path, monk
         steps.hear_windows.function(*arguments)
     heard = [words[0][0] for _, (words, _) in read_json(tmp_path / "windows.json")]
     assert heard == ["call1", "call3", "call4"]
+
+
+def test_passes_that_start_together_convert_their_model_once(tmp_path, monkeypatch):
+    folder, messages = tmp_path / "converted", []
+
+    def convert(function, tasks):
+        time.sleep(0.1)
+        folder.mkdir(exist_ok=True)
+
+    monkeypatch.setattr(steps, "model_files", lambda model: tmp_path)
+    monkeypatch.setattr(steps, "converted_folder", lambda files: folder)
+    monkeypatch.setattr(LocalExecutor, "sum", staticmethod(convert))
+    context = SimpleNamespace(say=messages.append)
+    with ThreadPoolExecutor(4) as passes:
+        assert set(passes.map(steps._converted, [context] * 4, ["model"] * 4)) == {folder}
+    assert len(messages) == 1

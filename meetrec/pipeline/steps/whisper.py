@@ -6,8 +6,10 @@ The names `hear_windows` and `hearings` (decodings) are part of the steps' ident
 """
 
 import re
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +60,9 @@ def _load_whisper(folder: Path, placement: Placement) -> Whisper:
 
 
 _open_model = opened_once(_load_whisper)
-_open_detector = opened_once(
-    _load_whisper
-)  # one that only detects must not displace the recogniser
+# One that only detects must not displace the recogniser.
+_open_detector = opened_once(_load_whisper)
+_converting = threading.Lock()  # steps run side by side, and each would start its own torch
 
 
 def read_piece(piece: Piece) -> np.ndarray:
@@ -85,15 +87,12 @@ def _decode_windows(
 
 def _converted(context: Context, model: str | Path) -> Path:
     folder = converted_folder(files := model_files(model))
-    if not folder.is_dir():
-        context.say(f"converting {model} to 8 bits, once, into {folder}")
-        executor = LocalExecutor(
-            1
-        )  # a separate process, so that torch's memory is freed afterwards
-        try:
-            executor.sum(convert, [(files,)])
-        finally:
-            executor.close()
+    with _converting:
+        if not folder.is_dir():
+            context.say(f"converting {model} to 8 bits, once, into {folder}")
+            # A separate process, so that torch's memory is freed afterwards.
+            with closing(LocalExecutor(1)) as executor:
+                executor.sum(convert, [(files,)])
     return folder
 
 
