@@ -42,9 +42,8 @@ def delay_and_sum(
             at = (window - first) * hop
             _shift(piece, at + margin - _HALF_TAPS + whole[window], taps[window - first], aligned)
             frames_with_signal = np.count_nonzero(frame_powers(aligned), axis=1)
-            live = (
-                frames_with_signal >= frames_with_signal.max() - 1
-            )  # a delay can move one frame into a common silence
+            # A delay can move one frame into a common silence.
+            live = frames_with_signal >= frames_with_signal.max() - 1
             weight = live * (adaptive.update(aligned, live) if weights is None else weights[window])
             if not weight.any():
                 weight = live

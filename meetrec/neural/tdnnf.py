@@ -13,9 +13,8 @@ def towards_semi_orthogonal(matrix: Tensor) -> Tensor:
     """Kaldi's floating semi-orthogonal constraint: move M Mᵀ towards a multiple of the identity."""
     gram = matrix @ matrix.T
     scale = gram.square().sum() / gram.trace()
-    spread = (
-        scale * len(gram) / gram.trace()
-    )  # 1 at convergence; far from it, full speed overshoots
+    # 1 at convergence; far from it, full speed overshoots.
+    spread = scale * len(gram) / gram.trace()
     speed = torch.where(spread > 1.1, 0.125, 0.5)
     return matrix - speed * (gram @ matrix / scale - matrix)
 

@@ -24,9 +24,8 @@ MAX_PDF_BYTES = 200_000_000  # a damaged one is searched whole
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _PAGE = re.compile(r"\s*(?:<[?!][^>]*>\s*)*<(?:!doctype html|html|transcript|timedtext)\b", re.I)
 _RTF_PICTURE = re.compile(r"(?<![\\\w])(?:[0-9a-fA-F]{64,}+\s*+)++")
-_EMPHASIS = re.compile(
-    r"\*\*|^#{1,6} |(?<=:\d\d\])\(https?://\S{1,500}?\)", re.MULTILINE
-)  # Markdown's
+# Markdown's bold, headings and links on time stamps.
+_EMPHASIS = re.compile(r"\*\*|^#{1,6} |(?<=:\d\d\])\(https?://\S{1,500}?\)", re.MULTILINE)
 _LINK = re.compile(r"!?\[(?!\d+:\d)([^\[\]\n]{1,500})\]\((?:https?://|mailto:)[^\s()]{1,500}\)")
 _MOST_REPEATS = 4  # roll-up captions show a word three times, and names add to that
 
