@@ -86,7 +86,7 @@ def overlapped_window(
 
     def others() -> Iterator[Turn]:
         while True:
-            turns = voices[(target + random.integers(1, len(voices))) % len(voices)]
+            turns = voices[(target + int(random.integers(1, len(voices)))) % len(voices)]
             yield turns[random.integers(len(turns))]
 
     mixed, segments = list[tuple[Piece, Mixing]](), list[Segment]()
