@@ -38,18 +38,22 @@ class _Part(NamedTuple):
     seed: int
 
 
-def _prepared(folder: Path, options: WhisperFinetuneOptions) -> Any:
-    """The model, with the parameters that are not to be trained frozen."""
+def _load(folder: Path, **changes: Any) -> Any:
     from transformers import WhisperForConditionalGeneration
 
     quiet_transformers()
+    with loading(folder):
+        return WhisperForConditionalGeneration.from_pretrained(
+            folder, dtype="float32", weights_only=True, **changes
+        )
+
+
+def _prepared(folder: Path, options: WhisperFinetuneOptions) -> Any:
+    """The model, with the parameters that are not to be trained frozen."""
     # LayerDrop would leave some processes without a gradient for them.
     changes = {"encoder_layerdrop": 0.0, "decoder_layerdrop": 0.0, "apply_spec_augment": True}
     changes |= {"mask_time_prob": options.time_masks, "mask_feature_prob": options.feature_masks}
-    with loading(folder):
-        model = WhisperForConditionalGeneration.from_pretrained(
-            folder, dtype="float32", weights_only=True, **changes
-        )
+    model = _load(folder, **changes)
     if model.num_parameters() > _LARGE_MODEL:
         model.gradient_checkpointing_enable({"use_reentrant": False})
     encoder, decoder = model.model.encoder, model.model.decoder
@@ -181,3 +185,12 @@ def finetune(
     if not rank:
         _save(trainer.module, source, out)
     return history
+
+
+def interpolate(finetuned: Path, original: Path, original_share: float, out: Path) -> None:
+    """Write the weighted mean of the two models' weights in `out`."""
+    model, start = _load(finetuned), dict(_load(original).named_parameters())
+    with torch.no_grad():
+        for name, parameter in model.named_parameters():  # tied weights come once
+            parameter.lerp_(start[name], original_share)
+    _save(model, finetuned, out)

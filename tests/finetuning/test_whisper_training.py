@@ -21,7 +21,7 @@ from meetrec.pipeline.executor import LocalExecutor
 from meetrec.pipeline.plan.experiment import plan_experiment
 from meetrec.pipeline.records import save_record
 from meetrec.pipeline.step import Context, ancestry
-from meetrec.pipeline.steps.finetuning import finetune_whisper
+from meetrec.pipeline.steps.finetuning import finetune_whisper, interpolate_whisper
 from meetrec.pipeline.steps.whisper import read_piece
 from meetrec.pipeline.steps.whisper_labels import load_windows, turns_by_voice
 from meetrec.pretrained.hub import model_files
@@ -159,6 +159,21 @@ def test_only_the_chosen_weights_change(train, untrained, method, decoder_rate):
     assert rank == (2 if method == "lora" else 16)
 
 
+def test_the_original_weights_are_averaged_in_by_their_share(train, untrained, tmp_path):
+    before, after = load_file(untrained / "model.safetensors"), train("model", QUICK)
+    (out := tmp_path / "mean").mkdir()
+    with closing(LocalExecutor(1)) as executor:
+        context = Context("mean", out, out, tmp_path, executor)
+        interpolate_whisper.function(context, tmp_path / "model", untrained, 0.3)
+    mean = load_file(out / "model.safetensors")
+    assert mean.keys() == before.keys() and any((after[n] != before[n]).any() for n in mean)
+    for name, weights in mean.items():
+        np.testing.assert_allclose(weights, 0.3 * before[name] + 0.7 * after[name], atol=1e-6)
+    assert {each.name for each in out.iterdir()} == {
+        each.name for each in (tmp_path / "model").iterdir()
+    }
+
+
 def test_a_gpus_padded_batch_has_the_gradient_of_its_windows(
     untrained, windows, targets, monkeypatch
 ):
@@ -216,6 +231,14 @@ def test_a_far_field_model_takes_its_labels_from_the_headsets_and_needs_no_hmm()
     assert modes == {None, True}
 
 
+def test_another_original_share_needs_no_new_training():
+    key = "models.whisper_finetune.on_data.far.original_share"
+    plans = [plan_of("am=whisper_finetune", "condition=sdm", f"{key}={n}") for n in (0, 0.2, 0.5)]
+    assert len({jobs_of(plan, "finetune_whisper")[0].name for plan in plans}) == 1
+    models = [plan.models["whisper_finetune_far"] for plan in plans]
+    assert [job.arguments.get("original_share") for job in models] == [None, 0.2, 0.5]
+
+
 def test_amis_own_system_takes_it_and_says_what_it_leaves_out(tmp_path, caplog):
     overrides = "recipe=ami", f"corpus.root={tmp_path}", "condition=sdm", "am=whisper_finetune"
     overrides += (f"models.whisper_finetune.pretrained={TINY}",)
@@ -251,6 +274,7 @@ def test_self_training_learns_each_set_from_its_own_words():
         ("models.whisper_finetune.pretrained=whisper_finetune", "starts from itself"),
         ("models.whisper_finetune.processes=4", "a window for each of the processes"),
         ("models.whisper_finetune.finetune.timestamps=2", "timestamps must be a number from 0"),
+        ("models.whisper_finetune.original_share=30", "original_share must be a number from 0"),
         ("passes.b={model:sat} models.sat.from=whisper_finetune", "it has no HMM"),
         ("passes.b={pretrained:sat}", "neither Whisper nor a CTC model"),
         ("passes.b={self_train:whisper_finetune,supervision:[]}", "at least one pass"),

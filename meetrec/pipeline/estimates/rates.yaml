@@ -41,6 +41,7 @@ rates:
   finetune_whisper: {cpu_seconds: {hours: 150.0}, disk_mb: {fixed: 155.0}, peak_mb: 2800, steps: 1}
   given_weights: {cpu_seconds: {fixed: 0.139}, disk_mb: {fixed: 0.000307}, peak_mb: 179, steps: 2}
   hear_windows: {cpu_seconds: {hours: 1230.0}, disk_mb: {hours: 0.83}, peak_mb: 1181, steps: 1}
+  interpolate_whisper: {cpu_seconds: {fixed: 6.0}, disk_mb: {fixed: 155.0}, peak_mb: 800, steps: 1}
   join_sets: {cpu_seconds: {hours: 0.0525}, disk_mb: {hours: 0.447}, peak_mb: 356, steps: 2}
   known_words: {cpu_seconds: {fixed: 13.1}, disk_mb: {fixed: 32.2}, peak_mb: 451, steps: 2}
   label_recognized: {cpu_seconds: {hours: 0.8}, disk_mb: {hours: 0.3}, peak_mb: 300, steps: 1}

@@ -107,3 +107,17 @@ def finetune_whisper(
     summary = f"left out {len(too_long):,} windows with more tokens than the decoder can hold"
     context.list_in("left_out.txt", too_long, summary)
     write_json(context.out / "history.json", history)
+
+
+def _interpolate(*arguments: Any) -> None:
+    from meetrec.neural.whisper_training import interpolate
+
+    interpolate(*arguments)
+
+
+@step(version=1, parallel=True)
+def interpolate_whisper(
+    context: Context, finetuned: Path, original: str | Path, original_share: float
+) -> None:
+    """A step of its own, so that another share needs no new training."""
+    context.sum(_interpolate, [finetuned], model_files(original), original_share, context.out)

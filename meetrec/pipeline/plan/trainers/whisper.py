@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
+from meetrec.checks import check_range
 from meetrec.errors import MeetrecError
 from meetrec.neural.options import Hardware
 from meetrec.pipeline.plan.models import PlannedModel, Training
 from meetrec.pipeline.plan.networks import hardware_of
 from meetrec.pipeline.plan.whisper_training import check_training, trainable_whisper
-from meetrec.pipeline.steps.finetuning import finetune_whisper
+from meetrec.pipeline.steps.finetuning import finetune_whisper, interpolate_whisper
 from meetrec.pipeline.steps.whisper import hear_windows
 from meetrec.pipeline.steps.whisper_labels import label_transcribed
 from meetrec.pretrained.languages import ENGLISH
@@ -20,6 +21,11 @@ class Options(Hardware):
     pretrained: str  # the model to start from: a name on the hub, a folder, or one under `models`
     language: str = ENGLISH  # of the training set
     finetune: WhisperFinetuneOptions = field(default_factory=WhisperFinetuneOptions)
+    original_share: float = 0.0  # of the starting model's weights, averaged in after training
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("original_share", self.original_share, 0, 1)
 
 
 def plan(training: Training, options: Options) -> PlannedModel:
@@ -51,6 +57,10 @@ def plan(training: Training, options: Options) -> PlannedModel:
         hardware=hardware_of(options),
         language=search.language,
     )
+    if share := options.original_share:
+        job = interpolate_whisper(
+            f"interpolated model {name}", finetuned=job, original=model, original_share=share
+        )
     planned = PlannedModel(name, job, job, job, None, training.features)
     per_speaker = options.finetune.overlaps > 0
     return replace(planned, whisper_language=search.language, decodes_per_speaker=per_speaker)
