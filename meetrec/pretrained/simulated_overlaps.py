@@ -87,7 +87,7 @@ def overlapped_window(
     def others() -> Iterator[Turn]:
         while True:
             turns = voices[(target + int(random.integers(1, len(voices)))) % len(voices)]
-            yield turns[random.integers(len(turns))]
+            yield turns[int(random.integers(len(turns)))]
 
     mixed, segments = list[tuple[Piece, Mixing]](), list[Segment]()
     time, speed = 0.0, 1 + random.uniform(-_SPEED, _SPEED)
