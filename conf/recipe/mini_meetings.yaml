@@ -19,4 +19,4 @@ models:
         align_on: close
         # The copies in rooms have no overlap, so it is simulated.
         finetune: {overlaps: 0.85, epochs: 5, batch: 4, learning_rate: 0.0001, decoder_rate: 0.15}
-        original_share: 0.3
+        original_share: 0.5
