@@ -65,7 +65,7 @@ This page is generated from the code. Give any key to `meetrec run` as `KEY=VALU
 are those of the code, which [the files of a config group](choices.md) may replace.
 `meetrec run ... --show-config` prints what those files and your overrides set. The defaults of
 `inference` are among the top-level keys, and those of `executor` in its group's files.
-[Corpora](../corpora.md) explains the readers' `corpus.options`.
+[Corpora](../docs/corpora.md) explains the readers' `corpus.options`.
 """
 _CHOICES = """# Config groups
 
