@@ -57,7 +57,8 @@ def test_k2_recognises_what_our_search_does(an4_run):
     common = "system=single", "am=lda", "sets=[dev]", "tuning={lm_weights:[12],word_penalties:[0]}"
     texts = []
     for search in ("beam", "k2"):
-        an4_run(*common, f"search={search}", "search.beam=16")
+        # At a beam of 16 both make search errors, and not the same ones.
+        an4_run(*common, f"search={search}", "search.beam=30")
         texts.append([s.text for s in read_stm(an4_run.folder / "hyp/dev/ihm/ref/final.stm")])
     assert texts[0] == texts[1] and len(texts[0]) > 100
 
