@@ -102,6 +102,10 @@ def _unused(written: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
             if is_new and difflib.get_close_matches(name, map(str, others), cutoff=0.8):
                 raise unknown(key, name, map(str, others))
             yield f"{key}.{name} has no effect: no pass of this system needs it"
+    for name in _entries(given, "models"):
+        for data in _entries(given, "models", name, "on_data").keys() & _entries(written, "data"):
+            if ("models", name) in used and ("data", data) not in used:
+                yield f"models.{name}.on_data.{data} has no effect: nothing trains on {data}"
     for variable in (*((name,) for name in _VARIABLES), ("lm", "rescore")):
         if _at(given, *variable) is not None and variable not in used:
             name = ".".join(variable)

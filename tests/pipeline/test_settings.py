@@ -144,6 +144,8 @@ def test_a_misspelling_or_a_wrong_type_of_every_key_is_refused(tmp_path):
         {"frontend.diarize.max_length=9": None, "segmentation=[ref,auto]": None},
         {"frontend.enhance.method=delay_sum": "frontend.enhance has no", "condition=ihm": None},
         {"frontend.enhance.method=delay_sum": None},
+        {"models.lda.on_data.far.iterations=3": "nothing trains on far", "condition=ihm": None},
+        {"models.lda.on_data.far.iterations=3": None, "condition=sdm": None},
         {"adaptation.mllr_depth=2": "adapts by MLLR", "passes.final.adapt=[cmllr]": None},
         {"adaptation.mllr_depth=2": None, "passes.final.adapt=[cmllr,mllr]": None},
     ],
